@@ -1,0 +1,8 @@
+//! binq turns an executable into a database that answers questions.
+
+mod addr;
+mod arch;
+pub mod ir;
+pub mod semantics;
+
+pub use addr::Addr;

@@ -1,0 +1,2 @@
+//! The `binq` command.
+fn main() {}
