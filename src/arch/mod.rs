@@ -1,3 +1,37 @@
-//! What binq knows of instruction sets: one folder an architecture.
+//! What binq knows of instruction sets: one folder an architecture, behind [`Architecture`].
 
+mod decoded;
 mod x86;
+
+pub(crate) use decoded::{Access, Decoded, Flow, Number, Reference, Role, Target, Text};
+
+use crate::Addr;
+
+/// The most bytes that any architecture needs to decode one instruction.
+pub(crate) const LONGEST_INSTRUCTION: usize = 15;
+
+/// An instruction set. In every method, `bytes` starts at `addr` and may run on past the instruction.
+pub(crate) trait Architecture: Sync + std::panic::RefUnwindSafe {
+    /// What recovery needs to know of an instruction. Bytes that are no instruction give [`Flow::Invalid`].
+    fn decode(&self, bytes: &[u8], addr: Addr) -> Decoded;
+
+    /// Replaces `text` by the assembly text of an instruction.
+    fn format(&self, bytes: &[u8], addr: Addr, text: &mut Text);
+
+    /// The integers that an instruction encodes, in the order of its operands.
+    fn numbers(&self, bytes: &[u8], addr: Addr) -> Vec<Number>;
+
+    /// The linker's stubs in `bytes`, each with the slot that it jumps through.
+    fn import_stubs(&self, bytes: &[u8], addr: Addr) -> Vec<(Addr, Addr)>;
+
+    /// Whether compilers begin functions with these bytes.
+    fn is_prologue(&self, bytes: &[u8]) -> bool;
+}
+
+/// The architecture called `name`, if binq can decode it.
+pub(crate) fn named(name: &str) -> Option<&'static dyn Architecture> {
+    match name {
+        "x86-64" => Some(&x86::X86 { bitness: 64 }),
+        _ => None,
+    }
+}

@@ -1,1 +1,46 @@
 //! x86-64 and 32-bit x86, decoded by iced-x86.
+
+mod decode;
+mod format;
+mod idioms;
+
+use iced_x86::{Decoder, DecoderOptions};
+
+use super::{Architecture, Decoded, Number, Text};
+use crate::Addr;
+
+/// The instruction set in one of its modes.
+pub(super) struct X86 {
+    /// 32 or 64.
+    pub bitness: u32,
+}
+
+impl X86 {
+    fn decoder<'a>(&self, bytes: &'a [u8], addr: Addr) -> Decoder<'a> {
+        Decoder::with_ip(self.bitness, bytes, addr.0, DecoderOptions::NONE)
+    }
+}
+
+impl Architecture for X86 {
+    fn decode(&self, bytes: &[u8], addr: Addr) -> Decoded {
+        decode::describe(&self.decoder(bytes, addr).decode(), bytes)
+    }
+
+    fn format(&self, bytes: &[u8], addr: Addr, text: &mut Text) {
+        format::format(&self.decoder(bytes, addr).decode(), text);
+    }
+
+    fn numbers(&self, bytes: &[u8], addr: Addr) -> Vec<Number> {
+        let mut decoder = self.decoder(bytes, addr);
+        let instruction = decoder.decode();
+        decode::numbers(&instruction, &decoder.get_constant_offsets(&instruction), self.bitness as u8)
+    }
+
+    fn import_stubs(&self, bytes: &[u8], addr: Addr) -> Vec<(Addr, Addr)> {
+        idioms::import_stubs(bytes, addr)
+    }
+
+    fn is_prologue(&self, bytes: &[u8]) -> bool {
+        idioms::is_prologue(bytes)
+    }
+}

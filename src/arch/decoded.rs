@@ -1,0 +1,91 @@
+//! An instruction in terms that every architecture shares.
+
+use std::ops::Range;
+
+use crate::Addr;
+
+/// What recovery needs to know of an instruction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Decoded {
+    /// The number of bytes, at least 1.
+    pub size: u8,
+    pub flow: Flow,
+    pub role: Role,
+    /// The addresses that it may name, other than a direct target.
+    pub references: [Option<Reference>; 2],
+}
+
+/// Where control goes after an instruction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Flow {
+    Next,
+    Jump(Target),
+    /// To the address or to the next instruction.
+    Branch(Addr),
+    Call(Target),
+    Return,
+    /// Nowhere: the instruction halts or traps.
+    Stop,
+    /// The bytes are no instruction.
+    Invalid,
+}
+
+/// How a jump or call finds its target.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Target {
+    Direct(Addr),
+    /// In the pointer at this address.
+    Slot(Addr),
+    Computed,
+}
+
+/// What an instruction is there for, where that is not to compute.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    Plain,
+    /// A no-op, trap or zero that assemblers and linkers align with.
+    Padding,
+    /// Marks a valid target of indirect transfers.
+    Landing,
+}
+
+/// A number in an instruction that is, or may be, an address.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Reference {
+    pub addr: Addr,
+    pub access: Access,
+    /// Whether it is relative to the instruction, and so certainly an address.
+    pub relative: bool,
+}
+
+/// What an instruction does with an address.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Access {
+    Read,
+    Write,
+    ReadWrite,
+    /// Takes the address, and does not touch the memory.
+    Address,
+}
+
+/// An instruction's assembly text.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Text {
+    /// With any prefixes, as in `rep stosq`.
+    pub mnemonic: String,
+    pub operands: String,
+    /// Each number in `operands`, and where it stands.
+    pub numbers: Vec<(u64, Range<usize>)>,
+}
+
+/// An integer that an instruction encodes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Number {
+    /// As the instruction uses it: extended to `width`, and absolute even if the encoding is relative.
+    pub value: u64,
+    pub width: u8,
+    /// The position of its lowest bit in the encoding.
+    pub bit_offset: u8,
+    /// The number of bits that encode it.
+    pub bit_size: u8,
+}

@@ -1,0 +1,141 @@
+//! From iced's instructions to the terms that every architecture shares.
+
+use std::cell::RefCell;
+
+use iced_x86::{
+    CodeSize, ConstantOffsets, FlowControl, Instruction, InstructionInfoFactory, InstructionInfoOptions, Mnemonic,
+    OpAccess, OpKind, Register,
+};
+
+use crate::Addr;
+use crate::arch::{Access, Decoded, Flow, Number, Reference, Role, Target};
+use crate::ir::mask;
+
+thread_local! {
+    static INFO: RefCell<InstructionInfoFactory> = RefCell::new(InstructionInfoFactory::new());
+}
+
+/// Describes `instruction`, which was decoded from the front of `bytes`.
+pub(super) fn describe(instruction: &Instruction, bytes: &[u8]) -> Decoded {
+    if instruction.is_invalid() {
+        return Decoded { size: 1, flow: Flow::Invalid, role: Role::Plain, references: [None; 2] };
+    }
+    let role = role(instruction, bytes);
+    let mut references = [None; 2];
+    if role == Role::Plain {
+        for operand in 0..instruction.op_count() {
+            match instruction.op_kind(operand) {
+                OpKind::Memory => references[0] = memory_reference(instruction, operand),
+                OpKind::Immediate32 | OpKind::Immediate32to64 | OpKind::Immediate64 => {
+                    references[1] = immediate_reference(instruction, operand);
+                }
+                _ => {}
+            }
+        }
+    }
+    Decoded { size: instruction.len() as u8, flow: flow(instruction), role, references }
+}
+
+/// The integers in the operands of `instruction`, in a mode with addresses of `bitness` bits.
+pub(super) fn numbers(instruction: &Instruction, offsets: &ConstantOffsets, bitness: u8) -> Vec<Number> {
+    let number = |value: u64, width: u8, offset: usize, size: usize| {
+        let (bit_offset, bit_size) = (offset as u8 * 8, size as u8 * 8);
+        (size > 0).then_some(Number { value: value & mask(width), width, bit_offset, bit_size })
+    };
+    let first = |value, width| number(value, width, offsets.immediate_offset(), offsets.immediate_size());
+    let operand = |operand| match instruction.op_kind(operand) {
+        OpKind::NearBranch16 | OpKind::NearBranch32 | OpKind::NearBranch64 => {
+            first(instruction.near_branch_target(), bitness)
+        }
+        OpKind::Immediate8 => first(instruction.immediate(operand), 8),
+        OpKind::Immediate16 | OpKind::Immediate8to16 => first(instruction.immediate(operand), 16),
+        OpKind::Immediate32 | OpKind::Immediate8to32 => first(instruction.immediate(operand), 32),
+        OpKind::Immediate64 | OpKind::Immediate8to64 | OpKind::Immediate32to64 => {
+            first(instruction.immediate(operand), 64)
+        }
+        OpKind::Immediate8_2nd => {
+            number(instruction.immediate(operand), 8, offsets.immediate_offset2(), offsets.immediate_size2())
+        }
+        OpKind::Memory => {
+            let displacement = instruction.memory_displacement64();
+            number(displacement, bitness, offsets.displacement_offset(), offsets.displacement_size())
+        }
+        _ => None,
+    };
+    (0..instruction.op_count()).filter_map(operand).collect()
+}
+
+fn flow(instruction: &Instruction) -> Flow {
+    let near = matches!(instruction.op0_kind(), OpKind::NearBranch16 | OpKind::NearBranch32 | OpKind::NearBranch64);
+    let direct = Addr(instruction.near_branch_target());
+    match instruction.flow_control() {
+        FlowControl::Next if instruction.mnemonic() == Mnemonic::Hlt => Flow::Stop,
+        FlowControl::UnconditionalBranch if near => Flow::Jump(Target::Direct(direct)),
+        FlowControl::UnconditionalBranch | FlowControl::IndirectBranch => Flow::Jump(indirect_target(instruction)),
+        FlowControl::ConditionalBranch | FlowControl::XbeginXabortXend if near => Flow::Branch(direct),
+        FlowControl::Call if near => Flow::Call(Target::Direct(direct)),
+        // iced counts system calls and hypercalls as calls; they come back, and have no callee in the program.
+        FlowControl::Call | FlowControl::IndirectCall if instruction.mnemonic() == Mnemonic::Call => {
+            Flow::Call(indirect_target(instruction))
+        }
+        FlowControl::Return => Flow::Return,
+        FlowControl::Interrupt if instruction.mnemonic() == Mnemonic::Int3 => Flow::Stop,
+        FlowControl::Exception => Flow::Stop,
+        _ => Flow::Next,
+    }
+}
+
+fn indirect_target(instruction: &Instruction) -> Target {
+    let fixed = instruction.op0_kind() == OpKind::Memory
+        && instruction.memory_index() == Register::None
+        && matches!(instruction.memory_base(), Register::None | Register::RIP)
+        && !is_thread_local(instruction);
+    if fixed { Target::Slot(Addr(instruction.memory_displacement64())) } else { Target::Computed }
+}
+
+fn role(instruction: &Instruction, bytes: &[u8]) -> Role {
+    // GNU as pads 32-bit code with `lea esi, [esi]` and `mov esi, esi`; in 64-bit mode those clear the upper half.
+    let keeps = |source| instruction.code_size() == CodeSize::Code32 && instruction.op0_register() == source;
+    match instruction.mnemonic() {
+        Mnemonic::Nop | Mnemonic::Int3 => Role::Padding,
+        Mnemonic::Endbr32 | Mnemonic::Endbr64 => Role::Landing,
+        Mnemonic::Add if bytes.starts_with(&[0, 0]) => Role::Padding,
+        Mnemonic::Lea
+            if keeps(instruction.memory_base())
+                && instruction.memory_index() == Register::None
+                && instruction.memory_displacement64() == 0 =>
+        {
+            Role::Padding
+        }
+        Mnemonic::Mov if instruction.op0_register() == Register::ESI && keeps(instruction.op1_register()) => {
+            Role::Padding
+        }
+        _ => Role::Plain,
+    }
+}
+
+fn memory_reference(instruction: &Instruction, operand: u32) -> Option<Reference> {
+    let relative = instruction.is_ip_rel_memory_operand();
+    let on_stack = matches!(instruction.memory_base(), Register::RSP | Register::ESP);
+    if instruction.memory_displ_size() < 4 || on_stack || is_thread_local(instruction) {
+        return None;
+    }
+    let options = InstructionInfoOptions::NO_MEMORY_USAGE | InstructionInfoOptions::NO_REGISTER_USAGE;
+    let access = match INFO.with_borrow_mut(|info| info.info_options(instruction, options).op_access(operand)) {
+        OpAccess::Read | OpAccess::CondRead => Access::Read,
+        OpAccess::Write | OpAccess::CondWrite => Access::Write,
+        OpAccess::ReadWrite | OpAccess::ReadCondWrite => Access::ReadWrite,
+        _ => Access::Address,
+    };
+    Some(Reference { addr: Addr(instruction.memory_displacement64()), access, relative })
+}
+
+/// Only these instructions have a use for an address; a mask or a factor may just look like one.
+fn immediate_reference(instruction: &Instruction, operand: u32) -> Option<Reference> {
+    matches!(instruction.mnemonic(), Mnemonic::Mov | Mnemonic::Push | Mnemonic::Cmp | Mnemonic::Add | Mnemonic::Sub)
+        .then(|| Reference { addr: Addr(instruction.immediate(operand)), access: Access::Address, relative: false })
+}
+
+fn is_thread_local(instruction: &Instruction) -> bool {
+    matches!(instruction.segment_prefix(), Register::FS | Register::GS)
+}
