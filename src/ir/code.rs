@@ -7,6 +7,8 @@ use super::{Op, Temp, Width};
 pub struct Code {
     ops: Vec<Op>,
     widths: Vec<Width>,
+    /// Room for [`Code::prune`] to work in; empty otherwise.
+    positions: Vec<Option<Temp>>,
 }
 
 impl Code {
@@ -45,5 +47,34 @@ impl Code {
         self.ops.push(op);
         self.widths.push(width);
         Temp(self.ops.len() as u32 - 1)
+    }
+
+    /// Removes the values that nothing uses. Loads stay, since they can fault.
+    pub(super) fn prune(&mut self) {
+        let Code { ops, widths, positions } = self;
+        positions.resize(ops.len(), None);
+        let mut all_used = true;
+        for (index, op) in ops.iter().enumerate().rev() {
+            if positions[index].is_some() || widths[index] == 0 || matches!(op, Op::Load { .. }) {
+                positions[index] = Some(Temp(index as u32));
+                op.for_each_operand(|operand| positions[operand.index()] = Some(operand));
+            } else {
+                all_used = false;
+            }
+        }
+        if !all_used {
+            let mut kept = 0;
+            for index in 0..ops.len() {
+                if positions[index].is_some() {
+                    positions[index] = Some(Temp(kept as u32));
+                    ops[kept] = ops[index].map_operands(|operand| positions[operand.index()].unwrap_or(operand));
+                    widths[kept] = widths[index];
+                    kept += 1;
+                }
+            }
+            ops.truncate(kept);
+            widths.truncate(kept);
+        }
+        positions.clear();
     }
 }

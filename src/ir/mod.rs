@@ -4,13 +4,20 @@
 //! value is a bit vector of 1 to 64 bits, so a concrete value is a machine word. A vector register is several
 //! registers of 64 bits, a wide access is several accesses, and a floating-point number is its bits.
 
+mod builder;
 mod code;
 mod op;
+mod print;
 mod register;
+mod value;
+mod verify;
 
+pub(crate) use builder::Builder;
 pub use code::Code;
 pub use op::{BinaryOp, DivideOp, ExitKind, FloatOp, Op, Rounding, Temp, TrapKind, UnaryOp};
 pub use register::{Register, RegisterDictionary};
+pub(crate) use value::Value;
+pub use verify::Malformed;
 
 /// The size of a value in bits, from 1 to 64.
 pub type Width = u8;

@@ -212,6 +212,57 @@ pub enum TrapKind {
     Illegal,
 }
 
+impl Op {
+    /// Calls `visit` with each temporary that the step uses.
+    pub fn for_each_operand(self, mut visit: impl FnMut(Temp)) {
+        self.map_operands(|operand| {
+            visit(operand);
+            operand
+        });
+    }
+
+    /// Whether the step gives its temporary a value.
+    pub fn defines_value(self) -> bool {
+        !matches!(
+            self,
+            Op::Set(..) | Op::Store { .. } | Op::Exit { .. } | Op::Trap { .. } | Op::SystemCall | Op::Unknown
+        )
+    }
+
+    /// The same step on other temporaries.
+    #[inline]
+    pub(super) fn map_operands(mut self, mut map: impl FnMut(Temp) -> Temp) -> Op {
+        let mut replace = |operand: &mut Temp| *operand = map(*operand);
+        match &mut self {
+            Op::Constant { .. } | Op::Undefined { .. } | Op::Get(_) | Op::SystemCall | Op::Unknown => {}
+            Op::Trap { condition: None, .. } => {}
+            Op::Load { address: a, .. }
+            | Op::Unary(_, a)
+            | Op::Extract { value: a, .. }
+            | Op::ZeroExtend { value: a, .. }
+            | Op::SignExtend { value: a, .. }
+            | Op::Set(_, a)
+            | Op::Exit { condition: None, target: a, .. }
+            | Op::Trap { condition: Some(a), .. } => replace(a),
+            Op::Binary(_, a, b)
+            | Op::Concat { high: a, low: b }
+            | Op::Store { address: a, value: b }
+            | Op::Exit { condition: Some(a), target: b, .. } => {
+                replace(a);
+                replace(b);
+            }
+            Op::DivideWide { high: a, low: b, divisor: c, .. }
+            | Op::Select { condition: a, then: b, otherwise: c }
+            | Op::Float { operands: [a, b, c], .. } => {
+                replace(a);
+                replace(b);
+                replace(c);
+            }
+        }
+        self
+    }
+}
+
 impl BinaryOp {
     /// Whether the result is one bit.
     pub fn is_comparison(self) -> bool {
