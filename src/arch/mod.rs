@@ -6,6 +6,7 @@ mod x86;
 pub(crate) use decoded::{Access, Decoded, Flow, Number, Reference, Role, Target, Text};
 
 use crate::Addr;
+use crate::ir::{Code, Register, RegisterDictionary};
 
 /// The most bytes that any architecture needs to decode one instruction.
 pub(crate) const LONGEST_INSTRUCTION: usize = 15;
@@ -17,6 +18,15 @@ pub(crate) trait Architecture: Sync + std::panic::RefUnwindSafe {
 
     /// Replaces `text` by the assembly text of an instruction.
     fn format(&self, bytes: &[u8], addr: Addr, text: &mut Text);
+
+    /// Replaces the content of `code` by what an instruction does. Bytes that are no instruction give a trap.
+    fn lift(&self, bytes: &[u8], addr: Addr, code: &mut Code);
+
+    /// The registers that lifted code uses.
+    fn registers(&self) -> &'static RegisterDictionary;
+
+    /// The stack pointer, whose width is that of an address.
+    fn stack_pointer(&self) -> Register;
 
     /// The integers that an instruction encodes, in the order of its operands.
     fn numbers(&self, bytes: &[u8], addr: Addr) -> Vec<Number>;
@@ -32,6 +42,7 @@ pub(crate) trait Architecture: Sync + std::panic::RefUnwindSafe {
 pub(crate) fn named(name: &str) -> Option<&'static dyn Architecture> {
     match name {
         "x86-64" => Some(&x86::X86 { bitness: 64 }),
+        "x86" => Some(&x86::X86 { bitness: 32 }),
         _ => None,
     }
 }

@@ -3,11 +3,15 @@
 mod decode;
 mod format;
 mod idioms;
+mod lift;
+mod registers;
 
 use iced_x86::{Decoder, DecoderOptions};
 
 use super::{Architecture, Decoded, Number, Text};
 use crate::Addr;
+use crate::ir::{Code, Register, RegisterDictionary};
+use registers::Registers;
 
 /// The instruction set in one of its modes.
 pub(super) struct X86 {
@@ -28,6 +32,18 @@ impl Architecture for X86 {
 
     fn format(&self, bytes: &[u8], addr: Addr, text: &mut Text) {
         format::format(&self.decoder(bytes, addr).decode(), text);
+    }
+
+    fn lift(&self, bytes: &[u8], addr: Addr, code: &mut Code) {
+        lift::lift(&self.decoder(bytes, addr).decode(), Registers::of(self.bitness), code);
+    }
+
+    fn registers(&self) -> &'static RegisterDictionary {
+        Registers::of(self.bitness).dictionary()
+    }
+
+    fn stack_pointer(&self) -> Register {
+        Registers::of(self.bitness).general(registers::STACK_POINTER)
     }
 
     fn numbers(&self, bytes: &[u8], addr: Addr) -> Vec<Number> {
