@@ -7,7 +7,11 @@ mod concrete;
 mod domain;
 mod fold;
 mod interpreter;
+mod interval;
+mod symbolic;
 
 pub use concrete::{Bits, Concrete};
 pub use domain::{Domain, Location, Value};
 pub use interpreter::{Event, Execution, Exit, Interpreter, Memory, Outcome, Registers, Trap};
+pub use interval::{Intervals, StridedInterval};
+pub use symbolic::{Expr, Node, Symbolic};
