@@ -1,17 +1,33 @@
 //! Runs the IR in any domain of values.
 //!
-//! A [`Domain`] says what a value is and what each operation makes of it. The [`Interpreter`] runs one instruction's
-//! [`Code`](crate::ir::Code) on any [`Registers`] and [`Memory`].
+//! A [`Domain`] says what a value is and what each operation makes of it: [`Concrete`], [`Intervals`], [`Symbolic`],
+//! [`Null`] or the caller's own. The [`Interpreter`] runs one instruction's [`Code`](crate::ir::Code) on any
+//! [`Registers`] and [`Memory`], such as a [`RegisterState`] and a [`MemoryState`]. [`DataFlow`] finds the fixpoint
+//! over a graph.
 
 mod concrete;
+mod dataflow;
 mod domain;
 mod fold;
 mod interpreter;
 mod interval;
+mod listing;
+mod memory;
+mod null;
+mod registers;
+mod state;
 mod symbolic;
+mod trace;
 
 pub use concrete::{Bits, Concrete};
+pub use dataflow::{DataFlow, Limits, Solution};
 pub use domain::{Domain, Location, Value};
 pub use interpreter::{Event, Execution, Exit, Interpreter, Memory, Outcome, Registers, Trap};
 pub use interval::{Intervals, StridedInterval};
+pub use listing::Listing;
+pub use memory::{Backing, ByteOrder, CellSize, Layout, MemoryCell, MemoryState, Organization};
+pub use null::{Blank, Null};
+pub use registers::{Property, RegisterState};
+pub use state::State;
 pub use symbolic::{Expr, Node, Symbolic};
+pub use trace::{Operation, Step, Traced};
