@@ -6,17 +6,23 @@
 
 mod builder;
 mod code;
+mod float;
 mod op;
 mod print;
 mod register;
+#[cfg(test)]
+mod tests;
 mod value;
+mod vector;
 mod verify;
 
 pub(crate) use builder::Builder;
 pub use code::Code;
+pub(crate) use float::fraction_width;
 pub use op::{BinaryOp, DivideOp, ExitKind, FloatOp, Op, Rounding, Temp, TrapKind, UnaryOp};
 pub use register::{Register, RegisterDictionary};
 pub(crate) use value::Value;
+pub(crate) use vector::{Signedness, Vector};
 pub use verify::Malformed;
 
 /// The size of a value in bits, from 1 to 64.
