@@ -47,6 +47,14 @@ impl<'a> Lifter<'a> {
         self.set_flag(Parity, parity(result));
     }
 
+    /// The flags of a comparison of floating-point numbers.
+    pub(super) fn set_order_flags(&self, less: Value<'a>, equal: Value<'a>, unordered: Value<'a>) {
+        self.set_flag(Carry, less | unordered);
+        self.set_flag(Zero, equal | unordered);
+        self.set_flag(Parity, unordered);
+        self.clear_flags(&[Overflow, Sign, Adjust]);
+    }
+
     /// The condition in the mnemonic.
     pub(super) fn condition(&self) -> Value<'a> {
         use ConditionCode as Code;

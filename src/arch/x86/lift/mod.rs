@@ -8,8 +8,12 @@ mod operands;
 mod shift;
 mod stack;
 mod string;
+#[cfg(test)]
+mod tests;
 mod transfer;
 mod unknown;
+mod vector;
+mod x87;
 
 use std::cell::OnceCell;
 
@@ -53,6 +57,8 @@ impl Lifter<'_> {
             .or_else(|| self.bits())
             .or_else(|| self.flag_instruction())
             .or_else(|| self.string())
+            .or_else(|| self.vector_instruction())
+            .or_else(|| self.x87())
     }
 
     fn mnemonic(&self) -> Mnemonic {

@@ -62,7 +62,7 @@ impl<'a> Lifter<'a> {
         }
     }
 
-    /// Writes a general register as instructions do.
+    /// Writes a general or mask register as instructions do. A narrower value is widened with zeros.
     pub(super) fn set(&self, register: Register, value: Value<'a>) {
         let written = self.written(register);
         self.ir.set(written, value.resize(written.width()));
@@ -108,6 +108,20 @@ impl<'a> Lifter<'a> {
             (Some(only), None) | (None, Some(only)) => only + displacement,
             (None, None) => self.pointer(displacement),
         }
+    }
+
+    /// The address of one element of a gather or scatter, whose index is a vector with lanes of `index_width` bits.
+    pub(super) fn element_address(&self, lane: usize, index_width: Width) -> Value<'a> {
+        let (instruction, bit) = (self.instruction, lane * usize::from(index_width));
+        let cell = self.registers.vector(instruction.memory_index().number(), bit / 64);
+        // Without a base, only the size of the displacement shows the size of an address.
+        let width = match instruction.memory_base() {
+            Named::None => instruction.memory_displ_size() as Width * 8,
+            base => base.size() as Width * 8,
+        };
+        let index = self.ir.get(cell.part((bit % 64) as u8, index_width)).signed_resize(width);
+        let offset = self.offset().resize(width) + index * u64::from(instruction.memory_index_scale());
+        self.linear(instruction.memory_segment(), offset)
     }
 
     /// The address of `offset` in `segment`.

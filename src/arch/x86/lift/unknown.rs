@@ -74,23 +74,21 @@ impl Lifter<'_> {
             0 => self.instruction.memory_size().size() as u64,
             size => size,
         };
+        if memory.vsib_size() > 0 {
+            // A scatter has an address for each element that both its index and its data register have.
+            let count = (memory.index().size() / memory.vsib_size() as usize).min(self.bits_of(1) / 8 / size as usize);
+            for lane in 0..count {
+                self.ir.clobber_memory(self.element_address(lane, memory.vsib_size() as Width * 8), size);
+            }
+            return;
+        }
         let width = match memory.address_size() {
             CodeSize::Code16 => 16,
             CodeSize::Code32 => 32,
             _ => self.registers.width(),
         };
         let offset = self.sum(memory.base(), memory.index(), memory.scale(), memory.displacement()).resize(width);
-        if memory.vsib_size() == 0 {
-            return self.ir.clobber_memory(self.linear(memory.segment(), offset), size);
-        }
-        // A scatter has an address for each element that both its index and its data register have.
-        let index_width = memory.vsib_size() as usize * 8;
-        let count = (memory.index().size() * 8 / index_width).min(self.bits_of(1) / 8 / size.max(1) as usize);
-        for bit in (0..count).map(|element| element * index_width) {
-            let cell = self.registers.vector(memory.index().number(), bit / 64);
-            let index = self.ir.get(cell.part((bit % 64) as u8, index_width as Width)).signed_resize(width);
-            self.ir.clobber_memory(self.linear(memory.segment(), offset + index * u64::from(memory.scale())), size);
-        }
+        self.ir.clobber_memory(self.linear(memory.segment(), offset), size);
     }
 
     fn clobber_register(&self, register: Named) {
@@ -128,8 +126,12 @@ impl Lifter<'_> {
         if matches!(self.mnemonic(), Fldenv | Fnstenv | Fstenv | Frstor | Fnsave | Fsave) {
             self.ir.clobber(self.registers.fcw_changes());
         }
-        if self.instruction.fpu_stack_increment_info().writes_top() || matches!(self.mnemonic(), Emms | Femms) {
-            self.clobber_x87_stack();
+        let stack = self.instruction.fpu_stack_increment_info();
+        match stack.increment() {
+            1.. => self.pop_x87(),
+            -1 if !stack.conditional() => self.push_undefined_x87(),
+            _ if stack.writes_top() || matches!(self.mnemonic(), Emms | Femms) => self.clobber_x87_stack(),
+            _ => {}
         }
     }
 
