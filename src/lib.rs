@@ -3,6 +3,8 @@
 mod addr;
 mod arch;
 pub mod ir;
+#[cfg(test)]
+mod paths;
 pub mod semantics;
 
 pub use addr::Addr;

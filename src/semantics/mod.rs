@@ -17,6 +17,8 @@ mod null;
 mod registers;
 mod state;
 mod symbolic;
+#[cfg(test)]
+pub(crate) mod tests;
 mod trace;
 
 pub use concrete::{Bits, Concrete};
@@ -29,5 +31,7 @@ pub use memory::{Backing, ByteOrder, CellSize, Layout, MemoryCell, MemoryState, 
 pub use null::{Blank, Null};
 pub use registers::{Property, RegisterState};
 pub use state::State;
+#[cfg(test)]
+pub(crate) use symbolic::simplify::LOG as REWRITE_LOG;
 pub use symbolic::{Expr, Node, Symbolic};
 pub use trace::{Operation, Step, Traced};

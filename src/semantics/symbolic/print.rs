@@ -64,7 +64,7 @@ impl Display for Printed<'_> {
                         let magnitude = Expr::constant(constant.wrapping_neg() & mask(width), width);
                         write!(f, "{} - {magnitude}", term(left))
                     }
-                    _ if right.as_binary(BinaryOp::Multiply).is_some() => {
+                    _ if op.is_comparison() || right.as_binary(BinaryOp::Multiply).is_some() => {
                         write!(f, "{} {} {}", term(left), symbol(op), term(right))
                     }
                     _ => write!(f, "{} {} {}", term(left), symbol(op), nested(right)),

@@ -50,10 +50,10 @@ pub(super) fn less(x: &Expr, y: &Expr) -> Option<Rewrite> {
         rule!("x <u x = x <u 0 = ~0 <u x = 0", truth(false));
     }
     if let Some((base, c)) = x.as_with_constant(Add)
-        && (base == y || d == Some(c))
+        && base == y
     {
         // The carry of a sum, which is how AArch64 compares with a negative number.
-        rule!("x + c <u x = x + c <u c = !(x <u -c)", base.with_constant(Less, c.wrapping_neg()).inverted());
+        rule!("x + c <u x = !(x <u -c)", base.with_constant(Less, c.wrapping_neg()).inverted());
     }
     if let (Some(x), Some(d)) = (as_zero_extended(x), d) {
         let result = if d > mask(x.width()) { truth(true) } else { x.with_constant(Less, d) };

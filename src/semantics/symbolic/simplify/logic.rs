@@ -48,10 +48,13 @@ fn ordered(op: BinaryOp, x: &Expr, y: &Expr) -> Option<Rewrite> {
     }
 }
 
-/// Whether `condition` is what `a == b` simplifies to.
+/// Whether `condition` is what `a == b` or `a - b == 0` simplifies to.
 fn is_equality(condition: &Expr, a: &Expr, b: &Expr) -> bool {
     let Some(operands) = condition.as_binary(Equal) else { return false };
-    operands == (a, b) || operands == (b, a) || *condition == Expr::binary(Equal, a, b)
+    operands == (a, b)
+        || operands == (b, a)
+        || *condition == Expr::binary(Equal, a, b)
+        || *condition == Expr::binary(Subtract, a, b).with_constant(Equal, 0)
 }
 
 fn with_constant(op: BinaryOp, x: &Expr, c: u64) -> Option<Rewrite> {

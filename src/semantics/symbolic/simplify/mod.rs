@@ -24,10 +24,14 @@ struct Rewrite {
     result: Expr,
 }
 
+/// A rule's identity, and the expression before and after it.
+#[cfg(test)]
+type Logged = (&'static str, Expr, Expr);
+
 #[cfg(test)]
 thread_local! {
-    /// While it is set, each rewrite on this thread: its identity, and the expression before and after.
-    pub(crate) static LOG: std::cell::RefCell<Option<Vec<(&'static str, Expr, Expr)>>> = const { std::cell::RefCell::new(None) };
+    /// While it is set, each rewrite on this thread.
+    pub(crate) static LOG: std::cell::RefCell<Option<Vec<Logged>>> = const { std::cell::RefCell::new(None) };
 }
 
 #[inline(always)]
