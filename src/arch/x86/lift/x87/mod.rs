@@ -104,7 +104,10 @@ impl<'a> Lifter<'a> {
             }
             Fcompp | Fucompp => self.st(1),
             Ftst => Extended::constant(self.ir, 0, 0),
-            Fxam => return Some(self.examine()),
+            Fxam => {
+                self.examine();
+                return Some(());
+            }
             _ => return None,
         };
         let (less, equal, unordered) = self.st(0).compare(other);
