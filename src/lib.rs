@@ -2,9 +2,13 @@
 
 mod addr;
 mod arch;
+mod error;
+mod fingerprint;
+mod image;
 pub mod ir;
 #[cfg(test)]
 mod paths;
 pub mod semantics;
 
-pub use addr::Addr;
+pub use addr::{Addr, Span};
+pub use error::{Error, ErrorKind, Result};

@@ -1,0 +1,184 @@
+//! ELF executables and shared libraries.
+//!
+//! The loader believes what the kernel and the dynamic linker believe: the program headers and the dynamic segment.
+//! Section headers only add names and finer bounds, so a file without them, or with damaged ones, still loads. That
+//! is also why it takes goblin's parsers one table at a time: its parser of whole files gives up at the first fault.
+
+mod dynamic;
+mod relocations;
+mod sections;
+mod segments;
+mod symbols;
+
+use goblin::container::Ctx;
+use goblin::elf::header::{self, Header};
+use goblin::elf::program_header::{PT_DYNAMIC, PT_GNU_EH_FRAME, PT_GNU_RELRO, PT_INTERP};
+use goblin::elf::{Elf, ProgramHeader, SectionHeader, dynamic as tags};
+
+use super::source::Source;
+use super::{Layout, LoadOptions, StartKind, malformed, unwind};
+use crate::{Addr, Error, ErrorKind, Result, Span};
+use dynamic::Dynamic;
+
+/// A file on its way to a [`Layout`].
+struct Loader<'a> {
+    source: Source<'a>,
+    header: Header,
+    context: Ctx,
+    program_headers: Vec<ProgramHeader>,
+    section_headers: Vec<SectionHeader>,
+    /// What `--base` adds to the file's addresses.
+    bias: u64,
+    layout: Layout,
+}
+
+pub(super) fn load(file: &[u8], options: &LoadOptions) -> Result<Layout> {
+    let mut loader = Loader::new(file)?;
+    loader.load_segments(options)?;
+    loader.load_sections();
+    let dynamic = loader.load_dynamic();
+    let tables = loader.relocation_tables(&dynamic);
+    let symbols = loader.load_symbols(&dynamic, relocations::symbols_named(&tables));
+    loader.load_relocations(&dynamic, &tables, &symbols);
+    loader.load_starts(&dynamic);
+    loader.load_unwind();
+    loader.describe(&dynamic);
+    loader.divide_code_from_data();
+    let Loader { source, mut layout, .. } = loader;
+    source.finish(&mut layout);
+    Ok(layout)
+}
+
+impl<'a> Loader<'a> {
+    fn new(file: &'a [u8]) -> Result<Loader<'a>> {
+        let source = Source::new(file);
+        let is_32 = file.get(header::EI_CLASS) == Some(&header::ELFCLASS32);
+        let size = if is_32 { header::header32::SIZEOF_EHDR } else { header::header64::SIZEOF_EHDR };
+        let bytes =
+            source.at(0, size as u64).ok_or_else(|| malformed("the file is truncated inside its ELF header"))?;
+        let damaged = |error| malformed(format!("its ELF header is damaged: {error}"));
+        let header = Elf::parse_header(bytes).map_err(damaged)?;
+        let context = Ctx::new(header.container().map_err(damaged)?, header.endianness().map_err(damaged)?);
+        let unsupported = match header.e_type {
+            header::ET_EXEC | header::ET_DYN => None,
+            header::ET_REL => Some("a relocatable object".into()),
+            header::ET_CORE => Some("a core dump".into()),
+            other => Some(format!("an ELF file of type {other}")),
+        };
+        if let Some(what) = unsupported {
+            let message = format!("this is {what}; binq reads executables and shared libraries");
+            return Err(Error::new(ErrorKind::Unsupported, message));
+        }
+        let layout = Layout {
+            format: if is_32 { "ELF32" } else { "ELF64" },
+            architecture: architecture(header.e_machine),
+            pointer_size: context.size() as u8,
+            big_endian: !context.is_little_endian(),
+            position_independent: header.e_type == header::ET_DYN,
+            ..Layout::default()
+        };
+        Ok(Loader {
+            source,
+            header,
+            context,
+            program_headers: Vec::new(),
+            section_headers: Vec::new(),
+            bias: 0,
+            layout,
+        })
+    }
+
+    /// The address in memory of one of the file's addresses.
+    fn addr(&self, in_file: u64) -> Addr {
+        Addr(in_file) + self.bias
+    }
+
+    fn program_header(&self, kind: u32) -> Option<&ProgramHeader> {
+        self.program_headers.iter().find(|header| header.p_type == kind)
+    }
+
+    fn segment_span(&self, kind: u32) -> Option<Span> {
+        self.program_header(kind).map(|header| Span::sized(self.addr(header.p_vaddr), header.p_filesz))
+    }
+
+    /// The `size` bytes of the table called `what` at one of the file's addresses. If it is not there, that is a
+    /// problem, and it has no bytes.
+    fn table(&mut self, what: &str, in_file: u64, size: u64) -> &'a [u8] {
+        let addr = self.addr(in_file);
+        self.source.mapped(&self.layout, addr, size).unwrap_or_else(|| {
+            if size > 0 {
+                self.layout.problems.push(format!("{what} ({size} bytes at {addr}) is not in the file"));
+            }
+            &[]
+        })
+    }
+
+    fn load_starts(&mut self, dynamic: &Dynamic) {
+        let entry = Some(self.header.e_entry).filter(|entry| *entry != 0);
+        let singles = [
+            (entry, StartKind::Entry),
+            (dynamic.get(tags::DT_INIT).or(self.section_address(".init")), StartKind::Init),
+            (dynamic.get(tags::DT_FINI).or(self.section_address(".fini")), StartKind::Fini),
+        ];
+        let singles: Vec<_> = singles.iter().filter_map(|(addr, kind)| Some((self.addr((*addr)?), *kind))).collect();
+        self.layout.starts.extend(singles);
+        for (tag, size_tag, section, kind) in [
+            (tags::DT_PREINIT_ARRAY, tags::DT_PREINIT_ARRAYSZ, ".preinit_array", StartKind::InitArray),
+            (tags::DT_INIT_ARRAY, tags::DT_INIT_ARRAYSZ, ".init_array", StartKind::InitArray),
+            (tags::DT_FINI_ARRAY, tags::DT_FINI_ARRAYSZ, ".fini_array", StartKind::FiniArray),
+        ] {
+            let named = self.section_named(section).map(|header| (header.sh_addr, header.sh_size));
+            let Some((start, size)) = dynamic.get(tag).zip(dynamic.get(size_tag)).or(named) else { continue };
+            let word = self.context.size();
+            for (index, bytes) in self.table(section, start, size).chunks_exact(word).enumerate() {
+                let relocated = self.layout.relocation_at(self.addr(start) + (index * word) as u64);
+                let target = relocated.map_or(Some(Addr(self.layout.number(bytes))), |relocation| relocation.target);
+                self.layout.starts.extend(target.map(|target| (target, kind)));
+            }
+        }
+        let layout = &mut self.layout;
+        if let Some(entry) = layout.entry().filter(|entry| !layout.is_executable(*entry)) {
+            layout.problems.push(format!("the entry point {entry} is not in executable memory"));
+        }
+        layout.starts.sort_unstable();
+        layout.starts.dedup();
+    }
+
+    fn load_unwind(&mut self) {
+        let section =
+            self.section_named(".eh_frame").map(|header| Span::sized(self.addr(header.sh_addr), header.sh_size));
+        let indexed =
+            self.segment_span(PT_GNU_EH_FRAME).and_then(|header| unwind::locate(&self.source, &self.layout, header));
+        let indexed = indexed.map(|(start, last)| Span { start, end: last.map_or(Addr(u64::MAX), |last| last + 1) });
+        if let Some(entries) = section.or(indexed) {
+            unwind::load(&self.source, &mut self.layout, entries, self.bias);
+        }
+    }
+
+    fn describe(&mut self, dynamic: &Dynamic) {
+        let path = self.program_header(PT_INTERP).and_then(|header| self.source.at(header.p_offset, header.p_filesz));
+        self.layout.interpreter = path.map(|path| self.source.name(path, 0));
+        self.layout.protected = self.segment_span(PT_GNU_RELRO).unwrap_or_default();
+        let interpreted = self.layout.interpreter.is_some();
+        let flagged = dynamic.get(tags::DT_FLAGS_1).is_some_and(|flags| flags & tags::DF_1_PIE != 0);
+        let is_library = !flagged && (!interpreted || dynamic.get(tags::DT_SONAME).is_some());
+        self.layout.kind = match self.header.e_type {
+            header::ET_EXEC if self.program_header(PT_DYNAMIC).is_none() => "static executable",
+            header::ET_EXEC => "executable",
+            _ if is_library => "shared library",
+            _ if interpreted => "position-independent executable",
+            _ => "static position-independent executable",
+        };
+    }
+}
+
+fn architecture(machine: u16) -> String {
+    match machine {
+        header::EM_X86_64 => "x86-64".into(),
+        header::EM_386 => "x86".into(),
+        other => match header::machine_to_str(other) {
+            "EM_UNKNOWN" => format!("machine {other}"),
+            name => name.to_lowercase(),
+        },
+    }
+}

@@ -1,0 +1,174 @@
+//! The relocations that the dynamic linker, or a static program's start-up code, applies.
+
+use goblin::elf::dynamic::{DT_JMPREL, DT_PLTREL, DT_PLTRELSZ, DT_REL, DT_RELA, DT_RELASZ, DT_RELSZ, DT_SYMTAB};
+use goblin::elf::header::{EM_386, EM_AARCH64, EM_X86_64};
+use goblin::elf::reloc::{self, Reloc, RelocSection};
+use goblin::elf::section_header::{SHT_REL, SHT_RELA};
+
+use super::Loader;
+use super::dynamic::Dynamic;
+use super::symbols::DynamicSymbol;
+use crate::Addr;
+use crate::image::layout::Relocation;
+use crate::image::{Binding, StartKind};
+
+const DT_RELRSZ: u64 = 35;
+const DT_RELR: u64 = 36;
+
+/// The entries of all tables but the packed one, each with what it does.
+pub(super) type Entries = Vec<(Reloc, Action)>;
+
+/// What a relocation writes, in the psABIs' terms: B is the base, S the symbol, A the addend.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Action {
+    /// B + A.
+    Relative,
+    /// What the function at B + A returns.
+    Resolve,
+    /// S, for calls through the PLT.
+    JumpSlot,
+    /// S, in the GOT.
+    GlobalData,
+    /// S + A.
+    Absolute,
+    /// The content of the object S.
+    Copy,
+    Other,
+}
+
+/// One more than the highest symbol index that `entries` name, and the sorted indices of the symbols that they copy.
+pub(super) fn symbols_named(entries: &Entries) -> (u64, Vec<usize>) {
+    let mut copied: Vec<usize> =
+        entries.iter().filter(|(_, action)| *action == Action::Copy).map(|(entry, _)| entry.r_sym).collect();
+    copied.sort_unstable();
+    (entries.iter().map(|(entry, _)| entry.r_sym as u64 + 1).max().unwrap_or(0), copied)
+}
+
+impl Loader<'_> {
+    pub(super) fn relocation_tables(&mut self, dynamic: &Dynamic) -> Entries {
+        let plt_has_addends = dynamic.get(DT_PLTREL) != Some(DT_REL);
+        let mut tables: Vec<(u64, u64, bool)> =
+            [(DT_RELA, DT_RELASZ, true), (DT_REL, DT_RELSZ, false), (DT_JMPREL, DT_PLTRELSZ, plt_has_addends)]
+                .iter()
+                .filter_map(|(start, size, addends)| Some((dynamic.get(*start)?, dynamic.get(*size)?, *addends)))
+                .collect();
+        // A static program finds its IRELATIVE entries by symbols that are gone by now, so only the section is left.
+        if dynamic.get(DT_SYMTAB).is_none() {
+            let mut headers = self.section_headers.iter();
+            let header = headers.find(|header| header.is_alloc() && matches!(header.sh_type, SHT_REL | SHT_RELA));
+            tables.extend(header.map(|header| (header.sh_addr, header.sh_size, header.sh_type == SHT_RELA)));
+        }
+        let mut entries = Entries::new();
+        for (start, size, addends) in tables {
+            let bytes = self.table("a relocation table", start, size);
+            let table = RelocSection::parse(bytes, 0, bytes.len(), addends, self.context).unwrap_or_default();
+            let whole = table.iter().take(bytes.len() / Reloc::size(addends, self.context));
+            entries.extend(whole.filter(|entry| entry.r_type != 0).map(|entry| (entry, self.action(entry.r_type))));
+        }
+        entries
+    }
+
+    pub(super) fn load_relocations(&mut self, dynamic: &Dynamic, entries: &Entries, symbols: &[DynamicSymbol]) {
+        let mut relocations = self.packed_relocations(dynamic);
+        for (entry, action) in entries {
+            let symbol = symbols.get(entry.r_sym).copied().unwrap_or_default();
+            let relocation = self.relocation(entry, *action, symbol);
+            if let Some(import) = symbol.import.filter(|_| !matches!(action, Action::Absolute | Action::Other)) {
+                let slot = &mut self.layout.imports[import as usize].slot;
+                *slot = slot.filter(|_| *action != Action::JumpSlot).or(Some(relocation.addr));
+            }
+            if relocation.binding == Binding::Resolved {
+                self.layout.starts.extend(relocation.target.map(|resolver| (resolver, StartKind::Resolver)));
+            }
+            relocations.push(relocation);
+        }
+        // Of two at one address, the one applied last stays.
+        relocations.reverse();
+        relocations.sort_by_key(|relocation| relocation.addr);
+        relocations.dedup_by_key(|relocation| relocation.addr);
+        for relocation in &relocations {
+            if let Binding::Import(import) = relocation.binding {
+                self.layout.imports[import as usize].slot.get_or_insert(relocation.addr);
+            }
+        }
+        self.layout.relocations = relocations;
+    }
+
+    fn relocation(&self, entry: &Reloc, action: Action, symbol: DynamicSymbol) -> Relocation {
+        let (addr, size) = (self.addr(entry.r_offset), self.layout.pointer_size);
+        let addend = || entry.r_addend.map(|addend| addend as u64).or_else(|| self.number_at(addr, size.into()));
+        let (target, binding) = match (action, symbol.import) {
+            (Action::Relative, _) => (addend().map(|addend| self.addr(addend)), Binding::Local),
+            (Action::Resolve, _) => (addend().map(|addend| self.addr(addend)), Binding::Resolved),
+            (Action::Copy | Action::Other, _) => (None, Binding::Other),
+            _ if symbol.indirect && symbol.addr.is_some() => (symbol.addr, Binding::Resolved),
+            (_, Some(import)) if symbol.addr.is_none() => (None, Binding::Import(import)),
+            (Action::Absolute, _) => (symbol.addr.zip(addend()).map(|(addr, addend)| addr + addend), Binding::Local),
+            _ => (symbol.addr, Binding::Local),
+        };
+        let target = target.map(|target| Addr(target.0 & u64::MAX >> (64 - 8 * size)));
+        let linkers = matches!(action, Action::JumpSlot | Action::GlobalData | Action::Resolve);
+        Relocation { addr, kind: self.kind_name(entry.r_type), target, size, binding, linkers }
+    }
+
+    /// RELR: an even word is an address to relocate; an odd one is a bitmap of the words after the last address.
+    fn packed_relocations(&mut self, dynamic: &Dynamic) -> Vec<Relocation> {
+        let Some((start, size)) = dynamic.get(DT_RELR).zip(dynamic.get(DT_RELRSZ)) else { return Vec::new() };
+        let table = self.table("the packed relocations", start, size);
+        let (size, word) = (self.layout.pointer_size, u64::from(self.layout.pointer_size));
+        let mut relocations = Vec::new();
+        let mut next = Addr(0);
+        for entry in table.chunks_exact(size.into()).map(|entry| self.layout.number(entry)) {
+            let (first, bitmap, count) = match entry & 1 {
+                0 => (self.addr(entry), 1, 1),
+                _ => (next, entry >> 1, 8 * word - 1),
+            };
+            for addr in (0..count).filter(|bit| bitmap >> bit & 1 == 1).map(|bit| first + bit * word) {
+                let Some(addend) = self.number_at(addr, word) else { continue };
+                let target = Some(self.addr(addend));
+                relocations.push(Relocation {
+                    addr,
+                    kind: "RELR",
+                    target,
+                    size,
+                    binding: Binding::Local,
+                    linkers: false,
+                });
+            }
+            if relocations.len() as u64 > self.source.size() / word {
+                self.layout.problems.push("the packed relocations name more words than the file has".into());
+                break;
+            }
+            next = first + count * word;
+        }
+        relocations
+    }
+
+    fn action(&self, kind: u32) -> Action {
+        use reloc::*;
+        match (self.header.e_machine, kind) {
+            (EM_X86_64, R_X86_64_RELATIVE) | (EM_386, R_386_RELATIVE) | (EM_AARCH64, R_AARCH64_RELATIVE) => {
+                Action::Relative
+            }
+            (EM_X86_64, R_X86_64_IRELATIVE) | (EM_386, R_386_IRELATIVE) | (EM_AARCH64, R_AARCH64_IRELATIVE) => {
+                Action::Resolve
+            }
+            (EM_X86_64, R_X86_64_JUMP_SLOT) | (EM_386, R_386_JMP_SLOT) | (EM_AARCH64, R_AARCH64_JUMP_SLOT) => {
+                Action::JumpSlot
+            }
+            (EM_X86_64, R_X86_64_GLOB_DAT) | (EM_386, R_386_GLOB_DAT) | (EM_AARCH64, R_AARCH64_GLOB_DAT) => {
+                Action::GlobalData
+            }
+            (EM_X86_64, R_X86_64_64) | (EM_386, R_386_32) | (EM_AARCH64, R_AARCH64_ABS64) => Action::Absolute,
+            (EM_X86_64, R_X86_64_COPY) | (EM_386, R_386_COPY) | (EM_AARCH64, R_AARCH64_COPY) => Action::Copy,
+            _ => Action::Other,
+        }
+    }
+
+    /// The psABI's name without the architecture, as in `JUMP_SLOT`.
+    fn kind_name(&self, kind: u32) -> &'static str {
+        let name = reloc::r_to_str(kind, self.header.e_machine);
+        let name = name.strip_prefix("R_").unwrap_or(name);
+        ["X86_64_", "386_", "AARCH64_"].iter().find_map(|prefix| name.strip_prefix(prefix)).unwrap_or(name)
+    }
+}

@@ -1,0 +1,305 @@
+//! What a container's headers and tables say, in terms that every container shares.
+
+use std::ops::Range;
+
+use super::Name;
+use crate::fingerprint::Fingerprint;
+use crate::{Addr, Span};
+
+/// Everything about a binary but the content of its memory.
+#[derive(Debug, Default)]
+pub(crate) struct Layout {
+    pub format: &'static str,
+    /// `executable`, `shared library` and so on.
+    pub kind: &'static str,
+    pub architecture: String,
+    pub pointer_size: u8,
+    pub big_endian: bool,
+    /// Whether every absolute address in the file has a relocation, so that a number without one is just a number.
+    pub position_independent: bool,
+    pub interpreter: Option<Box<str>>,
+    pub libraries: Vec<Box<str>>,
+    pub segments: Vec<Segment>,
+    pub sections: Vec<Section>,
+    /// The memory map, sorted and disjoint.
+    pub regions: Vec<Region>,
+    /// Where code is expected, sorted and disjoint. Executable memory may hold more than this.
+    pub code: Vec<Span>,
+    /// The program's own initialised data, sorted and disjoint.
+    pub data: Vec<Span>,
+    /// Where the linker's stubs are expected.
+    pub stub_areas: Vec<Span>,
+    /// Whether those hold nothing but the linker's code.
+    pub stub_areas_are_exact: bool,
+    /// Writable memory that the loader protects once it has relocated it.
+    pub protected: Span,
+    /// Where the loader starts code, sorted.
+    pub starts: Vec<(Addr, StartKind)>,
+    /// Defined symbols, by address, and at one address the best name first.
+    pub symbols: Vec<Symbol>,
+    pub imports: Vec<Import>,
+    /// By address, one an address.
+    pub relocations: Vec<Relocation>,
+    /// Sorted and disjoint.
+    pub unwind: Vec<UnwindEntry>,
+    /// The routines that the unwinder calls, or the slots that point at them.
+    pub personalities: Vec<Addr>,
+    /// Damage that loading got past.
+    pub problems: Vec<String>,
+    /// The offsets of all bytes that were read to learn the above, sorted and disjoint.
+    pub structure: Vec<Range<usize>>,
+    /// Stands for all of the above.
+    pub fingerprint: Fingerprint,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Permissions {
+    pub read: bool,
+    pub write: bool,
+    pub execute: bool,
+}
+
+/// A run of mapped memory. The file fills its first `file_size` bytes, and zeros the rest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Region {
+    pub span: Span,
+    pub offset: usize,
+    pub file_size: u64,
+    pub permissions: Permissions,
+}
+
+/// A part of the file that the loader maps.
+#[derive(Debug)]
+pub(crate) struct Segment {
+    pub name: Box<str>,
+    pub region: Region,
+}
+
+#[derive(Debug)]
+pub(crate) struct Section {
+    pub name: Box<str>,
+    pub kind: &'static str,
+    /// None if it is not mapped.
+    pub addr: Option<Addr>,
+    pub size: u64,
+    pub offset: u64,
+    pub permissions: Permissions,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum StartKind {
+    Entry,
+    Init,
+    Fini,
+    InitArray,
+    FiniArray,
+    /// Chooses the implementation of an indirect function.
+    Resolver,
+}
+
+#[derive(Debug)]
+pub(crate) struct Symbol {
+    pub addr: Addr,
+    pub size: u64,
+    pub name: Name,
+    pub kind: SymbolKind,
+    /// `global`, `weak`, `local`, or `compat` for a superseded version.
+    pub binding: &'static str,
+    pub exported: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum SymbolKind {
+    Function,
+    /// A function whose implementation a resolver at this address chooses.
+    Indirect,
+    Object,
+    Label,
+}
+
+/// A symbol that another file defines.
+#[derive(Debug)]
+pub(crate) struct Import {
+    pub name: Name,
+    pub library: Option<Box<str>>,
+    pub version: Option<Box<str>>,
+    pub kind: SymbolKind,
+    pub weak: bool,
+    /// Where the loader puts its address, or for a copied object the object itself.
+    pub slot: Option<Addr>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Relocation {
+    pub addr: Addr,
+    pub kind: &'static str,
+    /// The address that it writes, if that is in this file.
+    pub target: Option<Addr>,
+    /// The number of bytes that it writes, from 1 to 8.
+    pub size: u8,
+    pub binding: Binding,
+    /// Whether the slot is the linker's, which the program never writes.
+    pub linkers: bool,
+}
+
+/// What a relocation makes its slot point at.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Binding {
+    /// The target.
+    Local,
+    /// Whatever the resolver at the target returns.
+    Resolved,
+    /// The import with this index.
+    Import(u32),
+    /// Something that is no address, such as an offset in thread-local storage.
+    Other,
+}
+
+/// A run of code that the unwinder knows.
+#[derive(Debug)]
+pub(crate) struct UnwindEntry {
+    pub span: Span,
+    /// Whether a frame is already set up at its start, so that it cannot be the start of a function.
+    pub continues_frame: bool,
+    /// Sorted runs of calls, each with the code that runs when one of them throws.
+    pub landing_pads: Box<[(Span, Addr)]>,
+}
+
+impl Layout {
+    pub fn region(&self, addr: Addr) -> Option<&Region> {
+        Span::find(&self.regions, addr, |region| region.span)
+    }
+
+    /// Whether the file puts executable bytes at `addr`.
+    pub fn is_executable(&self, addr: Addr) -> bool {
+        self.region(addr).is_some_and(|region| region.permissions.execute && region.filled().contains(addr))
+    }
+
+    /// The run of expected code that holds `addr`.
+    pub fn code_at(&self, addr: Addr) -> Option<Span> {
+        Span::find(&self.code, addr, |span| *span).copied()
+    }
+
+    pub fn entry(&self) -> Option<Addr> {
+        self.starts.iter().find(|(_, kind)| *kind == StartKind::Entry).map(|(addr, _)| *addr)
+    }
+
+    /// The symbols at exactly `addr`, the best name first.
+    pub fn symbols_at(&self, addr: Addr) -> &[Symbol] {
+        let rest = &self.symbols[self.symbols.partition_point(|symbol| symbol.addr < addr)..];
+        &rest[..rest.partition_point(|symbol| symbol.addr == addr)]
+    }
+
+    /// The symbol that starts at `addr` or, failing that, the last one before it if that reaches so far.
+    pub fn symbol_over(&self, addr: Addr) -> Option<&Symbol> {
+        let last = self.symbols[..self.symbols.partition_point(|symbol| symbol.addr <= addr)].last()?;
+        self.symbols_at(last.addr).iter().find(|symbol| addr - symbol.addr < symbol.size.max(1))
+    }
+
+    pub fn relocation_at(&self, addr: Addr) -> Option<&Relocation> {
+        let index = self.relocations.binary_search_by_key(&addr, |relocation| relocation.addr).ok()?;
+        Some(&self.relocations[index])
+    }
+
+    /// The relocations that may write a byte of `span`.
+    pub fn relocations_in(&self, span: Span) -> &[Relocation] {
+        let earliest = Addr(span.start.0.saturating_sub(7));
+        let rest = &self.relocations[self.relocations.partition_point(|relocation| relocation.addr < earliest)..];
+        &rest[..rest.partition_point(|relocation| relocation.addr < span.end)]
+    }
+
+    /// The index of the import whose address the loader puts at `slot`.
+    pub fn import_index(&self, slot: Addr) -> Option<u32> {
+        match self.relocation_at(slot)?.binding {
+            Binding::Import(index) => Some(index),
+            _ => None,
+        }
+    }
+
+    pub fn import_at(&self, slot: Addr) -> Option<&Import> {
+        self.imports.get(self.import_index(slot)? as usize)
+    }
+
+    pub fn is_linker_slot(&self, addr: Addr) -> bool {
+        self.relocation_at(addr).is_some_and(|relocation| relocation.linkers)
+    }
+
+    /// Whether the memory at `addr` keeps the value that the loader leaves there.
+    pub fn is_constant(&self, addr: Addr) -> bool {
+        let read_only = self.region(addr).is_some_and(|region| !region.permissions.write);
+        read_only || self.protected.contains(addr) || self.is_linker_slot(addr)
+    }
+
+    /// Whether a number that has no relocation could be meant as an address.
+    pub fn may_be_address(&self, number: Addr) -> bool {
+        // The headers come first, and their round address is a common constant.
+        let past_headers =
+            || [&self.code, &self.data].iter().any(|spans| spans.first().is_some_and(|it| it.start <= number));
+        !self.position_independent && self.region(number).is_some() && past_headers()
+    }
+
+    /// Why the loader starts code at `addr`.
+    pub fn starts_at(&self, addr: Addr) -> impl Iterator<Item = StartKind> {
+        let rest = &self.starts[self.starts.partition_point(|(start, _)| *start < addr)..];
+        rest.iter().take_while(move |(start, _)| *start == addr).map(|(_, kind)| *kind)
+    }
+
+    pub fn unwind_at(&self, addr: Addr) -> Option<&UnwindEntry> {
+        Span::find(&self.unwind, addr, |entry| entry.span)
+    }
+
+    /// The number in `bytes`, of which there are at most 8.
+    pub fn number(&self, bytes: &[u8]) -> u64 {
+        let append = |number: u64, byte: &u8| number << 8 | u64::from(*byte);
+        if self.big_endian { bytes.iter().fold(0, append) } else { bytes.iter().rev().fold(0, append) }
+    }
+}
+
+impl Region {
+    /// The part that the file fills.
+    pub fn filled(&self) -> Span {
+        Span::sized(self.span.start, self.file_size)
+    }
+
+    pub fn offset_of(&self, addr: Addr) -> usize {
+        self.offset + (addr - self.span.start) as usize
+    }
+
+    /// Where the region maps any of the file's bytes at `offsets`.
+    pub fn span_of(&self, offsets: Range<usize>) -> Option<Span> {
+        let (start, end) = (offsets.start.max(self.offset), offsets.end.min(self.offset + self.file_size as usize));
+        (start < end).then(|| Span::sized(self.span.start + (start - self.offset) as u64, (end - start) as u64))
+    }
+
+    /// The part of the region at `span`.
+    pub(super) fn cut(&self, span: Span) -> Region {
+        let filled = self.filled().intersection(span);
+        let offset = filled.map_or(0, |filled| self.offset_of(filled.start));
+        Region { span, offset, file_size: filled.map_or(0, Span::size), permissions: self.permissions }
+    }
+}
+
+impl Permissions {
+    /// As in `r-x`.
+    pub fn letters(self) -> String {
+        [(self.read, 'r'), (self.write, 'w'), (self.execute, 'x')]
+            .map(|(allowed, letter)| if allowed { letter } else { '-' })
+            .iter()
+            .collect()
+    }
+}
+
+impl SymbolKind {
+    pub fn is_code(self) -> bool {
+        matches!(self, SymbolKind::Function | SymbolKind::Indirect)
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            SymbolKind::Function => "function",
+            SymbolKind::Indirect => "ifunc",
+            SymbolKind::Object => "object",
+            SymbolKind::Label => "label",
+        }
+    }
+}

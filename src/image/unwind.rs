@@ -1,0 +1,173 @@
+//! `.eh_frame` and the exception tables that it points at, as the Linux Standard Base describes them.
+
+use gimli::{
+    BaseAddresses, CallFrameInstruction, CieOrFde, DwEhPe, EhFrame, EhFrameHdr, EndianSlice, FrameDescriptionEntry,
+    Reader, RunTimeEndian, UnwindSection, constants,
+};
+use rustc_hash::FxHashMap;
+
+use super::source::Source;
+use super::{Layout, UnwindEntry};
+use crate::{Addr, Span};
+
+type Slice<'a> = EndianSlice<'a, RunTimeEndian>;
+
+/// The address of `.eh_frame`, from the `.eh_frame_hdr` at `header`, and that of its last entry.
+pub(super) fn locate(source: &Source, layout: &Layout, header: Span) -> Option<(Addr, Option<Addr>)> {
+    let bytes = source.mapped(layout, header.start, header.size())?;
+    let bases = BaseAddresses::default().set_eh_frame_hdr(header.start.0);
+    let parsed = EhFrameHdr::new(bytes, endian(layout)).parse(&bases, layout.pointer_size).ok()?;
+    let last = parsed.table().and_then(|table| {
+        let mut entries = table.iter(&bases);
+        std::iter::from_fn(|| entries.next().ok().flatten()).map(|(_, entry)| Addr(entry.pointer())).max()
+    });
+    Some((Addr(parsed.eh_frame_ptr().direct().ok()?), last))
+}
+
+/// Reads the entries that start at `start` and before `end`. Absolute addresses in them are short by `bias`.
+pub(super) fn load(source: &Source, layout: &mut Layout, Span { start, end }: Span, bias: u64) {
+    let Some(bytes) = source.peek(layout, start) else { return };
+    let bytes = &bytes[..size_of_entries(layout, bytes, end - start)];
+    source.mapped(layout, start, bytes.len() as u64);
+    let mut frame = EhFrame::new(bytes, endian(layout));
+    frame.set_address_size(layout.pointer_size);
+    let bases = BaseAddresses::default().set_eh_frame(start.0.wrapping_sub(bias));
+    let mut commons = FxHashMap::default();
+    let mut table_budget = source.size();
+    let mut entries = frame.entries(&bases);
+    let mut damage = None;
+    while let Some(entry) = entries.next().unwrap_or_else(|error| {
+        damage = Some(error);
+        None
+    }) {
+        let CieOrFde::Fde(partial) = entry else { continue };
+        let parsed = partial.parse(|frame, bases, offset| {
+            commons.entry(offset.0).or_insert_with(|| frame.cie_from_offset(bases, offset)).clone()
+        });
+        let Ok(description) = parsed.inspect_err(|error| damage = Some(*error)) else { continue };
+        let span = Span::sized(Addr(description.initial_address()) + bias, description.len());
+        let region = layout.region(span.start).filter(|region| region.permissions.execute);
+        let Some(mut span) = region.and_then(|region| region.filled().intersection(span)) else { continue };
+        // The unwinder looks one byte before a return address, so a signal trampoline's entry starts a byte early.
+        if description.is_signal_trampoline() && span.start.0 % 2 == 1 && span.size() > 1 {
+            span.start = span.start + 1;
+        }
+        let table = description.lsda().map(|table| Addr(table.pointer()) + bias);
+        let pads = table.and_then(|table| landing_pads(source, layout, table, span.start, &mut table_budget));
+        layout.unwind.push(UnwindEntry {
+            span,
+            continues_frame: continues_frame(&description, &frame, &bases),
+            landing_pads: pads.unwrap_or_default().into(),
+        });
+    }
+    layout.problems.extend(damage.map(|error| format!("the unwind table is damaged: {error}")));
+    layout.unwind.sort_by_key(|entry| entry.span);
+    layout.unwind.dedup_by(|next, last| {
+        if last.span.start != next.span.start {
+            last.span.end = last.span.end.min(next.span.start);
+        }
+        last.span.start == next.span.start
+    });
+    let personalities = commons.values().flatten().filter_map(|common| common.personality());
+    layout.personalities = personalities.map(|pointer| Addr(pointer.pointer()) + bias).collect();
+    layout.personalities.sort_unstable();
+    layout.personalities.dedup();
+}
+
+/// How many of `bytes` belong to entries that start before offset `limit`, with the zero that may end them.
+fn size_of_entries(layout: &Layout, bytes: &[u8], limit: u64) -> usize {
+    let mut size = 0;
+    while let Some(length) = bytes.get(size..size + 4).filter(|_| (size as u64) < limit) {
+        let length = layout.number(length) as usize;
+        size = (size + 4 + length).min(bytes.len());
+        if length == 0 {
+            break;
+        }
+    }
+    size
+}
+
+/// Whether the rules for the first byte already describe a frame, as those of a `.cold` part or a PLT header do.
+fn continues_frame<'a>(
+    entry: &FrameDescriptionEntry<Slice<'a>>,
+    frame: &EhFrame<Slice<'a>>,
+    bases: &BaseAddresses,
+) -> bool {
+    let mut instructions = entry.instructions(frame, bases);
+    let on_entry = entry.cie().data_alignment_factor().unsigned_abs();
+    while let Ok(Some(instruction)) = instructions.next() {
+        match instruction {
+            CallFrameInstruction::AdvanceLoc { .. } | CallFrameInstruction::SetLoc { .. } => break,
+            CallFrameInstruction::DefCfa { offset, .. } | CallFrameInstruction::DefCfaOffset { offset }
+                if offset > on_entry =>
+            {
+                return true;
+            }
+            _ => {}
+        }
+    }
+    false
+}
+
+/// Reads the call-site table of the language-specific data area at `table`, for the code at `start`.
+fn landing_pads(
+    source: &Source,
+    layout: &Layout,
+    table: Addr,
+    start: Addr,
+    budget: &mut u64,
+) -> Option<Vec<(Span, Addr)>> {
+    let bytes = source.peek(layout, table)?;
+    let mut reader = EndianSlice::new(bytes, endian(layout));
+    let header = call_site_header(&mut reader, layout, table + 1);
+    source.mapped(layout, table, (bytes.len() - reader.len()) as u64);
+    let (pad_base, encoding, size) = header?;
+    // Many entries could share one long table.
+    *budget = budget.checked_sub(size)?;
+    let mut sites =
+        EndianSlice::new(source.mapped(layout, table + (bytes.len() - reader.len()) as u64, size)?, endian(layout));
+    let mut pads = Vec::new();
+    while !sites.is_empty() {
+        let mut field = || encoded(&mut sites, encoding, layout);
+        let (offset, size, pad) = (field()?, field()?, field()?);
+        sites.read_uleb128().ok()?;
+        if pad != 0 {
+            pads.push((Span::sized(start + offset, size), pad_base.unwrap_or(start) + pad));
+        }
+    }
+    pads.sort_unstable();
+    Some(pads)
+}
+
+/// The base of the landing pads if one is given (at `base_field`), and the encoding and size of the call sites.
+fn call_site_header(reader: &mut Slice, layout: &Layout, base_field: Addr) -> Option<(Option<Addr>, DwEhPe, u64)> {
+    let pad_base = match DwEhPe(reader.read_u8().ok()?) {
+        constants::DW_EH_PE_omit => None,
+        encoding => {
+            let origin = if encoding.application() == constants::DW_EH_PE_pcrel { base_field } else { Addr(0) };
+            Some(origin + encoded(reader, encoding, layout)?)
+        }
+    };
+    if DwEhPe(reader.read_u8().ok()?) != constants::DW_EH_PE_omit {
+        reader.read_uleb128().ok()?;
+    }
+    Some((pad_base, DwEhPe(reader.read_u8().ok()?), reader.read_uleb128().ok()?))
+}
+
+fn encoded(reader: &mut Slice, encoding: DwEhPe, layout: &Layout) -> Option<u64> {
+    match encoding.format() {
+        constants::DW_EH_PE_absptr => reader.read_address(layout.pointer_size).ok(),
+        constants::DW_EH_PE_uleb128 => reader.read_uleb128().ok(),
+        constants::DW_EH_PE_sleb128 => reader.read_sleb128().ok().map(|value| value as u64),
+        constants::DW_EH_PE_udata2 => reader.read_u16().ok().map(u64::from),
+        constants::DW_EH_PE_udata4 => reader.read_u32().ok().map(u64::from),
+        constants::DW_EH_PE_sdata2 => reader.read_i16().ok().map(|value| value as u64),
+        constants::DW_EH_PE_sdata4 => reader.read_i32().ok().map(|value| value as u64),
+        constants::DW_EH_PE_udata8 | constants::DW_EH_PE_sdata8 => reader.read_u64().ok(),
+        _ => None,
+    }
+}
+
+fn endian(layout: &Layout) -> RunTimeEndian {
+    if layout.big_endian { RunTimeEndian::Big } else { RunTimeEndian::Little }
+}
