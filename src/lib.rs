@@ -1,7 +1,9 @@
 //! binq turns an executable into a database that answers questions.
 
 mod addr;
+mod analysis;
 mod arch;
+mod progress;
 mod error;
 mod fingerprint;
 mod image;

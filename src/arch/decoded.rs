@@ -39,12 +39,12 @@ pub(crate) enum Target {
     Computed,
 }
 
-/// What an instruction is there for, where that is not to compute.
+/// What an instruction tells of the bytes around it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Role {
     Plain,
-    /// A no-op, trap or zero that assemblers and linkers align with.
-    Padding,
+    /// Compilers do not emit it, so it suggests that data is being decoded.
+    Unusual,
     /// Marks a valid target of indirect transfers.
     Landing,
 }

@@ -1,8 +1,10 @@
 //! What binq knows of instruction sets: one folder an architecture, behind [`Architecture`].
 
+mod convention;
 mod decoded;
 mod x86;
 
+pub(crate) use convention::Convention;
 pub(crate) use decoded::{Access, Decoded, Flow, Number, Reference, Role, Target, Text};
 
 use crate::Addr;
@@ -27,6 +29,12 @@ pub(crate) trait Architecture: Sync + std::panic::RefUnwindSafe {
 
     /// The stack pointer, whose width is that of an address.
     fn stack_pointer(&self) -> Register;
+
+    /// The convention that programs follow unless they have reason not to.
+    fn convention(&self) -> &'static Convention;
+
+    /// The size of the no-op, trap or zero at `addr` that assemblers and linkers align with; 0 if it is none.
+    fn padding(&self, bytes: &[u8], addr: Addr) -> usize;
 
     /// The integers that an instruction encodes, in the order of its operands.
     fn numbers(&self, bytes: &[u8], addr: Addr) -> Vec<Number>;

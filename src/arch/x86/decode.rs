@@ -3,8 +3,8 @@
 use std::cell::RefCell;
 
 use iced_x86::{
-    CodeSize, ConstantOffsets, FlowControl, Instruction, InstructionInfoFactory, InstructionInfoOptions, Mnemonic,
-    OpAccess, OpKind, Register,
+    Code, CodeSize, ConstantOffsets, FlowControl, Instruction, InstructionInfoFactory, InstructionInfoOptions,
+    Mnemonic, OpAccess, OpKind, Register,
 };
 
 use crate::Addr;
@@ -15,14 +15,12 @@ thread_local! {
     static INFO: RefCell<InstructionInfoFactory> = RefCell::new(InstructionInfoFactory::new());
 }
 
-/// Describes `instruction`, which was decoded from the front of `bytes`.
-pub(super) fn describe(instruction: &Instruction, bytes: &[u8]) -> Decoded {
+pub(super) fn describe(instruction: &Instruction) -> Decoded {
     if instruction.is_invalid() {
         return Decoded { size: 1, flow: Flow::Invalid, role: Role::Plain, references: [None; 2] };
     }
-    let role = role(instruction, bytes);
     let mut references = [None; 2];
-    if role == Role::Plain {
+    if instruction.mnemonic() != Mnemonic::Nop {
         for operand in 0..instruction.op_count() {
             match instruction.op_kind(operand) {
                 OpKind::Memory => references[0] = memory_reference(instruction, operand),
@@ -33,7 +31,7 @@ pub(super) fn describe(instruction: &Instruction, bytes: &[u8]) -> Decoded {
             }
         }
     }
-    Decoded { size: instruction.len() as u8, flow: flow(instruction), role, references }
+    Decoded { size: instruction.len() as u8, flow: flow(instruction), role: role(instruction), references }
 }
 
 /// The integers in the operands of `instruction`, in a mode with addresses of `bitness` bits.
@@ -93,23 +91,35 @@ fn indirect_target(instruction: &Instruction) -> Target {
     if fixed { Target::Slot(Addr(instruction.memory_displacement64())) } else { Target::Computed }
 }
 
-fn role(instruction: &Instruction, bytes: &[u8]) -> Role {
+/// Whether the instruction is one that assemblers align code with.
+pub(super) fn is_filler(instruction: &Instruction) -> bool {
     // GNU as pads 32-bit code with `lea esi, [esi]` and `mov esi, esi`; in 64-bit mode those clear the upper half.
     let keeps = |source| instruction.code_size() == CodeSize::Code32 && instruction.op0_register() == source;
     match instruction.mnemonic() {
-        Mnemonic::Nop | Mnemonic::Int3 => Role::Padding,
-        Mnemonic::Endbr32 | Mnemonic::Endbr64 => Role::Landing,
-        Mnemonic::Add if bytes.starts_with(&[0, 0]) => Role::Padding,
-        Mnemonic::Lea
-            if keeps(instruction.memory_base())
-                && instruction.memory_index() == Register::None
-                && instruction.memory_displacement64() == 0 =>
+        Mnemonic::Nop => true,
+        Mnemonic::Lea => {
+            let plain = instruction.memory_index() == Register::None && instruction.memory_displacement64() == 0;
+            plain && keeps(instruction.memory_base())
+        }
+        Mnemonic::Mov => instruction.op0_register() == Register::ESI && keeps(instruction.op1_register()),
+        _ => false,
+    }
+}
+
+fn role(instruction: &Instruction) -> Role {
+    use Mnemonic::*;
+    match instruction.mnemonic() {
+        Endbr32 | Endbr64 => Role::Landing,
+        // What two zero bytes decode to.
+        Add if instruction.code() == Code::Add_rm8_r8
+            && instruction.op1_register() == Register::AL
+            && instruction.memory_base().full_register() == Register::RAX
+            && instruction.memory_displ_size() == 0 =>
         {
-            Role::Padding
+            Role::Unusual
         }
-        Mnemonic::Mov if instruction.op0_register() == Register::ESI && keeps(instruction.op1_register()) => {
-            Role::Padding
-        }
+        Aaa | Aad | Aam | Aas | Arpl | Bound | Cli | Daa | Das | Enter | In | Insb | Insd | Insw | Int1 | Into
+        | Iret | Iretd | Lds | Les | Out | Outsb | Outsd | Outsw | Retf | Salc | Sti | Xlatb => Role::Unusual,
         _ => Role::Plain,
     }
 }

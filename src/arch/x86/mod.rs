@@ -1,5 +1,6 @@
 //! x86-64 and 32-bit x86, decoded by iced-x86.
 
+mod conventions;
 mod decode;
 mod format;
 mod idioms;
@@ -8,7 +9,7 @@ mod registers;
 
 use iced_x86::{Decoder, DecoderOptions};
 
-use super::{Architecture, Decoded, Number, Text};
+use super::{Architecture, Convention, Decoded, Number, Text};
 use crate::Addr;
 use crate::ir::{Code, Register, RegisterDictionary};
 use registers::Registers;
@@ -27,7 +28,7 @@ impl X86 {
 
 impl Architecture for X86 {
     fn decode(&self, bytes: &[u8], addr: Addr) -> Decoded {
-        decode::describe(&self.decoder(bytes, addr).decode(), bytes)
+        decode::describe(&self.decoder(bytes, addr).decode())
     }
 
     fn format(&self, bytes: &[u8], addr: Addr, text: &mut Text) {
@@ -44,6 +45,21 @@ impl Architecture for X86 {
 
     fn stack_pointer(&self) -> Register {
         Registers::of(self.bitness).general(registers::STACK_POINTER)
+    }
+
+    fn convention(&self) -> &'static Convention {
+        if self.bitness == 64 { &conventions::SYSTEM_V } else { &conventions::CDECL }
+    }
+
+    fn padding(&self, bytes: &[u8], addr: Addr) -> usize {
+        match bytes.first() {
+            Some(0x00 | 0x90 | 0xcc) => 1,
+            Some(0x0f | 0x2e | 0x66 | 0x89 | 0x8d) => {
+                let instruction = self.decoder(bytes, addr).decode();
+                if decode::is_filler(&instruction) { instruction.len() } else { 0 }
+            }
+            _ => 0,
+        }
     }
 
     fn numbers(&self, bytes: &[u8], addr: Addr) -> Vec<Number> {

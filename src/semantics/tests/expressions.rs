@@ -185,7 +185,7 @@ fn abbreviations_keep_a_long_computation_exact() {
     }
     let mut values = Vec::new();
     domain.definitions().iter().for_each(|definition| values.push(evaluate_with(definition, 7, &values)));
-    assert_eq!(evaluate_with(&hash, 7, &values), expected.into());
+    assert_eq!(evaluate_with(&hash, 7, &values), u64::from(expected));
 }
 
 #[test]

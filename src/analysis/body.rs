@@ -1,0 +1,245 @@
+//! A function's body: its blocks, its edges and its jump tables.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::database::Db;
+use super::explore;
+use crate::{Addr, Span};
+
+/// An entry, with the whole-program facts under which it is explored.
+///
+/// Those facts come from the bodies of other functions, and theirs from this one. Making them part of the key keeps
+/// the query free of cycles: discovery asks again, with more of them, until they no longer change.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Question {
+    pub entry: Addr,
+    /// The callees that were found never to return, sorted.
+    pub never_return: Vec<Addr>,
+    /// The entries of other discovered functions that it runs into, sorted.
+    pub boundaries: Vec<Addr>,
+    /// Code that belongs to it, even if nothing leads there or it looks like a function, sorted.
+    pub parts: Vec<Addr>,
+    /// The starts of other tables that its jump tables run into, sorted.
+    pub fences: Vec<Addr>,
+}
+
+#[salsa::interned(revisions = usize::MAX)]
+pub(crate) struct Asked<'db> {
+    pub question: Question,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Body {
+    pub entry: Addr,
+    /// By address.
+    pub blocks: Box<[Block]>,
+    /// By source.
+    pub edges: Box<[Edge]>,
+    /// By jump.
+    pub tables: Box<[JumpTable]>,
+    /// By address.
+    pub problems: Box<[Problem]>,
+    /// The code and the imports whose addresses it takes, sorted, each with whether that is certain.
+    pub pointers: Box<[(Addr, bool)]>,
+    /// Whether it has an instruction that compilers do not emit.
+    pub unusual: bool,
+    /// All memory that exploring it read, sorted and disjoint.
+    pub reads: Box<[Span]>,
+}
+
+/// Instructions that run one after the other. A call ends a block.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Block {
+    pub addr: Addr,
+    pub size: u32,
+    /// The size of the last instruction; 0 if the block ends only because another begins.
+    pub last_size: u8,
+    pub ending: Ending,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Ending {
+    /// Its edges say everything.
+    Edges,
+    Call,
+    /// A call of which the callee is not known.
+    IndirectCall,
+    Return,
+    Stop,
+    /// A jump through a pointer that does not come from a table of this function.
+    IndirectTailCall,
+    /// It is not known where control goes; a problem says why.
+    Doubt,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Edge {
+    /// The index of the block that it leaves.
+    pub source: u32,
+    /// A block of this function; if the kind leaves the function, another's entry or an import's slot.
+    pub target: Addr,
+    pub kind: EdgeKind,
+}
+
+/// How control gets from one block to another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum EdgeKind {
+    /// To the next instruction, also when a branch is not taken.
+    Fallthrough,
+    /// An unconditional jump.
+    Jump,
+    /// A conditional branch that is taken.
+    Branch,
+    /// A jump through a table.
+    Table,
+    /// From a call to the instruction after it.
+    CallReturn,
+    /// From a call to the landing pad that runs if it throws.
+    Exception,
+    /// A call, to the callee.
+    Call,
+    /// A jump or branch to another function.
+    TailCall,
+    /// Off the end of a function and into the next.
+    FallInto,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct JumpTable {
+    pub jump: Addr,
+    pub addr: Addr,
+    pub entry_size: u8,
+    pub entries: u32,
+    /// Sorted, each once.
+    pub targets: Box<[Addr]>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Problem {
+    pub addr: Addr,
+    pub kind: ProblemKind,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum ProblemKind {
+    InvalidInstruction,
+    /// Control goes to this address, which is not executable.
+    BadTarget(Addr),
+    UnresolvedJump,
+    IndirectTailCall,
+}
+
+/// The unit of memoisation: a memo costs as much as decoding forty instructions.
+#[salsa::tracked]
+pub(crate) fn body<'db>(db: &'db dyn Db, asked: Asked<'db>) -> Body {
+    let question = asked.question(db);
+    db.context().note_explored(question.entry);
+    explore::explore(db, question)
+}
+
+impl Question {
+    pub fn new(entry: Addr) -> Question {
+        Question { entry, ..Question::default() }
+    }
+
+    pub fn asked<'db>(&self, db: &'db dyn Db) -> Asked<'db> {
+        Asked::new(db, self)
+    }
+}
+
+impl Body {
+    /// The index of the block that starts at `addr`.
+    pub fn block_at(&self, addr: Addr) -> Option<usize> {
+        self.blocks.binary_search_by_key(&addr, |block| block.addr).ok()
+    }
+
+    /// The indices of the blocks that start in `span`.
+    pub fn blocks_in(&self, span: Span) -> Range<usize> {
+        let before = |addr| self.blocks.partition_point(|block| block.addr < addr);
+        before(span.start)..before(span.end)
+    }
+
+    /// The edges that leave the blocks with these indices.
+    pub fn edges_from(&self, blocks: Range<usize>) -> &[Edge] {
+        let before = |index| self.edges.partition_point(|edge| (edge.source as usize) < index);
+        &self.edges[before(blocks.start)..before(blocks.end)]
+    }
+
+    /// The edges that stay in the function, as indices of blocks.
+    pub fn inner_edges(&self) -> impl Iterator<Item = (u32, u32, EdgeKind)> {
+        self.edges.iter().filter(|edge| !edge.kind.leaves_function()).filter_map(|edge| {
+            let next = edge.source as usize + 1;
+            let is_next = self.blocks.get(next).is_some_and(|block| block.addr == edge.target);
+            Some((edge.source, if is_next { next } else { self.block_at(edge.target)? } as u32, edge.kind))
+        })
+    }
+}
+
+impl Block {
+    pub fn span(&self) -> Span {
+        Span::sized(self.addr, self.size.into())
+    }
+
+    /// Cuts off and returns the instructions before the one at `addr`.
+    pub fn split_off_front(&mut self, addr: Addr) -> Block {
+        let front = Block { addr: self.addr, size: (addr - self.addr) as u32, last_size: 0, ending: Ending::Edges };
+        (self.addr, self.size) = (addr, self.size - front.size);
+        front
+    }
+
+    /// The address of the instruction that ends the block.
+    pub fn last(&self) -> Addr {
+        self.addr + u64::from(self.size - u32::from(self.last_size))
+    }
+}
+
+impl EdgeKind {
+    /// Whether the edge goes to the entry of a function.
+    pub fn leaves_function(self) -> bool {
+        matches!(self, EdgeKind::Call | EdgeKind::TailCall | EdgeKind::FallInto)
+    }
+
+    /// The word in the `kind` column of `edges`.
+    pub fn name(self) -> &'static str {
+        match self {
+            EdgeKind::Fallthrough => "fallthrough",
+            EdgeKind::Jump => "jump",
+            EdgeKind::Branch => "branch",
+            EdgeKind::Table => "table",
+            EdgeKind::CallReturn => "call_return",
+            EdgeKind::Exception => "exception",
+            EdgeKind::Call => "call",
+            EdgeKind::TailCall => "tail_call",
+            EdgeKind::FallInto => "fall_into",
+        }
+    }
+}
+
+impl JumpTable {
+    pub fn span(&self) -> Span {
+        Span::sized(self.addr, u64::from(self.entries) * u64::from(self.entry_size))
+    }
+}
+
+impl ProblemKind {
+    pub fn name(self) -> &'static str {
+        match self {
+            ProblemKind::InvalidInstruction => "invalid_instruction",
+            ProblemKind::BadTarget(_) => "bad_target",
+            ProblemKind::UnresolvedJump => "unresolved_jump",
+            ProblemKind::IndirectTailCall => "indirect_tail_call",
+        }
+    }
+
+    pub fn detail(self) -> String {
+        match self {
+            ProblemKind::InvalidInstruction => "control reaches bytes that are no instruction".into(),
+            ProblemKind::BadTarget(target) => format!("control goes to {target}, which is not executable"),
+            ProblemKind::UnresolvedJump => "the targets of this indirect jump are not known".into(),
+            ProblemKind::IndirectTailCall => "this jump goes through a function pointer that is not known".into(),
+        }
+    }
+}

@@ -1,0 +1,96 @@
+//! The call graph, and what follows from it. It is built from summaries alone.
+
+use super::data::code_pointers;
+use super::database::{Db, layout};
+use super::evidence::Reason;
+use super::facts::known;
+use super::functions::program;
+use super::rules::{self, Edges, Node};
+use super::summary::LinkKind;
+use crate::Addr;
+
+/// Calls go to the one address that stands for a callee, as in the table `calls`.
+pub(crate) struct CallGraph {
+    /// The entries of the functions, and the slots of imports without a stub. Sorted.
+    nodes: Vec<Addr>,
+    calls: Edges,
+}
+
+/// A function that calls lead to.
+pub(crate) struct Callee {
+    pub function: Addr,
+    pub depth: u32,
+    /// Its caller on a shortest chain.
+    pub caller: Addr,
+}
+
+#[salsa::tracked(no_eq)]
+pub(crate) fn call_graph(db: &dyn Db) -> CallGraph {
+    let (layout, known, functions) = (layout(db), known(db), &program(db).functions);
+    let mut calls = Vec::new();
+    for function in functions.iter().filter(|function| !function.reasons.contains(Reason::Import)) {
+        calls.extend(
+            function.summary.targets(LinkKind::is_call).map(|it| (function.entry(), known.canonical(layout, it))),
+        );
+    }
+    let mut nodes: Vec<Addr> = functions.iter().map(|function| function.entry()).collect();
+    nodes.extend(calls.iter().map(|(_, callee)| *callee).filter(|callee| !layout.is_executable(*callee)));
+    nodes.sort_unstable();
+    nodes.dedup();
+    let mut graph = CallGraph { nodes, calls: Vec::new().into() };
+    graph.calls = calls.iter().filter_map(|(caller, callee)| graph.node(*caller).zip(graph.node(*callee))).collect();
+    graph
+}
+
+/// The functions that may run: those that the loader starts, that are exported or that data points at, and whatever
+/// these call or take the address of.
+#[salsa::tracked]
+pub(crate) fn reachable_functions(db: &dyn Db) -> Vec<Addr> {
+    let (layout, known, program) = (layout(db), known(db), program(db));
+    let node = |entry| program.index_of(entry).map(|index| index as Node);
+    let mut roots = Vec::new();
+    let mut uses = Vec::new();
+    for (index, function) in (0..).zip(&program.functions) {
+        let started = [Reason::UserDefined, Reason::EntryPoint, Reason::Export, Reason::ExceptionHandler];
+        let stored = code_pointers(db).slots_of(function.entry()).any(|slot| !layout.is_linker_slot(slot));
+        roots.extend((stored || started.iter().any(|reason| function.reasons.contains(*reason))).then_some(index));
+        let targets = function.summary.targets(|_| true).flat_map(|target| [target, known.canonical(layout, target)]);
+        uses.extend(targets.filter_map(node).map(|target| (index, target)));
+    }
+    let reached = rules::reachable(program.functions.len(), roots, &uses.into());
+    program
+        .functions
+        .iter()
+        .zip(reached)
+        .filter(|(_, reached)| *reached)
+        .map(|(function, _)| function.entry())
+        .collect()
+}
+
+/// The functions that may call themselves, each with the first of those that it shares a cycle with.
+#[salsa::tracked]
+pub(crate) fn recursion(db: &dyn Db) -> Vec<(Addr, Addr)> {
+    let graph = call_graph(db);
+    rules::recursion(&graph.calls).iter().map(|(function, first)| (graph.addr(*function), graph.addr(*first))).collect()
+}
+
+impl CallGraph {
+    /// What `function` calls, directly or not, nearest first.
+    pub fn closure(&self, function: Addr) -> Vec<Callee> {
+        let steps = self.node(function).map(|start| rules::closure(self.nodes.len(), start, &self.calls));
+        let callee = |step: rules::Step| Callee {
+            function: self.addr(step.node),
+            depth: step.depth,
+            caller: self.addr(step.previous),
+        };
+        steps.into_iter().flatten().map(callee).collect()
+    }
+
+    fn node(&self, addr: Addr) -> Option<Node> {
+        self.nodes.binary_search(&addr).ok().map(|index| index as Node)
+    }
+
+    fn addr(&self, node: Node) -> Addr {
+        self.nodes[node as usize]
+    }
+}

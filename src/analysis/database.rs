@@ -1,0 +1,177 @@
+//! The salsa database: its inputs, and how work spreads over threads.
+
+use std::collections::BTreeSet;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use bytes::Bytes;
+use salsa::Setter;
+
+use super::summary::SavedRecords;
+use crate::arch::{self, Architecture, LONGEST_INSTRUCTION};
+use crate::image::{Change, Image, Layout, Region};
+use crate::progress::Progress;
+use crate::{Addr, Span};
+
+pub(super) const PAGE_SIZE: u64 = 4096;
+/// Fewer items than this are not worth starting a thread for.
+const ITEMS_PER_THREAD: usize = 16;
+
+#[salsa::db]
+pub(crate) trait Db: salsa::Database {
+    /// Another handle on the same database, for another thread.
+    fn fork(&self) -> Database;
+
+    fn context(&self) -> &Context;
+}
+
+#[salsa::db]
+#[derive(Clone)]
+pub(crate) struct Database {
+    storage: salsa::Storage<Self>,
+    context: Arc<Context>,
+}
+
+/// What the queries share that cannot change an answer.
+pub(crate) struct Context {
+    pub threads: usize,
+    pub progress: Progress,
+    /// What an earlier process found. A record is used only if all that it read is the same.
+    pub saved: OnceLock<SavedRecords>,
+    /// The functions whose bodies were computed.
+    explored: Mutex<BTreeSet<Addr>>,
+    /// How many single instructions and blocks were computed since the last eviction.
+    cached: AtomicUsize,
+}
+
+#[salsa::input(singleton)]
+pub(super) struct Binary {
+    #[returns(deref)]
+    pub layout: Arc<Layout>,
+    /// For each region, the pages of the part that the file fills.
+    pub pages: Vec<Vec<Page>>,
+}
+
+/// Pages overlap the next by the length of an instruction, so that decoding never has to join two.
+#[salsa::input]
+pub(super) struct Page {
+    pub bytes: Bytes,
+}
+
+impl Database {
+    pub fn new(image: &Image, threads: usize, progress: Progress) -> Database {
+        let context = Arc::new(Context {
+            threads,
+            progress,
+            saved: OnceLock::new(),
+            explored: Mutex::default(),
+            cached: AtomicUsize::new(0),
+        });
+        let db = Database { storage: salsa::Storage::default(), context };
+        Binary::new(&db, image.layout().clone(), db.pages(image));
+        db
+    }
+
+    /// Takes over a change that was made to `image`. Waits until no other handle is left.
+    pub fn update(&mut self, image: &Image, change: &Change) {
+        let binary = Binary::get(self);
+        let Change::Bytes(spans) = change else {
+            let pages = self.pages(image);
+            binary.set_layout(self).to(image.layout().clone());
+            binary.set_pages(self).to(pages);
+            return;
+        };
+        for (region_index, region) in image.layout().regions.iter().enumerate() {
+            for span in spans.iter().filter_map(|span| span.intersection(region.filled())) {
+                let first = (span.start - region.span.start).saturating_sub(LONGEST_INSTRUCTION as u64) / PAGE_SIZE;
+                for index in first..(span.end - region.span.start).div_ceil(PAGE_SIZE) {
+                    let page = binary.pages(self)[region_index][index as usize];
+                    let bytes = page_bytes(image, region, index);
+                    // Salsa takes every write for a change.
+                    if *page.bytes(self) != bytes {
+                        page.set_bytes(self).to(bytes);
+                    }
+                }
+            }
+        }
+    }
+
+    fn pages(&self, image: &Image) -> Vec<Vec<Page>> {
+        let pages = |region: &Region| {
+            let indices = 0..region.file_size.div_ceil(PAGE_SIZE);
+            indices.map(|index| Page::new(self, page_bytes(image, region, index))).collect()
+        };
+        image.layout().regions.iter().map(pages).collect()
+    }
+}
+
+#[salsa::db]
+impl salsa::Database for Database {}
+
+#[salsa::db]
+impl Db for Database {
+    fn fork(&self) -> Database {
+        self.clone()
+    }
+
+    fn context(&self) -> &Context {
+        &self.context
+    }
+}
+
+impl Context {
+    pub(super) fn note_explored(&self, entry: Addr) {
+        self.explored.lock().unwrap_or_else(PoisonError::into_inner).insert(entry);
+    }
+
+    pub(super) fn note_cached(&self) {
+        self.cached.fetch_add(1, Ordering::Relaxed);
+    }
+
+    /// Whether it is time to evict. Only one caller is told so.
+    pub(super) fn take_cached_if_over(&self, capacity: usize) -> bool {
+        self.cached.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |count| (count >= capacity).then_some(0)).is_ok()
+    }
+
+    /// The functions whose bodies were computed since the last call.
+    pub fn take_explored(&self) -> Vec<Addr> {
+        std::mem::take(&mut *self.explored.lock().unwrap_or_else(PoisonError::into_inner)).into_iter().collect()
+    }
+}
+
+pub(crate) fn layout(db: &dyn Db) -> &Layout {
+    Binary::get(db).layout(db)
+}
+
+/// The instruction set, if binq can decode it.
+pub(crate) fn architecture(db: &dyn Db) -> Option<&'static dyn Architecture> {
+    arch::named(&layout(db).architecture)
+}
+
+/// Runs `query` on every item, on all threads, so that asking again finds the answers ready.
+///
+/// A query that calls this has to ask again: salsa credits it only with what its own thread read.
+pub(super) fn warm<T: Sync>(db: &dyn Db, items: &[T], query: impl Fn(&dyn Db, &T) + Sync) {
+    let threads = db.context().threads.min(items.len() / ITEMS_PER_THREAD);
+    if threads < 2 {
+        return;
+    }
+    let next = AtomicUsize::new(0);
+    let work = |db: &dyn Db| {
+        while let Some(item) = items.get(next.fetch_add(1, Ordering::Relaxed)) {
+            query(db, item);
+        }
+    };
+    std::thread::scope(|scope| {
+        for _ in 1..threads {
+            let (fork, work) = (db.fork(), &work);
+            scope.spawn(move || work(&fork));
+        }
+        work(db);
+    });
+}
+
+fn page_bytes(image: &Image, region: &Region, index: u64) -> Bytes {
+    let size = (region.file_size - index * PAGE_SIZE).min(PAGE_SIZE + LONGEST_INSTRUCTION as u64);
+    image.mapped(region, Span::sized(region.span.start + index * PAGE_SIZE, size))
+}

@@ -1,0 +1,129 @@
+//! Passes that correct the bounds of the functions found so far.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::Discovery;
+use super::coverage::Coverage;
+use crate::Addr;
+use crate::analysis::body::Question;
+use crate::analysis::data::code_pointers;
+use crate::analysis::summary::LinkKind;
+use crate::image::StartKind;
+
+/// A table ends where the next begins, whichever function that belongs to.
+pub(super) fn fence_tables(discovery: &mut Discovery) -> bool {
+    let tables =
+        || discovery.live().flat_map(|(index, node)| node.summary.tables.iter().map(move |table| (index, *table)));
+    let mut starts: Vec<Addr> = tables().map(|(_, span)| span.start).collect();
+    starts.sort_unstable();
+    let overruns: Vec<(u32, Addr)> = tables()
+        .filter_map(|(index, span)| {
+            let next = starts.get(starts.partition_point(|start| *start <= span.start))?;
+            span.contains(*next).then_some((index, *next))
+        })
+        .collect();
+    let tell = |changed, (index, fence)| discovery.tell(index, |question| &mut question.fences, fence) | changed;
+    overruns.into_iter().fold(false, tell)
+}
+
+/// GCC moves a function's unlikely blocks to a `.cold` part with an unwind entry of its own. If the function has no
+/// frame there, the entry looks like that of a function. What gives it away is that only that one function leads
+/// there, by a jump, and that it jumps back or is branched to, which GCC never does for a tail call.
+pub(super) fn merge_cold_parts(discovery: &mut Discovery) -> bool {
+    let layout = discovery.layout;
+    // For each target, the only function that links to it if all links are jumps, and whether one is conditional.
+    let mut parents: FxHashMap<Addr, Option<(u32, bool)>> = FxHashMap::default();
+    for (index, node) in discovery.live() {
+        for link in node.summary.links.iter().filter(|link| link.kind.is_tail()) {
+            let conditional = link.kind == LinkKind::ConditionalTail;
+            let parent = parents.entry(link.target).or_insert(Some((index, false)));
+            *parent = parent.filter(|(first, _)| *first == index).map(|(_, before)| (index, before | conditional));
+        }
+    }
+    // The GNU linkers put the unlikely code first, before the start-up code.
+    let is_start_up = |kind: &StartKind| matches!(kind, StartKind::Entry | StartKind::InitArray | StartKind::FiniArray);
+    let start_up = layout.starts.iter().find(|(_, kind)| is_start_up(kind)).map(|(addr, _)| *addr);
+    let mut merges: FxHashMap<Addr, u32> = FxHashMap::default();
+    for (&entry, &parent) in &parents {
+        let (Some(node), Some((parent, conditional))) = (discovery.node(entry), parent) else { continue };
+        let named = !layout.symbols_at(entry).is_empty() || layout.starts_at(entry).next().is_some();
+        let vouched_for = named || discovery.known.slot_of(entry).is_some() || discovery.known.main == Some(entry);
+        let Some(home) = layout.unwind_at(discovery.nodes[parent as usize].question.entry) else { continue };
+        let jumps_back = node.summary.extents.iter().any(|extent| home.span.contains(extent.span.start));
+        let placed_as_cold = node.never_returns || start_up.is_some_and(|start_up| entry < start_up);
+        let unwound = discovery.known.is_entry(entry) && !home.span.contains(entry);
+        if unwound && !vouched_for && (jumps_back || conditional && placed_as_cold) {
+            merges.insert(entry, parent);
+        }
+    }
+    for (_, node) in discovery.live().filter(|_| !merges.is_empty()).collect::<Vec<_>>() {
+        for target in node.summary.targets(|kind| !kind.is_tail() && kind != LinkKind::PossiblePointer) {
+            merges.remove(&target);
+        }
+    }
+    let in_table =
+        |parent: u32, slot| discovery.nodes[parent as usize].summary.tables.iter().any(|it| it.contains(slot));
+    let pointers = code_pointers(discovery.db);
+    merges.retain(|entry, parent| pointers.slots_of(*entry).all(|slot| in_table(*parent, slot)));
+    let mut merges: Vec<(Addr, u32)> = merges.into_iter().collect();
+    merges.sort_unstable();
+    let mut changed = false;
+    for (entry, parent) in merges {
+        if !discovery.nodes[parent as usize].removed && discovery.tell(parent, |question| &mut question.parts, entry) {
+            discovery.nodes[discovery.index[&entry] as usize].removed = true;
+            changed = true;
+        }
+    }
+    changed
+}
+
+/// A jump with no frame on the stack is a tail call if it crosses the entry of a function, or if nothing else connects
+/// the code before its target with the code after.
+pub(super) fn promote_jumps(discovery: &mut Discovery) -> bool {
+    let mut targets = Vec::new();
+    for (_, node) in discovery.live() {
+        let entry = node.question.entry;
+        let crosses = |target: Addr| target < entry || discovery.entry_after(entry).is_some_and(|next| next < target);
+        let jumps = node.summary.links.iter().filter(|link| link.kind.is_jump());
+        targets.extend(jumps.filter(|it| it.kind == LinkKind::PartingJump || crosses(it.target)).map(|it| it.target));
+    }
+    targets.sort_unstable();
+    targets.dedup();
+    targets.retain(|target| {
+        let is_named_part = discovery.layout.symbol_over(*target).is_some_and(|symbol| symbol.kind.is_code());
+        !is_named_part && !discovery.index.contains_key(target)
+    });
+    if targets.is_empty() {
+        return false;
+    }
+    // The cold part of a function without a frame jumps back into the middle of it.
+    let coverage = Coverage::of(discovery);
+    targets.retain(|target| coverage.owner(*target).is_none_or(|owner| discovery.may_jump_to(owner, *target)));
+    targets.iter().for_each(|target| _ = discovery.add(Question::new(*target)));
+    !targets.is_empty()
+}
+
+/// Drops the functions whose only callers turned out not to be code.
+pub(super) fn prune(discovery: &mut Discovery) -> bool {
+    if !discovery.live().any(|(_, node)| node.only_called) {
+        return false;
+    }
+    let mut unlinked: FxHashSet<Addr> =
+        discovery.live().filter(|(_, node)| node.only_called).map(|(_, node)| node.question.entry).collect();
+    for (_, node) in discovery.live() {
+        // Falling into something, or jumping there, does not make it a function.
+        for target in node.summary.targets(|kind| !kind.is_tail()).filter(|target| *target != node.question.entry) {
+            unlinked.remove(&target);
+        }
+    }
+    for (index, node) in (0..).zip(&mut discovery.nodes) {
+        if unlinked.contains(&node.question.entry) {
+            (node.removed, node.only_called) = (true, false);
+            discovery.discovered.remove(&node.question.entry);
+        }
+        let before = node.question.boundaries.len();
+        node.question.boundaries.retain(|boundary| !unlinked.contains(boundary));
+        discovery.stale.extend((node.question.boundaries.len() < before).then_some(index));
+    }
+    !unlinked.is_empty()
+}

@@ -1,0 +1,70 @@
+//! An image and its salsa database, kept in step and shared between threads.
+
+use std::sync::{Mutex, MutexGuard, PoisonError, RwLock};
+
+use salsa::Database as _;
+
+use super::database::{Database, Db};
+use super::point;
+use crate::image::Image;
+use crate::progress::Progress;
+use crate::{Error, ErrorKind, Result};
+
+/// How the work is done. None of this changes an answer.
+#[derive(Clone, Debug)]
+pub(crate) struct Settings {
+    pub threads: usize,
+    /// How many single instructions and blocks stay in memory.
+    pub cache_capacity: usize,
+    pub progress: Progress,
+}
+
+pub(crate) struct Engine {
+    /// Salsa cancels all readers when it writes, so writers wait here for them instead.
+    image: RwLock<Image>,
+    /// The handle that the others are cloned from.
+    database: Mutex<Database>,
+    cache_capacity: usize,
+}
+
+impl Engine {
+    pub fn new(image: Image, settings: &Settings) -> Engine {
+        let mut database = Database::new(&image, settings.threads.max(1), settings.progress.clone());
+        let cache_capacity = settings.cache_capacity.max(1);
+        point::set_capacity(&mut database, cache_capacity);
+        Engine { image: RwLock::new(image), database: Mutex::new(database), cache_capacity }
+    }
+
+    /// Runs queries. `read` must not use the engine itself.
+    pub fn read<T>(&self, read: impl FnOnce(&dyn Db, &Image) -> T) -> T {
+        let image = self.image.read().unwrap_or_else(PoisonError::into_inner);
+        let db = self.database().clone();
+        let result = read(&db, &image);
+        // Salsa evicts only when asked to, so the caches hold at most twice their capacity.
+        let overfull = db.context().take_cached_if_over(self.cache_capacity);
+        drop((db, image));
+        if overfull {
+            let _alone = self.image.write().unwrap_or_else(PoisonError::into_inner);
+            self.database().trigger_lru_eviction();
+        }
+        result
+    }
+
+    /// Replaces bytes of the file. If it then no longer loads, nothing changes.
+    pub fn edit(&self, offset: usize, bytes: &[u8]) -> Result<()> {
+        let mut image = self.image.write().unwrap_or_else(PoisonError::into_inner);
+        let change = image.edit(offset, bytes)?;
+        self.database().update(&image, &change);
+        Ok(())
+    }
+
+    fn database(&self) -> MutexGuard<'_, Database> {
+        self.database.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// The error for a question about code of an architecture that binq cannot decode.
+pub(crate) fn undecodable(architecture: &str) -> Error {
+    Error::new(ErrorKind::Unsupported, format!("binq cannot decode {architecture} code"))
+        .with_hint("the container's tables still work: segments, sections, symbols, imports, exports and strings")
+}

@@ -1,0 +1,162 @@
+//! The ends of runs that only the values of registers decide: indirect jumps and calls, and calls that exit or not
+//! by their argument.
+//!
+//! Each new edge can bring new values, so every site is looked at again when the graph has grown. What a site was
+//! once found to do stays, which makes that end.
+
+use super::Explorer;
+use super::tables::{self, TableReader};
+use crate::Addr;
+use crate::analysis::body::{Body, EdgeKind, Ending, ProblemKind};
+use crate::analysis::memory::Code;
+use crate::analysis::slice::Slicer;
+use crate::arch::Target;
+use crate::semantics::{Expr, Node, Value};
+
+/// How often a site is looked at after it was first understood.
+const MOST_REVISITS: u8 = 3;
+/// How often the graph is built for one function; about how deeply its switches may nest.
+const MOST_ROUNDS: usize = 200;
+
+pub(super) struct Site {
+    run: usize,
+    kind: Kind,
+    revisits: u8,
+    /// What is still not known of a jump.
+    doubt: Option<ProblemKind>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Kind {
+    Jump,
+    Call,
+    /// A call that returns only if its first argument is 0.
+    ExitStatus,
+}
+
+pub(super) struct Resolver<'a> {
+    slicer: Slicer<'a>,
+    tables: TableReader,
+    /// The numbers of runs and cuts when the sites were last looked at.
+    seen: (usize, usize),
+    rounds: usize,
+}
+
+impl Site {
+    pub fn new(run: usize, kind: Kind) -> Site {
+        Site { run, kind, revisits: 0, doubt: (kind == Kind::Jump).then_some(ProblemKind::UnresolvedJump) }
+    }
+}
+
+impl<'a> Resolver<'a> {
+    pub fn new(code: &'a Code<'a>) -> Resolver<'a> {
+        Resolver { slicer: Slicer::new(code), tables: TableReader::default(), seen: (0, 0), rounds: 0 }
+    }
+
+    /// Looks at the jumps and the exits, and says whether that led anywhere new.
+    pub fn resolve(&mut self, explorer: &mut Explorer) -> bool {
+        let is_due = |site: &Site| site.kind != Kind::Call && site.revisits <= MOST_REVISITS;
+        let grown = (explorer.runs.len(), explorer.cuts.len()) != self.seen;
+        if !grown || !explorer.open.iter().any(is_due) {
+            return false;
+        }
+        self.rounds += 1;
+        self.visit(explorer, is_due);
+        self.seen = (explorer.runs.len(), explorer.cuts.len());
+        !explorer.pending.is_empty()
+    }
+
+    /// Names the callees that are held in registers, and records what is left in doubt.
+    pub fn finish(mut self, explorer: &mut Explorer) {
+        let is_call = |site: &Site| site.kind == Kind::Call;
+        if !explorer.pointers.is_empty() && explorer.open.iter().any(is_call) {
+            self.visit(explorer, is_call);
+        }
+        for site in std::mem::take(&mut explorer.open) {
+            site.doubt.into_iter().for_each(|kind| explorer.doubt(site.run, kind));
+        }
+        explorer.reads.append(&mut self.slicer.machine.reads);
+    }
+
+    fn visit(&mut self, explorer: &mut Explorer, chosen: impl Fn(&Site) -> bool) {
+        let graph = if self.rounds <= MOST_ROUNDS { explorer.graph() } else { Body::default() };
+        self.slicer.use_graph(&graph);
+        let mut sites = std::mem::take(&mut explorer.open);
+        for site in sites.iter_mut().filter(|site| chosen(site)) {
+            let run = explorer.runs[site.run].block;
+            let candidates = graph.blocks_in(run.span());
+            let block = candidates.rev().find(|index| graph.blocks[*index].span().end == run.span().end);
+            match (site.kind, block) {
+                (Kind::Jump, Some(block)) => self.jump(explorer, site, block),
+                (Kind::Call, Some(block)) => self.call(explorer, site.run, block),
+                (Kind::ExitStatus, _) if !block.is_some_and(|block| self.always_exits(block)) => {
+                    explorer.continue_after_call(site.run);
+                    site.revisits = MOST_REVISITS + 1;
+                }
+                _ => {}
+            }
+        }
+        explorer.open = sites;
+    }
+
+    fn always_exits(&mut self, block: usize) -> bool {
+        let status = self.slicer.first_argument(block, 32);
+        !status.open
+            && !status.found.is_empty()
+            && status.found.iter().all(|it| it.as_constant().is_some_and(|it| it != 0))
+    }
+
+    fn call(&mut self, explorer: &mut Explorer, run: usize, block: usize) {
+        let callees = self.slicer.callees(block);
+        let callee = |value: &Expr| match value.node() {
+            Node::Memory(slot) => explorer.fixed(Target::Slot(Addr(slot.as_constant()?))),
+            _ => value.as_constant().map(Addr).filter(|callee| explorer.layout.code_at(*callee).is_some()),
+        };
+        // A row of `calls` has one callee, and only a certain one.
+        if let Some(callee) =
+            callees.found.first().filter(|_| callees.found.len() == 1 && !callees.open).and_then(callee)
+        {
+            explorer.runs[run].exits.push((callee, EdgeKind::Call));
+            explorer.runs[run].block.ending = Ending::Call;
+        }
+    }
+
+    fn jump(&mut self, explorer: &mut Explorer, site: &mut Site, block: usize) {
+        let mut found = self.slicer.destinations(block);
+        let mut targets = Vec::new();
+        for lookup in &found.lookups {
+            match self.tables.read(explorer, &mut self.slicer, explorer.runs[site.run].block.last(), lookup) {
+                Some((table, reached)) => {
+                    targets.extend(reached.into_iter().map(|target| (target, EdgeKind::Table)));
+                    tables::keep_longest(&mut explorer.tables, table);
+                }
+                None if lookup.is_absolute() => found.pointer = true,
+                None => found.unresolved = true,
+            }
+        }
+        for fixed in found.fixed {
+            if explorer.layout.code_at(fixed).is_some() {
+                targets.push((fixed, EdgeKind::Jump));
+            } else if explorer.layout.is_linker_slot(fixed) {
+                explorer.runs[site.run].exits.push((fixed, EdgeKind::TailCall));
+            }
+        }
+        let mut known: Vec<Addr> = explorer.runs[site.run].exits.iter().map(|(target, _)| *target).collect();
+        known.sort_unstable();
+        // A table's edge is preferred to a plain one, as its kind sorts later.
+        targets.sort_unstable_by(|a, b| a.0.cmp(&b.0).then(b.1.cmp(&a.1)));
+        targets.dedup_by_key(|(target, _)| *target);
+        for (target, kind) in targets.into_iter().filter(|(target, _)| known.binary_search(target).is_err()) {
+            explorer.link(site.run, target, kind);
+        }
+        let has_targets = !explorer.runs[site.run].exits.is_empty();
+        let has_table = explorer.runs[site.run].exits.iter().any(|(_, kind)| *kind == EdgeKind::Table);
+        site.revisits += u8::from(has_targets);
+        site.doubt = match () {
+            () if has_table && found.lookups.is_empty() => site.doubt,
+            () if found.unresolved || has_table && found.pointer => Some(ProblemKind::UnresolvedJump),
+            () if found.pointer || !has_targets => Some(ProblemKind::IndirectTailCall),
+            () => None,
+        };
+    }
+}

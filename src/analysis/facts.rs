@@ -1,0 +1,200 @@
+//! What is known of a program before any function is explored.
+
+use std::borrow::Cow;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::database::{Db, layout};
+use super::library::{self, Behaviour};
+use super::memory::Code;
+use super::startup;
+use crate::fingerprint::Fingerprint;
+use crate::image::{Binding, Layout, StartKind, Symbol, SymbolKind, UnwindEntry};
+use crate::{Addr, Span};
+
+/// Facts that every exploration may use without asking. They change only if a patch touches the container's tables,
+/// the linker's stubs or the start-up code; then every function is explored again.
+#[derive(Debug, Default)]
+pub(crate) struct Known {
+    /// The entries of the functions that the container vouches for, sorted.
+    pub entries: Vec<Addr>,
+    pub main: Option<Addr>,
+    /// The linker's own code, which holds no functions but its stubs. Sorted and disjoint.
+    pub linker_code: Vec<Span>,
+    pub fingerprint: Fingerprint,
+    is_entry: FxHashSet<Addr>,
+    /// The slot that each stub jumps through.
+    slots: FxHashMap<Addr, Addr>,
+    /// The first stub of each import, by its index.
+    stubs: FxHashMap<u32, Addr>,
+    /// What the functions, stubs and slots with well-known names do.
+    behaviours: FxHashMap<Addr, Behaviour>,
+}
+
+/// The import stubs, each with its slot. Finding them decodes nothing.
+#[salsa::tracked]
+pub(crate) fn stubs(db: &dyn Db) -> Vec<(Addr, Addr)> {
+    let Some(code) = Code::new(db) else { return Vec::new() };
+    let layout = code.memory.layout;
+    let found = |area: &Span| code.architecture.import_stubs(&code.memory.read(*area), area.start);
+    layout.stub_areas.iter().flat_map(found).filter(|(_, slot)| layout.is_linker_slot(*slot)).collect()
+}
+
+#[salsa::tracked]
+pub(crate) fn known(db: &dyn Db) -> Known {
+    let layout = layout(db);
+    let stubs = stubs(db);
+    let main = startup::find_main(db);
+    let mut entries: Vec<Addr> = (layout.starts.iter().map(|(addr, _)| *addr))
+        .chain(layout.symbols.iter().filter(|symbol| is_function(symbol)).map(|symbol| symbol.addr))
+        .chain(stubs.iter().map(|(stub, _)| *stub))
+        .chain(main)
+        .collect();
+    let linker_code = linker_code(layout, stubs);
+    let unwound = layout.unwind.iter().filter(|entry| !is_part(layout, entry)).map(|entry| entry.span.start);
+    entries.extend(unwound.filter(|start| Span::find(&linker_code, *start, |span| *span).is_none()));
+    entries.retain(|entry| layout.is_executable(*entry));
+    entries.sort_unstable();
+    entries.dedup();
+    Known {
+        is_entry: entries.iter().copied().collect(),
+        entries,
+        main,
+        linker_code,
+        fingerprint: Fingerprint::of(&(layout.fingerprint, stubs, main)),
+        slots: stubs.iter().copied().collect(),
+        stubs: first_stubs(layout, stubs),
+        behaviours: behaviours(layout, stubs),
+    }
+}
+
+/// The first stub of each import that has one, by the import's index.
+pub(crate) fn first_stubs(layout: &Layout, stubs: &[(Addr, Addr)]) -> FxHashMap<u32, Addr> {
+    stubs.iter().rev().filter_map(|(stub, slot)| Some((layout.import_index(*slot)?, *stub))).collect()
+}
+
+/// Whether the unwind entry covers a part of a function that the compiler moved away from the rest.
+pub(super) fn is_part(layout: &Layout, entry: &UnwindEntry) -> bool {
+    let symbols = layout.symbols_at(entry.span.start);
+    (entry.continues_frame || symbols.iter().any(is_cold)) && !symbols.iter().any(is_function)
+}
+
+impl Known {
+    pub fn is_entry(&self, addr: Addr) -> bool {
+        self.is_entry.contains(&addr)
+    }
+
+    /// The first entry after `addr`.
+    pub fn entry_after(&self, addr: Addr) -> Option<Addr> {
+        self.entries.get(self.entries.partition_point(|entry| *entry <= addr)).copied()
+    }
+
+    /// The slot that the stub at `addr` jumps through.
+    pub fn slot_of(&self, addr: Addr) -> Option<Addr> {
+        self.slots.get(&addr).copied()
+    }
+
+    pub fn behaviour(&self, callee: Addr) -> Option<Behaviour> {
+        self.behaviours.get(&callee).copied()
+    }
+
+    /// Whether `callee`, a function or a slot, stands for code that is not in this file or is chosen at run time.
+    pub fn is_external(&self, layout: &Layout, callee: Addr) -> bool {
+        let slot = self.slot_of(callee).or(Some(callee).filter(|callee| !layout.is_executable(*callee)));
+        slot.is_some_and(|slot| layout.relocation_at(slot).is_none_or(|it| it.binding != Binding::Local))
+    }
+
+    /// The one address that stands for `callee` however it is called: the definition if this file has one, else the
+    /// import's stub, else the import's slot.
+    pub fn canonical(&self, layout: &Layout, callee: Addr) -> Addr {
+        let slot = self.slot_of(callee).or(Some(callee).filter(|callee| !layout.is_executable(*callee)));
+        let Some(relocation) = slot.and_then(|slot| layout.relocation_at(slot)) else { return callee };
+        let canonical = match relocation.binding {
+            Binding::Import(index) => self.stubs.get(&index).copied().or(layout.imports[index as usize].slot),
+            _ => relocation.target.filter(|target| layout.is_executable(*target)),
+        };
+        canonical.unwrap_or(callee)
+    }
+
+    /// The name that the file gives to a function or an import's slot, demangled.
+    pub fn given_name<'a>(&self, layout: &'a Layout, addr: Addr) -> Option<Cow<'a, str>> {
+        let slot = self.slot_of(addr);
+        if let Some(import) = layout.import_at(slot.unwrap_or(addr)) {
+            return Some(import.name.readable().into());
+        }
+        if let Some(symbol) = layout.symbols_at(addr).first() {
+            return Some(symbol.name.readable().into());
+        }
+        if let Some(target) = slot.and_then(|slot| layout.relocation_at(slot)?.target) {
+            return Some(format!("{}@plt", layout.symbols_at(target).first()?.name.readable()).into());
+        }
+        let role = layout.starts_at(addr).find_map(|kind| match kind {
+            StartKind::Entry => Some("_start"),
+            StartKind::Init => Some("_init"),
+            StartKind::Fini => Some("_fini"),
+            _ => None,
+        });
+        role.or((self.main == Some(addr)).then_some("main")).map(Cow::Borrowed)
+    }
+
+    /// The given name, or one made from the address.
+    pub fn name<'a>(&self, layout: &'a Layout, addr: Addr) -> Cow<'a, str> {
+        self.given_name(layout, addr).unwrap_or_else(|| format!("sub_{:x}", addr.0).into())
+    }
+}
+
+impl PartialEq for Known {
+    fn eq(&self, other: &Known) -> bool {
+        self.fingerprint == other.fingerprint
+    }
+}
+
+fn is_function(symbol: &Symbol) -> bool {
+    symbol.kind.is_code() && !is_cold(symbol)
+}
+
+fn is_cold(symbol: &Symbol) -> bool {
+    let name = symbol.name.raw();
+    name.ends_with(".cold") || name.contains(".cold.")
+}
+
+fn linker_code(layout: &Layout, stubs: &[(Addr, Addr)]) -> Vec<Span> {
+    if layout.stub_areas_are_exact {
+        return layout.stub_areas.clone();
+    }
+    // Without sections, the stubs and the unwind entries over them have to show it. A lazy stub takes 16 bytes, and
+    // so does the header before the first.
+    let mut spans: Vec<Span> = Vec::new();
+    for (stub, _) in stubs {
+        let header = Addr(stub.0.saturating_sub(16));
+        let guess = Span { start: if spans.is_empty() { header } else { *stub }, end: *stub + 16 };
+        spans.push(layout.unwind_at(*stub).map_or(guess, |entry| entry.span));
+    }
+    // With indirect branch tracking, the lazy halves stand apart, just before.
+    let lazy = spans.first().and_then(|first| layout.unwind_at(Addr(first.start.0.wrapping_sub(1))));
+    spans.extend(lazy.filter(|entry| entry.continues_frame).map(|entry| entry.span));
+    Span::coalesce(&mut spans);
+    spans
+}
+
+fn behaviours(layout: &Layout, stubs: &[(Addr, Addr)]) -> FxHashMap<Addr, Behaviour> {
+    let of_imports: Vec<_> = layout.imports.iter().map(|import| library::behaviour(import.name.raw())).collect();
+    let mut behaviours: FxHashMap<Addr, Behaviour> = FxHashMap::default();
+    for symbol in layout.symbols.iter().filter(|symbol| symbol.kind == SymbolKind::Function) {
+        let name = symbol.name.raw();
+        // A program may have an `err` or `error` of its own, but not a function with a reserved name.
+        if library::is_reserved(name) {
+            behaviours.extend(library::behaviour(name).map(|behaviour| (symbol.addr, behaviour)));
+        }
+    }
+    for relocation in &layout.relocations {
+        if let Binding::Import(index) = relocation.binding {
+            behaviours.extend(of_imports[index as usize].map(|behaviour| (relocation.addr, behaviour)));
+        }
+    }
+    for (stub, slot) in stubs {
+        let target = layout.relocation_at(*slot).and_then(|relocation| relocation.target).unwrap_or(*slot);
+        behaviours.extend(behaviours.get(&target).map(|behaviour| (*stub, *behaviour)));
+    }
+    behaviours
+}

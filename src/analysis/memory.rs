@@ -1,0 +1,138 @@
+//! Reads of the image's memory, through the pages that salsa tracks.
+
+use std::cell::Cell;
+
+use super::database::{Binary, Db, PAGE_SIZE};
+use crate::arch::{Architecture, Decoded, Reference};
+use crate::fingerprint::Fingerprint;
+use crate::image::Layout;
+use crate::{Addr, Span};
+
+/// A reader for one query. It remembers the last page, as reads tend to follow each other.
+pub(crate) struct Memory<'db> {
+    db: &'db dyn Db,
+    binary: Binary,
+    pub layout: &'db Layout,
+    last: Cell<OpenPage<'db>>,
+}
+
+/// Memory that can be decoded.
+pub(crate) struct Code<'db> {
+    pub memory: Memory<'db>,
+    pub architecture: &'static dyn Architecture,
+}
+
+#[derive(Clone, Copy, Default)]
+struct OpenPage<'db> {
+    /// Without the overlap.
+    span: Span,
+    bytes: &'db [u8],
+    executable: bool,
+}
+
+impl<'db> Memory<'db> {
+    pub fn new(db: &'db dyn Db) -> Memory<'db> {
+        let binary = Binary::get(db);
+        Memory { db, binary, layout: binary.layout(db), last: Cell::default() }
+    }
+
+    /// The bytes at `span`, cut short where nothing is mapped.
+    pub fn read(&self, span: Span) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        loop {
+            let rest = Span { start: span.start + bytes.len() as u64, end: span.end };
+            let Some(part) = self.layout.region(rest.start).and_then(|region| region.span.intersection(rest)) else {
+                return bytes;
+            };
+            let size = bytes.len() + part.size() as usize;
+            self.parts(part).for_each(|part| bytes.extend_from_slice(part));
+            bytes.resize(size, 0);
+        }
+    }
+
+    /// The bytes that the file puts at `span`, a page at a time, up to the first that it does not fill.
+    pub fn parts(&self, span: Span) -> impl Iterator<Item = &'db [u8]> {
+        let mut rest = span;
+        std::iter::from_fn(move || {
+            let page = self.page(Some(rest.start).filter(|_| rest.size() > 0)?)?;
+            let part = page.span.intersection(rest)?;
+            rest.start = part.end;
+            Some(&page.bytes[(part.start - page.span.start) as usize..][..part.size() as usize])
+        })
+    }
+
+    /// The number that the file puts in the `size` bytes at `addr`, of which there are at most 8.
+    pub fn number(&self, addr: Addr, size: u8) -> Option<u64> {
+        let page = self.page(addr)?;
+        Some(self.layout.number(page.bytes[(addr - page.span.start) as usize..].get(..size.into())?))
+    }
+
+    /// Extends `seed` by the bytes at `spans`.
+    pub fn fingerprint(&self, seed: Fingerprint, spans: &[Span]) -> Fingerprint {
+        let add = |sum: Fingerprint, span: &Span| self.parts(*span).fold(sum.and(span.start.0), Fingerprint::and_bytes);
+        spans.iter().fold(seed, add)
+    }
+
+    fn page(&self, addr: Addr) -> Option<OpenPage<'db>> {
+        let last = self.last.get();
+        if last.span.contains(addr) { Some(last) } else { self.open(addr) }
+    }
+
+    fn open(&self, addr: Addr) -> Option<OpenPage<'db>> {
+        let region_index = self.layout.regions.partition_point(|region| region.span.start <= addr).checked_sub(1)?;
+        let region = Some(&self.layout.regions[region_index]).filter(|region| region.filled().contains(addr))?;
+        let index = (addr - region.span.start) / PAGE_SIZE;
+        let bytes = self.binary.pages(self.db)[region_index][index as usize].bytes(self.db);
+        let span = Span::sized(region.span.start + index * PAGE_SIZE, PAGE_SIZE.min(bytes.len() as u64));
+        let page = OpenPage { span, bytes, executable: region.permissions.execute };
+        self.last.set(page);
+        Some(page)
+    }
+}
+
+impl<'db> Code<'db> {
+    /// None if binq cannot decode the architecture.
+    pub fn new(db: &'db dyn Db) -> Option<Code<'db>> {
+        Some(Code { memory: Memory::new(db), architecture: super::database::architecture(db)? })
+    }
+
+    /// Enough bytes for any instruction at `addr`, if that is executable.
+    pub fn bytes(&self, addr: Addr) -> Option<&'db [u8]> {
+        let page = self.memory.page(addr).filter(|page| page.executable)?;
+        Some(&page.bytes[(addr - page.span.start) as usize..])
+    }
+
+    pub fn decode(&self, addr: Addr) -> Option<Decoded> {
+        Some(self.architecture.decode(self.bytes(addr)?, addr))
+    }
+
+    /// The instructions that follow each other in `span`.
+    pub fn instructions(&self, span: Span) -> impl Iterator<Item = (Addr, Decoded)> {
+        let mut next = span.start;
+        std::iter::from_fn(move || {
+            let addr = Some(next).filter(|addr| *addr < span.end)?;
+            let decoded = self.decode(addr)?;
+            next = addr + decoded.size.into();
+            Some((addr, decoded))
+        })
+    }
+
+    /// The first address in `span` that is not padding, or its end.
+    pub fn skip_padding(&self, span: Span) -> Addr {
+        let mut addr = span.start;
+        while addr < span.end {
+            match self.bytes(addr).map_or(0, |bytes| self.architecture.padding(bytes, addr)) {
+                size if size > 0 && size as u64 <= span.end - addr => addr = addr + size as u64,
+                _ => break,
+            }
+        }
+        addr
+    }
+
+    /// The references of an instruction that are addresses, not just numbers.
+    pub fn references(&self, decoded: &Decoded) -> impl Iterator<Item = Reference> {
+        let layout = self.memory.layout;
+        let is_address = |reference: &Reference| reference.relative || layout.may_be_address(reference.addr);
+        decoded.references.into_iter().flatten().filter(is_address)
+    }
+}

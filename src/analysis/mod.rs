@@ -1,0 +1,42 @@
+//! The salsa database and its queries, from bytes to functions. Nothing here knows SQL or files.
+//!
+//! In the order in which they build on each other: the [`facts`] known beforehand, each function's [`body`] and
+//! [`summary`], the [`discovery`] of all [`functions`], and the [`sharing`] of blocks between them.
+
+mod body;
+mod calls;
+mod data;
+mod database;
+mod discovery;
+mod engine;
+mod evidence;
+mod exits;
+mod explore;
+mod facts;
+mod functions;
+mod library;
+mod memory;
+mod point;
+pub(crate) mod rules;
+mod sharing;
+mod slice;
+mod stack;
+mod startup;
+mod strings;
+mod summary;
+
+pub use body::EdgeKind;
+pub(crate) use body::{Block, Body, Ending};
+pub(crate) use calls::{Callee, call_graph, reachable_functions, recursion};
+pub(crate) use data::{pointers, window_fingerprint, windows};
+pub(crate) use database::{Db, architecture, layout};
+pub(crate) use engine::{Engine, Settings, undecodable};
+pub use evidence::Reason;
+pub(crate) use facts::{Known, first_stubs, known, stubs};
+pub(crate) use functions::{Function, program};
+pub use functions::{FunctionKind, MayReturn};
+pub(crate) use memory::{Code, Memory};
+pub(crate) use point::{Disassembled, block, instruction};
+pub(crate) use sharing::{Piece, piece_at, pieces};
+pub(crate) use strings::{strings, text_at};
+pub(crate) use summary::{SavedRecords, record};

@@ -1,0 +1,170 @@
+//! Where an indirect jump goes: the table lookups that its target comes from.
+//!
+//! No instruction sequence is matched. The target is some function of a load, whose address is a fixed base plus
+//! something that varies; whatever the function is, each entry's target follows by evaluating it.
+
+use rustc_hash::FxHashSet;
+
+use super::bound::MOST_ENTRIES;
+use super::{Calls, Slicer};
+use crate::ir::BinaryOp;
+use crate::semantics::{Expr, Node, Value};
+use crate::{Addr, Span};
+
+/// How many blocks before the jump its target may be loaded.
+const FARTHEST: usize = 6;
+
+#[derive(Default)]
+pub(in crate::analysis) struct Destinations {
+    pub lookups: Vec<Lookup>,
+    /// Targets that are constants, and slots that the loader fills with the target.
+    pub fixed: Vec<Addr>,
+    /// Whether on some path the target is a pointer from elsewhere.
+    pub pointer: bool,
+    /// Whether on some path it comes from a table that was not found.
+    pub unresolved: bool,
+}
+
+/// The way from a table to a target.
+pub(in crate::analysis) struct Lookup {
+    pub start: Addr,
+    pub stride: u64,
+    /// The most entries that the index can choose from.
+    pub limit: u64,
+    /// Whether a comparison sets that limit.
+    pub guarded: bool,
+    load: Expr,
+    target: Expr,
+}
+
+impl Slicer<'_> {
+    /// Where the jump that ends `block` goes.
+    pub fn destinations(&mut self, block: usize) -> Destinations {
+        let mut found = Destinations::default();
+        let Some(target) = self.effect(block).exit.as_ref().map(|exit| exit.target.clone()) else { return found };
+        let mut seen = FxHashSet::default();
+        let mut pending = vec![(block, target, 0)];
+        while let Some((block, target, distance)) = pending.pop() {
+            if self.is_fixed(&target) {
+                found.fixed.extend(target.terms().find_map(Value::as_constant).map(Addr));
+            } else if let Some(load) = table_load(&target) {
+                match self.lookup(block, &target, load) {
+                    Some(lookup) => found.lookups.push(lookup),
+                    // A pointer from an array whose address is not fixed is one that the program put there.
+                    None if target == *load => found.pointer = true,
+                    None => found.unresolved = true,
+                }
+            } else if distance == FARTHEST || !self.may_become_fixed(&target) || self.spent > self.budget {
+                found.give_up_on(&target);
+            } else if seen.insert((block, target.clone())) {
+                if self.entry == Some(block) || self.predecessors[block].is_empty() {
+                    found.give_up_on(&target);
+                }
+                for (source, _) in self.predecessors[block].clone() {
+                    pending.push((source as usize, self.pull(&target, source as usize, Calls::Clobber), distance + 1));
+                }
+            }
+        }
+        found
+    }
+
+    /// The target for the entry at `index`, if the table goes so far.
+    pub fn target(&mut self, lookup: &Lookup, index: u64) -> Option<Addr> {
+        let slot = lookup.entry(index);
+        self.machine.reads.push(slot);
+        let entry = self.machine.code.memory.number(slot.start, lookup.entry_size())?;
+        if lookup.target == lookup.load {
+            return Some(Addr(entry));
+        }
+        let entry = Expr::constant(entry, lookup.load.width());
+        lookup.target.substitute(|term| (*term == lookup.load).then(|| entry.clone())).as_constant().map(Addr)
+    }
+
+    fn lookup(&mut self, block: usize, target: &Expr, load: &Expr) -> Option<Lookup> {
+        let Node::Memory(address) = load.node() else { return None };
+        let layout = self.machine.code.memory.layout;
+        // A base that was set up earlier, perhaps outside a loop, is a whole term of one of the two sums. A path on
+        // which it is not known is taken to be one that is never run, such as on from a call that does not return.
+        let mut bases: Vec<(Expr, Expr)> = Vec::new();
+        for term in summands(address).into_iter().chain(summands(target)) {
+            let is_plain = matches!(term.node(), Node::Register(_) | Node::Memory(_)) && term != load;
+            if is_plain && !bases.iter().any(|(base, _)| base == term) {
+                let mut values = self.values(block, term).found;
+                values.retain(|value| value.as_constant().is_some_and(|value| layout.region(Addr(value)).is_some()));
+                bases.extend(values.pop().filter(|_| values.is_empty()).map(|value| (term.clone(), value)));
+            }
+        }
+        let fill = |expr: &Expr| expr.substitute(|term| bases.iter().find(|it| it.0 == *term).map(|it| it.1.clone()));
+        let (target, load, address) = (fill(target), fill(load), fill(address));
+        let (index, base) = address.split_offset();
+        let stride = index.as_with_constant(BinaryOp::Multiply).map_or(u64::from(load.width() / 8), |(_, scale)| scale);
+        if base == 0 || stride < u64::from(load.width() / 8) {
+            return None;
+        }
+        let bound = self.bound(block, &address);
+        let range = bound.addresses.map(|addresses| addresses.unsigned_bounds());
+        // An index that cannot be 0 may still have entries from 0 up; one that can be negative has them before.
+        let start = match range {
+            Some((first, _)) if first < base || bound.guarded && !self.is_table(Addr(base), &target, &load) => first,
+            _ => base,
+        };
+        let limit = range.map_or(MOST_ENTRIES, |(_, last)| last.saturating_sub(start) / stride + 1);
+        layout.region(Addr(start))?;
+        Some(Lookup {
+            start: Addr(start),
+            stride,
+            limit: limit.min(MOST_ENTRIES),
+            guarded: bound.guarded,
+            load,
+            target,
+        })
+    }
+
+    /// Whether the entry at `start` leads to code.
+    fn is_table(&mut self, start: Addr, target: &Expr, load: &Expr) -> bool {
+        let first = Lookup { start, stride: 0, limit: 1, guarded: false, load: load.clone(), target: target.clone() };
+        self.target(&first, 0).is_some_and(|target| self.machine.code.memory.layout.code_at(target).is_some())
+    }
+}
+
+impl Destinations {
+    /// A target that is a sum was computed from an offset. Anything else is a pointer that was passed or loaded.
+    fn give_up_on(&mut self, target: &Expr) {
+        let is_sum = target.as_binary(BinaryOp::Add).is_some();
+        (self.unresolved, self.pointer) = (self.unresolved || is_sum, self.pointer || !is_sum);
+    }
+}
+
+impl Lookup {
+    pub fn entry_size(&self) -> u8 {
+        self.load.width() / 8
+    }
+
+    pub fn entry(&self, index: u64) -> Span {
+        Span::sized(self.start + index.wrapping_mul(self.stride), self.entry_size().into())
+    }
+
+    /// Whether the entries are whole addresses, as those of an array of function pointers are.
+    pub fn is_absolute(&self) -> bool {
+        self.target == self.load
+    }
+}
+
+/// The outermost load in `target` that indexes an array.
+fn table_load(target: &Expr) -> Option<&Expr> {
+    let Node::Memory(address) = target.node() else {
+        let mut found = None;
+        target.node().each_operand(|operand| found = found.or_else(|| table_load(operand)));
+        return found;
+    };
+    let is_index = |term: &&Expr| !matches!(term.node(), Node::Register(_) | Node::Memory(_) | Node::Unknown { .. });
+    let varying: Vec<&Expr> = summands(address).into_iter().filter(|term| term.as_constant().is_none()).collect();
+    (varying.len() > 1 || varying.iter().any(is_index)).then_some(target)
+}
+
+fn summands(sum: &Expr) -> Vec<&Expr> {
+    match sum.as_binary(BinaryOp::Add) {
+        Some((left, right)) => [summands(left), summands(right)].concat(),
+        None => vec![sum],
+    }
+}

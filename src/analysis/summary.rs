@@ -1,0 +1,279 @@
+//! A function's summary: the little that whole-program facts need to know of its body.
+//!
+//! Discovery reads summaries only, so a patch that leaves one equal stops there. A [`Record`] adds what the summary
+//! was computed from, which lets a later process reuse it without exploring the function.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+
+use super::body::{Asked, Body, EdgeKind, ProblemKind, Question, body};
+use super::database::Db;
+use super::exits::Exits;
+use super::facts::{Known, known};
+use super::memory::Code;
+use super::stack;
+use crate::arch::{Flow, Role};
+use crate::fingerprint::Fingerprint;
+use crate::{Addr, Span};
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Summary {
+    /// The runs of its instructions, sorted and disjoint.
+    pub extents: Box<[Extent]>,
+    /// Sorted, each once.
+    pub links: Box<[Link]>,
+    /// Its jump tables.
+    pub tables: Box<[Span]>,
+    /// The callees that have to return for the cheapest path from the entry to get back to the caller. None if there
+    /// is no such path.
+    pub way_back: Option<Box<[Addr]>>,
+    /// Whether a path ends in a return, or in a tail call to an import that is taken to return.
+    pub returns: bool,
+    /// Whether a path ends without going anywhere, or may end in an import.
+    pub stops: bool,
+    /// Whether it does nothing but jump to another function.
+    pub is_thunk: bool,
+    /// Whether it begins as compilers begin functions.
+    pub has_prologue: bool,
+    /// Whether its bytes look more like data than like a compiler's output.
+    pub implausible: bool,
+    /// Whether it uses a frame that it has not set up, as the middle of a function does.
+    pub inherits_frame: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) struct Extent {
+    pub span: Span,
+    /// The end of the padding after it. This is not saved, so that a patch to the next function does not count.
+    #[serde(skip)]
+    pub padded_end: Addr,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct Link {
+    pub target: Addr,
+    pub kind: LinkKind,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) enum LinkKind {
+    /// A call that is taken to return.
+    Call,
+    /// A call after which control does not go on.
+    FinalCall,
+    Tail,
+    /// A tail call by a conditional branch or a table.
+    ConditionalTail,
+    /// It takes the target's address.
+    Pointer,
+    /// It has a number that equals the target's address.
+    PossiblePointer,
+    /// A jump to one of its own blocks that could as well be a tail call.
+    Jump,
+    /// Such a jump, where no other edge connects the blocks before the target with those after.
+    PartingJump,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Record {
+    pub summary: Arc<Summary>,
+    reads: Box<[Span]>,
+    /// Stands for the question, what was known, and the bytes that were read; and so for the body too.
+    pub fingerprint: Fingerprint,
+}
+
+/// Encoded records, by [`Question::key`].
+#[derive(Default)]
+pub(crate) struct SavedRecords {
+    bytes: Vec<u8>,
+    places: FxHashMap<Fingerprint, std::ops::Range<usize>>,
+}
+
+#[salsa::tracked(returns(clone))]
+pub(crate) fn summary<'db>(db: &'db dyn Db, asked: Asked<'db>) -> Arc<Summary> {
+    record(db, asked).summary.clone()
+}
+
+#[salsa::tracked]
+pub(crate) fn record<'db>(db: &'db dyn Db, asked: Asked<'db>) -> Record {
+    let (question, known) = (asked.question(db), known(db));
+    let Some(code) = Code::new(db) else {
+        return Record { summary: Arc::default(), reads: Box::default(), fingerprint: known.fingerprint };
+    };
+    let key = question.key();
+    let fingerprint = |reads: &[Span]| code.memory.fingerprint(known.fingerprint.and(key.0), reads);
+    let saved = db.context().saved.get().and_then(|saved| saved.get(key));
+    let saved = saved.filter(|saved| fingerprint(&saved.reads) == saved.fingerprint);
+    let mut record = saved.unwrap_or_else(|| {
+        let body = body(db, asked);
+        let summary = Arc::new(summarise(&code, known, question, body));
+        Record { summary, reads: body.reads.clone(), fingerprint: fingerprint(&body.reads) }
+    });
+    measure_padding(&code, known, &mut Arc::make_mut(&mut record.summary).extents);
+    record
+}
+
+impl Question {
+    /// What its record is saved under.
+    pub fn key(&self) -> Fingerprint {
+        let lists = [&self.never_return, &self.boundaries, &self.parts, &self.fences];
+        let add =
+            |key: Fingerprint, list: &Vec<Addr>| list.iter().fold(key.and(list.len() as u64), |key, it| key.and(it.0));
+        lists.into_iter().fold(Fingerprint(self.entry.0), add)
+    }
+}
+
+impl Summary {
+    /// The targets of the links of the chosen kinds, sorted.
+    pub fn targets(&self, chosen: impl Fn(LinkKind) -> bool) -> impl Iterator<Item = Addr> {
+        self.links.iter().filter(move |link| chosen(link.kind)).map(|link| link.target)
+    }
+}
+
+impl Extent {
+    pub fn padding(&self) -> Span {
+        Span { start: self.span.end, end: self.padded_end }
+    }
+}
+
+impl LinkKind {
+    pub fn is_tail(self) -> bool {
+        matches!(self, LinkKind::Tail | LinkKind::ConditionalTail)
+    }
+
+    pub fn is_call(self) -> bool {
+        matches!(self, LinkKind::Call | LinkKind::FinalCall) || self.is_tail()
+    }
+
+    pub fn is_jump(self) -> bool {
+        matches!(self, LinkKind::Jump | LinkKind::PartingJump)
+    }
+
+    pub fn is_pointer(self) -> bool {
+        matches!(self, LinkKind::Pointer | LinkKind::PossiblePointer)
+    }
+
+    /// Whether the body would differ if the target were known never to return.
+    pub fn assumes_return(self) -> bool {
+        self == LinkKind::Call || self.is_tail()
+    }
+}
+
+impl Record {
+    pub fn encode(&self) -> Vec<u8> {
+        postcard::to_stdvec(self).expect("a record has only numbers and lists, which always encode")
+    }
+}
+
+impl SavedRecords {
+    pub fn insert(&mut self, key: Fingerprint, encoded: &[u8]) {
+        self.places.insert(key, self.bytes.len()..self.bytes.len() + encoded.len());
+        self.bytes.extend_from_slice(encoded);
+    }
+
+    fn get(&self, key: Fingerprint) -> Option<Record> {
+        postcard::from_bytes(&self.bytes[self.places.get(&key)?.clone()]).ok()
+    }
+}
+
+fn summarise(code: &Code, known: &Known, question: &Question, body: &Body) -> Summary {
+    let mut spans: Vec<Span> = body.blocks.iter().map(|block| block.span()).collect();
+    Span::coalesce(&mut spans);
+    let mut links = links(code, body);
+    let is_damage = |kind| matches!(kind, ProblemKind::InvalidInstruction | ProblemKind::BadTarget(_));
+    // Unwind entries settle where functions begin; elsewhere the stack has to tell.
+    let mut inherits_frame = false;
+    if code.memory.layout.unwind_at(body.entry).is_none() {
+        let heights = stack::heights(code, body);
+        inherits_frame = heights.inherits_frame;
+        links.extend(possible_tail_calls(code, body, &heights));
+    }
+    links.sort_unstable();
+    links.dedup();
+    let mut summary = Summary {
+        extents: spans.into_iter().map(|span| Extent { span, padded_end: span.end }).collect(),
+        links: links.into(),
+        tables: body.tables.iter().map(|table| table.span()).collect(),
+        is_thunk: is_thunk(code, body),
+        has_prologue: body.block_at(body.entry).is_some_and(|first| {
+            let bytes = code.bytes(body.entry).unwrap_or_default();
+            code.architecture.is_prologue(&bytes[..bytes.len().min(body.blocks[first].size as usize)])
+        }),
+        implausible: body.unusual || body.problems.iter().any(|problem| is_damage(problem.kind)),
+        inherits_frame,
+        ..Summary::default()
+    };
+    Exits { layout: code.memory.layout, known, question, body }.describe(&mut summary);
+    summary
+}
+
+fn links(code: &Code, body: &Body) -> Vec<Link> {
+    let pointer = |(target, certain): &(Addr, bool)| Link {
+        target: *target,
+        kind: if *certain { LinkKind::Pointer } else { LinkKind::PossiblePointer },
+    };
+    let mut links: Vec<Link> = body.pointers.iter().map(pointer).collect();
+    for edges in body.edges.chunk_by(|a, b| a.source == b.source) {
+        for edge in edges.iter().filter(|edge| edge.kind.leaves_function()) {
+            let last = || code.decode(body.blocks[edge.source as usize].last()).map(|decoded| decoded.flow);
+            let kind = match edge.kind {
+                EdgeKind::Call if edges.iter().any(|edge| edge.kind == EdgeKind::CallReturn) => LinkKind::Call,
+                EdgeKind::Call => LinkKind::FinalCall,
+                EdgeKind::TailCall if edges.len() > 1 || matches!(last(), Some(Flow::Branch(_))) => {
+                    LinkKind::ConditionalTail
+                }
+                _ => LinkKind::Tail,
+            };
+            links.push(Link { target: edge.target, kind });
+        }
+    }
+    links
+}
+
+/// The blocks that only unconditional jumps reach from outside themselves, with no frame on the stack.
+fn possible_tail_calls(code: &Code, body: &Body, heights: &stack::Heights) -> Vec<Link> {
+    let count = body.blocks.len();
+    let (mut jumped_to, mut entered_otherwise) = (vec![false; count], vec![false; count]);
+    // How many more edges pass over the start of each block than over that of the one before.
+    let mut passing = vec![0i32; count + 1];
+    for (source, target, kind) in body.inner_edges() {
+        let (source, target) = (source as usize, target as usize);
+        match kind {
+            EdgeKind::Jump if source != target => jumped_to[target] = true,
+            EdgeKind::Jump | EdgeKind::Branch if source >= target => {}
+            _ => entered_otherwise[target] = true,
+        }
+        let passed = if source < target { source + 1..target } else { target + 1..source + 1 };
+        passing[passed.start] += 1;
+        passing[passed.end] -= 1;
+    }
+    let mut links = Vec::new();
+    let mut passed = 0;
+    for (index, target) in body.blocks.iter().map(|block| block.addr).enumerate() {
+        passed += passing[index];
+        let is_possible = jumped_to[index] && !entered_otherwise[index] && heights.on_entry[index] == Some(0);
+        if is_possible && target != body.entry && code.memory.layout.unwind_at(target).is_none() {
+            links.push(Link { target, kind: if passed == 0 { LinkKind::PartingJump } else { LinkKind::Jump } });
+        }
+    }
+    links
+}
+
+fn is_thunk(code: &Code, body: &Body) -> bool {
+    let ([block], [edge]) = (&*body.blocks, &*body.edges) else { return false };
+    let before_jump = Span { start: block.addr, end: block.last() };
+    edge.kind == EdgeKind::TailCall && code.instructions(before_jump).all(|(_, decoded)| decoded.role == Role::Landing)
+}
+
+fn measure_padding(code: &Code, known: &Known, extents: &mut [Extent]) {
+    let mut next_extent = Addr(u64::MAX);
+    for extent in extents.iter_mut().rev() {
+        let last = Addr(extent.span.end.0.wrapping_sub(1));
+        let section_end = code.memory.layout.code_at(last).map_or(extent.span.end, |span| span.end);
+        let limit = section_end.min(next_extent).min(known.entry_after(last).unwrap_or(section_end));
+        extent.padded_end = code.skip_padding(Span { start: extent.span.end, end: limit });
+        next_extent = extent.span.start;
+    }
+}
