@@ -1,2 +1,5 @@
 //! The `binq` command.
-fn main() {}
+
+fn main() -> std::process::ExitCode {
+    binq::cli::main()
+}

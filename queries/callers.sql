@@ -1,0 +1,3 @@
+-- The places that call a function, or jump to it.
+-- :function  the callee, by name or address
+SELECT site, label(site) AS location, caller, kind FROM calls WHERE callee = addr_of(:function) ORDER BY site, caller;

@@ -1,0 +1,9 @@
+-- The functions that may run, by calls and taken addresses from the entry points, the exports and pointers in data.
+-- :from=NULL  instead, this function and those that calls from it lead to
+SELECT addr, name, kind FROM functions
+WHERE addr IN (
+  SELECT function FROM reachable WHERE :from IS NULL
+  UNION ALL SELECT function_at(:from)
+  UNION ALL SELECT function FROM call_closure(function_at(:from))
+)
+ORDER BY addr;

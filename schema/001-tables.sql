@@ -1,0 +1,264 @@
+-- The tables and views of project format 1. `binq schema` prints the comments, so each keeps to the same form: the
+-- lines before a table describe it, and each column has one line. A column whose comment starts with `@` holds an
+-- address.
+
+-- Facts about the binary and the project.
+CREATE TABLE meta (
+  key   TEXT PRIMARY KEY, -- such as name, format, architecture, entry, libraries, sha1
+  value                   -- text or a number
+) WITHOUT ROWID;
+
+-- The parts of the file that the loader maps.
+CREATE TABLE segments (
+  addr        INTEGER NOT NULL, -- @ where it starts
+  size        INTEGER NOT NULL, -- bytes in memory
+  name        TEXT NOT NULL,    -- LOAD0, LOAD1 and so on
+  permissions TEXT NOT NULL,    -- as in r-x
+  file_offset INTEGER NOT NULL, -- where it starts in the file
+  file_size   INTEGER NOT NULL  -- bytes that the file fills; zeros fill the rest
+);
+
+-- The sections, if the file has section headers.
+CREATE TABLE sections (
+  addr        INTEGER,          -- @ where it starts; NULL if it is not mapped
+  size        INTEGER NOT NULL, -- bytes
+  name        TEXT NOT NULL,    -- as in .text
+  kind        TEXT NOT NULL,    -- as in PROGBITS
+  permissions TEXT NOT NULL,    -- as in r-x
+  file_offset INTEGER NOT NULL  -- where it starts in the file
+);
+
+-- The symbols that name addresses of this file. Of several at one address, the best name comes first.
+CREATE TABLE symbols (
+  addr    INTEGER NOT NULL, -- @ what it names
+  size    INTEGER NOT NULL, -- bytes; 0 if the file does not say
+  name    TEXT NOT NULL,    -- demangled
+  mangled TEXT,             -- as in the file, if that differs
+  kind    TEXT NOT NULL,    -- function, ifunc, object or label
+  binding TEXT NOT NULL     -- global, weak, local, or compat for a superseded version
+);
+
+-- The symbols that other files can link to.
+CREATE TABLE exports (
+  addr    INTEGER NOT NULL, -- @ what it names
+  size    INTEGER NOT NULL, -- bytes; 0 if the file does not say
+  name    TEXT NOT NULL,    -- demangled
+  mangled TEXT,             -- as in the file, if that differs
+  kind    TEXT NOT NULL     -- function, ifunc, object or label
+);
+
+-- The symbols that other files define.
+CREATE TABLE imports (
+  name    TEXT NOT NULL,    -- demangled
+  library TEXT,             -- the file that has to provide it; NULL if any may
+  slot    INTEGER,          -- @ where the loader puts its address, or its copy
+  stub    INTEGER,          -- @ the PLT entry that calls go to, if it has one
+  version TEXT,             -- as in GLIBC_2.34
+  mangled TEXT,             -- as in the file, if that differs
+  kind    TEXT NOT NULL,    -- function, object, or label if the file does not say
+  weak    INTEGER NOT NULL  -- 1 if the program loads without it
+);
+
+-- The words that the loader rewrites.
+CREATE TABLE relocations (
+  addr   INTEGER PRIMARY KEY, -- @ the word
+  kind   TEXT NOT NULL,       -- as in RELATIVE, RELR, IRELATIVE, GLOB_DAT, JUMP_SLOT
+  target INTEGER,             -- @ what it then points at, if that is in this file; for IRELATIVE, the resolver
+  symbol TEXT                 -- the import that it then points at
+);
+
+-- The functions, with the linker's stubs.
+CREATE TABLE functions (
+  addr           INTEGER PRIMARY KEY, -- @ the entry
+  name           TEXT NOT NULL,       -- demangled; a stub has its import's name; sub_ and the address if it has none
+  size           INTEGER NOT NULL,    -- bytes of its instructions and of the padding between them
+  kind           TEXT NOT NULL,       -- standard, library, imported or thunk
+  reasons        TEXT NOT NULL,       -- every reason that it exists, strongest first, separated by commas
+  may_return     TEXT NOT NULL,       -- never, sometimes, always or unknown
+  sha1           TEXT NOT NULL,       -- of the bytes that size counts, in address order
+  code_size      INTEGER NOT NULL,    -- bytes of its instructions alone
+  padded_size    INTEGER NOT NULL,    -- size, with the padding that follows
+  reason_comment TEXT NOT NULL        -- the strongest reason, in words
+);
+
+-- Exactly which bytes each function has.
+CREATE TABLE function_extents (
+  function INTEGER NOT NULL, -- @ its entry
+  addr     INTEGER NOT NULL, -- @ the start of a run of bytes
+  size     INTEGER NOT NULL, -- bytes
+  kind     TEXT NOT NULL,    -- code or padding
+  PRIMARY KEY (function, addr)
+) WITHOUT ROWID;
+
+-- The basic blocks. A call ends a block.
+CREATE TABLE blocks (
+  addr         INTEGER PRIMARY KEY, -- @ its first instruction
+  size         INTEGER NOT NULL,    -- bytes
+  instructions INTEGER NOT NULL     -- how many it has
+);
+
+-- Which functions have which blocks. A block can have several owners.
+CREATE TABLE function_blocks (
+  function INTEGER NOT NULL, -- @ its entry
+  block    INTEGER NOT NULL, -- @ the block
+  PRIMARY KEY (block, function)
+) WITHOUT ROWID;
+
+-- The instructions of all blocks.
+CREATE TABLE instructions (
+  addr     INTEGER PRIMARY KEY, -- @ its first byte
+  size     INTEGER NOT NULL,    -- bytes
+  block    INTEGER NOT NULL,    -- @ the block that has it
+  mnemonic TEXT NOT NULL,       -- with any prefix; (unknown) for bytes that do not decode
+  operands TEXT NOT NULL        -- in Intel syntax, with absolute addresses
+);
+
+-- The control-flow graph.
+CREATE TABLE edges (
+  src  INTEGER NOT NULL, -- @ the block that control leaves
+  dst  INTEGER NOT NULL, -- @ the block that it enters
+  kind TEXT NOT NULL,    -- fallthrough, jump, branch, table, call_return, exception; or call, tail_call, fall_into
+  PRIMARY KEY (src, dst, kind)
+) WITHOUT ROWID;
+
+-- The places where one function passes control to another.
+CREATE TABLE calls (
+  site   INTEGER NOT NULL, -- @ the instruction
+  caller INTEGER NOT NULL, -- @ the function that has it
+  callee INTEGER,          -- @ the function; for an import its stub, or its slot if it has none; NULL if not known
+  name   TEXT,             -- the callee's name
+  kind   TEXT NOT NULL     -- call, tail, fall_into, indirect or indirect_tail
+);
+
+-- References to addresses, from instructions and from data.
+CREATE TABLE xrefs (
+  src  INTEGER NOT NULL, -- @ the instruction, or the pointer
+  dst  INTEGER NOT NULL, -- @ what it refers to
+  kind TEXT NOT NULL,    -- call, jump, read, write, modify, address (taken), or pointer (in data)
+  PRIMARY KEY (src, dst, kind)
+) WITHOUT ROWID;
+
+-- Text in the program's data.
+CREATE TABLE strings (
+  addr     INTEGER PRIMARY KEY, -- @ its first byte
+  size     INTEGER NOT NULL,    -- bytes, with the zero that ends it
+  encoding TEXT NOT NULL,       -- ascii, utf-8 or utf-16
+  text     TEXT NOT NULL        -- without that zero
+);
+
+-- The tables that indirect jumps read.
+CREATE TABLE jump_tables (
+  jump       INTEGER NOT NULL, -- @ the instruction
+  addr       INTEGER NOT NULL, -- @ the first entry
+  entry_size INTEGER NOT NULL, -- bytes
+  entries    INTEGER NOT NULL, -- how many it has
+  PRIMARY KEY (jump, addr)
+) WITHOUT ROWID;
+
+-- Where jumps through tables go.
+CREATE TABLE jump_targets (
+  jump   INTEGER NOT NULL, -- @ the instruction
+  target INTEGER NOT NULL, -- @ a block; or the end of the function, where Clang points cases that cannot happen
+  PRIMARY KEY (jump, target)
+) WITHOUT ROWID;
+
+-- What binq could not work out, and damage that it got past.
+CREATE TABLE problems (
+  addr   INTEGER,       -- @ the instruction; NULL for the file as a whole
+  kind   TEXT NOT NULL, -- unresolved_jump, indirect_tail_call, invalid_instruction, bad_target, damaged_file, ...
+  detail TEXT NOT NULL  -- in words
+);
+
+-- The bytes that the user changed, oldest first.
+CREATE TABLE patches (
+  id          INTEGER PRIMARY KEY, -- from 1
+  addr        INTEGER NOT NULL,    -- @ the first byte
+  size        INTEGER NOT NULL,    -- bytes
+  file_offset INTEGER NOT NULL,    -- where they are in the file
+  old_bytes   BLOB NOT NULL,       -- what was there
+  new_bytes   BLOB NOT NULL,       -- what is there since
+  comment     TEXT                 -- the user's words
+);
+
+-- What the user said of addresses, oldest first.
+CREATE TABLE annotations (
+  id    INTEGER PRIMARY KEY, -- from 1
+  addr  INTEGER NOT NULL,    -- @ what it is about
+  kind  TEXT NOT NULL,       -- what sort of thing was said
+  value TEXT                 -- what was said
+);
+
+-- Saved results of queries. Each has its rows in a table of its own.
+CREATE TABLE results (
+  name       TEXT PRIMARY KEY, -- what it was saved as
+  query      TEXT NOT NULL,    -- the query's name or file
+  parameters TEXT NOT NULL,    -- a JSON object
+  stale      INTEGER NOT NULL, -- 1 if the program is no longer as it was then
+  row_count  INTEGER NOT NULL, -- how many rows it has
+  table_name TEXT NOT NULL,    -- the table that has them
+  source     TEXT NOT NULL,    -- the query's text
+  revision   INTEGER NOT NULL  -- stands for the patches that had been made
+);
+
+-- Typed runs of bytes that are not instructions.
+CREATE VIEW data_blocks (
+  addr, -- @ the first byte
+  size, -- bytes
+  type  -- string, jump_table or padding
+) AS
+  SELECT addr, size, 'string' FROM strings
+  UNION ALL SELECT DISTINCT addr, entry_size * entries, 'jump_table' FROM jump_tables
+  UNION ALL SELECT DISTINCT addr, size, 'padding' FROM function_extents WHERE kind = 'padding';
+
+-- The strings that instructions refer to, also those that are the tail of a longer one.
+CREATE VIEW string_refs (
+  site,     -- @ the instruction
+  block,    -- @ the block that has it
+  function, -- @ a function that has it
+  string,   -- @ the row of strings
+  text      -- from the byte that the instruction names
+) AS
+  SELECT x.src, f.block, f.function, s.addr,
+         CASE WHEN x.dst = s.addr THEN s.text
+              WHEN s.encoding = 'utf-16' THEN substr(s.text, (x.dst - s.addr) / 2 + 1)
+              ELSE CAST(substr(CAST(s.text AS BLOB), x.dst - s.addr + 1) AS TEXT) END
+  FROM strings AS s
+  JOIN xrefs AS x ON x.dst >= s.addr AND x.dst < s.addr + s.size AND x.kind IN ('address', 'read')
+  JOIN function_blocks AS f ON f.block = (SELECT max(b.addr) FROM blocks AS b WHERE b.addr <= x.src);
+
+-- Which blocks and functions own each data block.
+CREATE VIEW data_owners (
+  addr,    -- @ the data block
+  size,    -- its size
+  type,    -- its type
+  block,   -- @ a block that uses it; NULL for padding
+  function -- @ a function that has that block, or the padding
+) AS
+  SELECT DISTINCT s.addr, s.size, 'string', r.block, r.function FROM string_refs AS r JOIN strings AS s ON s.addr = r.string
+  UNION ALL
+  SELECT t.addr, t.entry_size * t.entries, 'jump_table', f.block, f.function
+  FROM jump_tables AS t
+  JOIN function_blocks AS f ON f.block = (SELECT max(b.addr) FROM blocks AS b WHERE b.addr <= t.jump)
+  UNION ALL SELECT addr, size, 'padding', NULL, function FROM function_extents WHERE kind = 'padding';
+
+-- The binary as it was before any patch.
+CREATE TABLE binq_file (
+  file_offset INTEGER PRIMARY KEY, -- where these bytes start
+  bytes       BLOB NOT NULL        -- up to a mebibyte
+);
+
+-- Function summaries with what they were computed from, so that a later process need not explore them again.
+CREATE TABLE binq_summaries (
+  question    INTEGER PRIMARY KEY, -- a hash of the entry and of the facts that it was explored under
+  fingerprint INTEGER NOT NULL,    -- a hash of all that it read
+  record      BLOB NOT NULL        -- in a form that only the same analyzer reads
+);
+
+-- What each group of derived rows was computed from, so that a change rewrites only the groups that differ.
+CREATE TABLE binq_chunks (
+  source      INTEGER NOT NULL, -- which tables the rows are in
+  first       INTEGER NOT NULL, -- @ the lowest address that they are keyed by
+  last        INTEGER NOT NULL, -- @ the highest
+  fingerprint INTEGER NOT NULL, -- a hash of what they were computed from
+  PRIMARY KEY (source, first)
+) WITHOUT ROWID;

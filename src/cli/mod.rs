@@ -1,0 +1,155 @@
+//! The command line, one file a command.
+
+mod analyze;
+mod disasm;
+mod info;
+mod patch;
+mod progress;
+mod queries;
+mod query;
+mod schema;
+mod sql;
+mod undo;
+mod write;
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use anstyle::AnsiColor;
+use clap::{Args, Parser, Subcommand};
+
+use crate::render::{Format, Output, printable};
+use crate::{Addr, Error, ErrorKind, Options, Project, Result};
+
+/// Turns an executable into a database: query it, patch it, and query it again.
+#[derive(Parser)]
+#[command(name = "binq", version, max_term_width = 100)]
+#[command(after_help = "Example:\n  binq query /usr/bin/ls callers function=malloc")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Work on N threads [default: one for each core]
+    #[arg(short = 'j', long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=256))]
+    threads: Option<u16>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Analyze(analyze::Analyze),
+    Info(info::Info),
+    Query(query::RunQuery),
+    Queries(queries::Queries),
+    Sql(sql::Sql),
+    Schema(schema::Schema),
+    Disasm(disasm::Disasm),
+    Patch(patch::Patch),
+    Undo(undo::Undo),
+    Write(write::WriteBinary),
+}
+
+#[derive(Args)]
+struct Target {
+    /// A project, or a binary to analyse in memory
+    target: PathBuf,
+    #[command(flatten)]
+    load: Load,
+}
+
+#[derive(Args)]
+struct Load {
+    /// Load a position-independent binary at ADDR
+    #[arg(long, value_name = "ADDR", value_parser = address)]
+    base: Option<Addr>,
+}
+
+#[derive(Args)]
+struct Style {
+    /// How to print rows
+    #[arg(long, value_enum, default_value_t)]
+    format: Format,
+}
+
+/// What every command works with.
+struct Session {
+    options: Options,
+    output: Output,
+}
+
+/// Runs the command that the process was started with.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let bar = progress::Bar::new();
+    let mut options = bar.attach(Options::new());
+    if let Some(threads) = cli.threads {
+        options = options.threads(threads.into());
+    }
+    let mut session = Session { options, output: Output::stdout(bar.eraser()) };
+    let result = match cli.command {
+        Command::Analyze(command) => command.run(&mut session),
+        Command::Info(command) => command.run(&mut session),
+        Command::Query(command) => command.run(&mut session),
+        Command::Queries(command) => command.run(&mut session),
+        Command::Sql(command) => command.run(&mut session),
+        Command::Schema(command) => command.run(&mut session),
+        Command::Disasm(command) => command.run(&mut session),
+        Command::Patch(command) => command.run(&mut session),
+        Command::Undo(command) => command.run(&mut session),
+        Command::Write(command) => command.run(&mut session),
+    };
+    match result.and(session.output.flush()) {
+        Err(error) if !session.output.closed => {
+            tell(AnsiColor::Red, "error", &error.to_string(), error.hint());
+            ExitCode::from(if error.kind() == ErrorKind::Usage { 2 } else { 1 })
+        }
+        _ => ExitCode::SUCCESS,
+    }
+}
+
+impl Session {
+    fn open(&self, target: &Target) -> Result<&'static mut Project> {
+        Project::open_with(&target.target, &target.load.apply(self.options.clone())).map(keep)
+    }
+
+    /// Opens a target that has to be a project. `action` is what the user wants to do with it.
+    fn open_saved(&self, path: &Path, action: &str) -> Result<&'static mut Project> {
+        let project = keep(Project::open_with(path, &self.options)?);
+        project.require_saved(action).map(|()| project)
+    }
+
+    /// Tells the user something that is not a result.
+    fn note(&mut self, kind: &str, message: &str) -> Result<()> {
+        self.output.flush()?;
+        tell(AnsiColor::Yellow, kind, message, None);
+        Ok(())
+    }
+}
+
+impl Load {
+    fn apply(&self, options: Options) -> Options {
+        self.base.into_iter().fold(options, Options::base)
+    }
+}
+
+/// Keeps a project open until the process ends, since freeing its analysis would only take time.
+fn keep(project: Project) -> &'static mut Project {
+    Box::leak(Box::new(project))
+}
+
+fn tell(colour: AnsiColor, kind: &str, message: &str, hint: Option<&str>) {
+    let style = colour.on_default().bold();
+    let hint = hint.map(|hint| format!("\n  {}", printable(hint))).unwrap_or_default();
+    // With standard error gone too, the exit status is all that is left.
+    _ = writeln!(anstream::stderr(), "{style}{kind}:{style:#} {}{hint}", printable(message));
+}
+
+fn address(text: &str) -> Result<Addr> {
+    let zero = (text == "0").then_some(Addr(0));
+    Addr::parse(text).or(zero).ok_or_else(|| Error::new(ErrorKind::Usage, "write an address as 0x401000 or 401000h"))
+}
+
+/// As in `1 block` and `12,345 blocks`.
+fn counted(count: u64, noun: &str) -> String {
+    let plural = if noun.ends_with("ch") { "es" } else { "s" };
+    format!("{} {noun}{}", indicatif::HumanCount(count), if count == 1 { "" } else { plural })
+}

@@ -1,0 +1,41 @@
+//! `binq queries`.
+
+use super::{Session, Style};
+use crate::render::{Format, RowWriter, printable};
+use crate::{Query, Result, Rows, Value};
+
+/// List the named queries, or show one
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  binq queries callers > mine.sql")]
+pub(super) struct Queries {
+    /// Print this query's SQL, to read or to start your own from
+    name: Option<String>,
+    #[command(flatten)]
+    style: Style,
+}
+
+impl Queries {
+    pub fn run(self, session: &mut Session) -> Result<()> {
+        let output = &mut session.output;
+        if let Some(name) = self.name {
+            return super::query::find(&name)?.source().lines().try_for_each(|line| output.line(&printable(line)));
+        }
+        let queries = Query::built_in();
+        if self.style.format != Format::Table {
+            let row = |query: &Query| {
+                let parameters = query.usage().split_once(' ').map_or(Value::from(""), |(_, rest)| rest.into());
+                vec![query.name().into(), parameters, query.description().into()]
+            };
+            let rows = Rows::new(&["name", "parameters", "description"], queries.iter().map(row).collect());
+            return RowWriter::print(output, self.style.format, rows);
+        }
+        for query in queries {
+            output.line(&output.styled(anstyle::Style::new().bold(), &query.usage()))?;
+            output.line(&format!("    {}", query.description()))?;
+            for parameter in query.parameters() {
+                output.line(&format!("    {}: {}", parameter.name, parameter.description))?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,65 @@
+//! `binq query`.
+
+use std::path::Path;
+
+use super::{Session, Style, Target, counted};
+use crate::render::RowWriter;
+use crate::{Error, ErrorKind, Query, Result};
+
+/// Run a named query, or one of your own from a file
+#[derive(clap::Args)]
+#[command(
+    after_help = "Examples:\n  binq query /usr/bin/ls callers function=malloc\n  binq query ls.binq mine.sql bytes=500 --save"
+)]
+pub(super) struct RunQuery {
+    #[command(flatten)]
+    target: Target,
+    /// A name from `binq queries`, or a .sql file
+    name: String,
+    /// The query's parameters
+    #[arg(value_name = "KEY=VALUE")]
+    parameters: Vec<String>,
+    /// Keep the result in the project, under NAME or else under the query and its parameters
+    #[arg(long, value_name = "NAME", num_args = 0..=1)]
+    save: Option<Option<String>>,
+    #[command(flatten)]
+    style: Style,
+}
+
+impl RunQuery {
+    pub fn run(mut self, session: &mut Session) -> Result<()> {
+        // In `--save function=malloc`, clap takes the parameter for the name.
+        self.parameters.extend(self.save.as_mut().and_then(|name| name.take_if(|name| name.contains('='))));
+        let query = find(&self.name)?;
+        let arguments = self.parameters.iter().map(|it| split(it, &query)).collect::<Result<Vec<_>>>()?;
+        query.bind(&arguments)?;
+        let project = session.open(&self.target)?;
+        let Some(name) = self.save else {
+            return RowWriter::stream(&mut session.output, self.style.format, |sink| {
+                project.stream_query(&query, &arguments, sink)
+            });
+        };
+        project.require_saved("save a result")?;
+        let name = name.unwrap_or_else(|| [&[query.name().to_owned()][..], &self.parameters].concat().join(" "));
+        let (table, rows) = project.save_query(&name, &query, &arguments)?;
+        let saved = format!("saved {} as `{name}`, in the table `{table}`", counted(rows.rows.len() as u64, "row"));
+        RowWriter::print(&mut session.output, self.style.format, rows)?;
+        session.note("note", &saved)
+    }
+}
+
+/// The query that `name` stands for. A built-in name wins over a file, which `./` selects.
+pub(super) fn find(name: &str) -> Result<Query> {
+    let path = Path::new(name);
+    if path.extension().is_some_and(|extension| extension == "dl") {
+        return Err(Error::new(ErrorKind::Unsupported, format!("{name}: binq runs queries in SQL, not in Datalog")));
+    }
+    let looks_like_file = path.extension().is_some() || path.components().count() > 1;
+    Query::named(name)
+        .or_else(|error| if looks_like_file || path.is_file() { Query::from_file(path) } else { Err(error) })
+}
+
+fn split<'a>(parameter: &'a str, query: &Query) -> Result<(&'a str, &'a str)> {
+    let malformed = || Error::new(ErrorKind::Usage, format!("`{parameter}` is not KEY=VALUE"));
+    parameter.split_once('=').ok_or_else(|| malformed().with_hint(format!("usage: {}", query.usage())))
+}

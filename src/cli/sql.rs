@@ -1,0 +1,37 @@
+//! `binq sql`.
+
+use super::{Session, Style, Target};
+use crate::Result;
+use crate::render::RowWriter;
+
+/// Run SQL on a project or a binary
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  binq sql /usr/bin/ls \"SELECT name, size FROM functions ORDER BY size DESC LIMIT 5\""
+)]
+pub(super) struct Sql {
+    #[command(flatten)]
+    target: Target,
+    /// One or more statements; `binq schema` describes the tables
+    sql: String,
+    /// Let the statements make and change tables of your own in the project
+    #[arg(long)]
+    write: bool,
+    #[command(flatten)]
+    style: Style,
+}
+
+impl Sql {
+    pub fn run(self, session: &mut Session) -> Result<()> {
+        let project = session.open(&self.target)?;
+        if !self.write {
+            return RowWriter::stream(&mut session.output, self.style.format, |sink| {
+                project.stream_sql(&self.sql, false, sink)
+            });
+        }
+        project.require_saved("write")?;
+        // Printing waits for the commit, so that a closed pipe cannot undo the change unnoticed.
+        let rows = project.execute(&self.sql)?;
+        if rows.columns.is_empty() { Ok(()) } else { RowWriter::print(&mut session.output, self.style.format, rows) }
+    }
+}

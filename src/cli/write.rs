@@ -1,0 +1,27 @@
+//! `binq write`.
+
+use std::path::PathBuf;
+
+use super::{Session, counted};
+use crate::Result;
+use crate::render::printable;
+
+/// Write the binary with its patches
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  binq write ls.binq -o ls-patched")]
+pub(super) struct WriteBinary {
+    /// A project
+    project: PathBuf,
+    /// The file to write
+    #[arg(short, long, value_name = "FILE")]
+    output: PathBuf,
+}
+
+impl WriteBinary {
+    pub fn run(self, session: &mut Session) -> Result<()> {
+        let project = session.open_saved(&self.project, "write a patched binary")?;
+        project.write(&self.output)?;
+        let patches = counted(project.patches()?.len() as u64, "patch");
+        session.output.line(&printable(&format!("wrote {} with {patches}", self.output.display())))
+    }
+}

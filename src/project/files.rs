@@ -1,0 +1,56 @@
+//! Reading binaries, and writing files so that a failure leaves what was there.
+
+use std::fs;
+use std::path::Path;
+
+use tempfile::NamedTempFile;
+
+use crate::image::{Image, LoadOptions};
+use crate::store::Origin;
+use crate::{Error, ErrorKind, Result};
+
+pub(super) fn read_binary(path: &Path, options: &LoadOptions) -> Result<(Image, Origin)> {
+    let failed = |error| Error::io("read", path, &error);
+    let file = fs::read(path).map_err(failed)?;
+    let image = Image::load(file.into(), options.clone()).map_err(|error| error.about(path.display()))?;
+    let origin = Origin {
+        name: path.file_name().unwrap_or_default().to_string_lossy().into(),
+        path: fs::canonicalize(path).map_err(failed)?.to_string_lossy().into(),
+        mode: mode(&fs::metadata(path).map_err(failed)?),
+    };
+    Ok((image, origin))
+}
+
+/// Has `write` fill a temporary file, which then takes the place of `path` in one step.
+pub(super) fn replace<T>(path: &Path, mode: u32, write: impl FnOnce(&mut NamedTempFile) -> Result<T>) -> Result<T> {
+    let failed = |error| Error::io("write", path, &error);
+    // A link stays a link, and a device such as /dev/null stays a device.
+    let real = fs::canonicalize(path).unwrap_or_else(|_| path.into());
+    if fs::metadata(&real).is_ok_and(|metadata| !metadata.is_file()) {
+        return Err(Error::new(ErrorKind::Io, format!("cannot write {}: it is not a regular file", path.display())));
+    }
+    let folder = real.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let mut builder = tempfile::Builder::new();
+    #[cfg(unix)]
+    builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(mode));
+    let mut temporary = builder.prefix(".binq-").tempfile_in(folder).map_err(failed)?;
+    let result = write(&mut temporary)?;
+    temporary.as_file().sync_all().map_err(failed)?;
+    temporary.persist(&real).map_err(|error| failed(error.error))?;
+    Ok(result)
+}
+
+pub(super) fn is_same_file(a: &Path, b: &Path) -> bool {
+    matches!((fs::canonicalize(a), fs::canonicalize(b)), (Ok(a), Ok(b)) if a == b)
+}
+
+/// The permissions, without the set-ID bits: a patched copy should not run with another's rights.
+#[cfg(unix)]
+fn mode(metadata: &fs::Metadata) -> u32 {
+    std::os::unix::fs::MetadataExt::mode(metadata) & 0o777
+}
+
+#[cfg(not(unix))]
+fn mode(_: &fs::Metadata) -> u32 {
+    0o755
+}

@@ -1,0 +1,186 @@
+//! Instructions with what a reader needs beside them: labels, strings, and the targets of tables.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::{Instruction, Project};
+use crate::analysis::{self, Code, Engine};
+use crate::arch::{Access, Flow, Number, Target};
+use crate::store::{Store, Table};
+use crate::{Addr, BaseKind, Error, ErrorKind, IntegerValue, Result, Rows, Span, Value};
+
+/// How many instructions are listed at a place that no function has.
+const WITHOUT_FUNCTION: usize = 16;
+/// How much of a string is read.
+const STRING_BYTES: usize = 200;
+
+pub(crate) struct Listing {
+    /// The function's row: name, entry, size, kind, whether it returns, and why it exists.
+    pub function: Option<Vec<Value>>,
+    pub lines: Vec<Line>,
+}
+
+pub(crate) struct Line {
+    pub instruction: Instruction,
+    /// The label of the block that it begins, if a jump leads there.
+    pub label: Option<String>,
+    /// Labels, each with the place in the operands' text that it goes after.
+    pub labels: Vec<(usize, String)>,
+    pub notes: Vec<Note>,
+}
+
+pub(crate) enum Note {
+    String(String),
+    Callee(String),
+    Table { addr: Addr, entries: i64 },
+    Problem(String),
+    Padding,
+}
+
+/// What the tables say of one function's instructions.
+#[derive(Default)]
+struct Facts {
+    jumped_to: FxHashSet<Addr>,
+    notes: FxHashMap<Addr, Vec<Note>>,
+}
+
+impl Project {
+    /// The function that has `addr` or, with a `count` or if there is none, the instructions from `addr` on.
+    pub(crate) fn listing(&self, addr: Addr, count: Option<usize>) -> Result<Listing> {
+        if self.instruction(addr)?.is_none() {
+            return Err(Error::new(ErrorKind::NotFound, format!("there is no code at {addr}: it is not executable"))
+                .with_hint(format!("`SELECT read_bytes({addr}, 16)` shows data")));
+        }
+        let engine = self.engine(false)?;
+        let function = if count.is_some() { None } else { self.store().function_at(addr)? };
+        let Some(entry) = function else {
+            let lines =
+                self.lines(&engine, Span { start: addr, end: Addr(u64::MAX) }, count.unwrap_or(WITHOUT_FUNCTION))?;
+            return Ok(Listing { function: None, lines });
+        };
+        let extents = "SELECT addr, size, kind FROM function_extents WHERE function = :entry ORDER BY addr";
+        let extents = select(&self.store(), extents, entry)?;
+        let span = |row: &Vec<Value>| Span::sized(address(&row[0]), address(&row[1]).0);
+        let spans: Vec<Span> = extents.iter().map(span).collect();
+        let mut facts = self.facts(entry, &spans)?;
+        let mut lines = Vec::new();
+        for (index, &span) in spans.iter().enumerate() {
+            let is_padding = extents[index][2].as_text() == Some("padding");
+            if is_padding && spans.get(index + 1).is_none_or(|next| next.start != span.end) {
+                continue;
+            }
+            for mut line in self.lines(&engine, span, usize::MAX)? {
+                let addr = line.instruction.addr();
+                line.label = facts.jumped_to.contains(&addr).then(|| self.label(addr)).transpose()?;
+                line.notes
+                    .extend(facts.notes.remove(&addr).into_iter().flatten().chain(is_padding.then_some(Note::Padding)));
+                lines.push(line);
+            }
+        }
+        // The entry comes first, even if a cold part lies before it.
+        let entry_line = lines.iter().position(|line| line.instruction.addr() >= entry).unwrap_or(0);
+        lines.rotate_left(entry_line);
+        let row = "SELECT name, addr, size, kind, may_return, reason_comment FROM functions WHERE addr = :entry";
+        Ok(Listing { function: select(&self.store(), row, entry)?.pop(), lines })
+    }
+
+    /// The integers that `instruction` encodes, in the order of its operands. Those that are addresses have a base.
+    pub fn integers(&self, instruction: &Instruction) -> Result<Vec<IntegerValue>> {
+        let addresses = addresses(&*self.engine(false)?, instruction);
+        let integer = |number: &Number| {
+            let mut value =
+                IntegerValue::new(number.value, number.width).encoded_at(number.bit_offset, number.bit_size);
+            if addresses.iter().any(|(addr, _)| addr.0 == number.value) {
+                value.rebase(self.store().base_of(Addr(number.value))?);
+            }
+            Ok(value)
+        };
+        instruction.0.numbers.iter().map(integer).collect()
+    }
+
+    /// Up to `count` instructions that follow each other in `span`.
+    fn lines(&self, engine: &Engine, mut span: Span, count: usize) -> Result<Vec<Line>> {
+        let mut lines = Vec::new();
+        while span.size() > 0 && lines.len() < count {
+            let Some(instruction) = engine.read(|db, _| analysis::instruction(db, span.start)).map(Instruction) else {
+                break;
+            };
+            span.start = instruction.end();
+            let (mut labels, mut notes) = (Vec::new(), Vec::new());
+            for (addr, only_taken) in addresses(engine, &instruction) {
+                let text = only_taken.then(|| engine.read(|db, _| analysis::text_at(db, addr, STRING_BYTES))).flatten();
+                let base = self.store().base_of(addr)?;
+                let base =
+                    base.filter(|base| text.is_none() || !matches!(base.kind(), BaseKind::Data | BaseKind::Section));
+                let place = instruction.0.text.numbers.iter().find(|(number, _)| *number == addr.0);
+                if let Some((base, (_, place))) = base.zip(place) {
+                    labels.push((place.end, IntegerValue::address(addr, Some(base)).label()));
+                }
+                notes.extend(text.map(Note::String));
+            }
+            labels.sort();
+            lines.push(Line { instruction, label: None, labels, notes });
+        }
+        Ok(lines)
+    }
+
+    fn facts(&self, entry: Addr, spans: &[Span]) -> Result<Facts> {
+        const FACTS: &str = "
+            WITH own AS (SELECT addr, addr + size AS stop FROM function_extents WHERE function = :entry AND kind = 'code')
+            SELECT dst, 'label', NULL, NULL FROM own CROSS JOIN edges ON src >= addr AND src < stop
+              WHERE kind IN ('jump', 'branch', 'table', 'exception')
+            UNION ALL SELECT site, 'callee', name, NULL FROM calls WHERE caller = :entry AND name IS NOT NULL
+            UNION ALL SELECT jump, 'table', t.addr, entries
+              FROM own CROSS JOIN jump_tables AS t ON jump >= own.addr AND jump < stop
+            UNION ALL SELECT p.addr, 'problem', detail, NULL
+              FROM own CROSS JOIN problems AS p ON p.addr >= own.addr AND p.addr < stop";
+        let tables = [Table::Edges, Table::Calls, Table::JumpTables, Table::Problems].into_iter().collect();
+        let store = self.store();
+        let rows = store.with_rows_at(tables, spans, || select(&store, FACTS, entry))?;
+        drop(store);
+        let is_computed =
+            |it: Instruction| matches!(it.0.decoded.flow, Flow::Call(Target::Computed) | Flow::Jump(Target::Computed));
+        let mut facts = Facts::default();
+        for row in rows {
+            let addr = address(&row[0]);
+            let note = match row[1].as_text() {
+                Some("callee") => {
+                    self.instruction(addr)?.is_some_and(is_computed).then(|| Note::Callee(row[2].to_string()))
+                }
+                Some("table") => {
+                    Some(Note::Table { addr: address(&row[2]), entries: row[3].as_integer().unwrap_or_default() })
+                }
+                Some("problem") => Some(Note::Problem(row[2].to_string())),
+                _ => {
+                    facts.jumped_to.insert(addr);
+                    None
+                }
+            };
+            facts.notes.entry(addr).or_default().extend(note);
+        }
+        Ok(facts)
+    }
+}
+
+/// The addresses that an instruction names, each with whether it only takes the address.
+fn addresses(engine: &Engine, instruction: &Instruction) -> Vec<(Addr, bool)> {
+    let decoded = &instruction.0.decoded;
+    let mut found: Vec<(Addr, bool)> = engine.read(|db, _| {
+        let references = Code::new(db).into_iter().flat_map(|code| code.references(decoded).collect::<Vec<_>>());
+        references.map(|reference| (reference.addr, reference.access == Access::Address)).collect()
+    });
+    if let Flow::Jump(Target::Direct(target)) | Flow::Call(Target::Direct(target)) | Flow::Branch(target) = decoded.flow
+    {
+        found.push((target, false));
+    }
+    found
+}
+
+/// The rows of a statement whose one parameter is a function's entry.
+fn select(store: &Store, sql: &str, entry: Addr) -> Result<Vec<Vec<Value>>> {
+    let mut rows = Rows::default();
+    store.run(sql, &|_| Ok(Value::Address(entry)), false, &mut rows).map(|()| rows.rows)
+}
+
+fn address(value: &Value) -> Addr {
+    value.as_addr().unwrap_or_default()
+}

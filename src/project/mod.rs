@@ -1,0 +1,268 @@
+//! [`Project`], the library's front door.
+
+mod files;
+mod items;
+pub(crate) mod listing;
+mod options;
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+pub use items::{Block, Function, Instruction};
+pub use options::Options;
+
+use crate::analysis::{self, Db, Engine, Memory};
+use crate::store::{self, Change, Patch, Provenance, Sink, Store, Tables};
+use crate::{Addr, Error, ErrorKind, IntegerValue, Query, Result, Rows, Span, Value};
+
+/// A binary with its database: a project file, or a binary that is analysed in memory as far as each question needs.
+///
+/// Any number of threads may ask at once.
+///
+/// ```
+/// use binq::{Project, Query};
+///
+/// let project = Project::open("/bin/sh")?;
+/// let callers = project.query(&Query::named("callers")?, &[("function", "malloc")])?;
+/// let site = callers.rows[0][0].as_addr().unwrap();
+/// println!("{}: {}", project.label(site)?, project.instruction(site)?.unwrap());
+/// # Ok::<(), binq::Error>(())
+/// ```
+pub struct Project {
+    store: Mutex<Store>,
+    path: PathBuf,
+}
+
+impl Project {
+    /// Opens a project file or a binary, told apart by content.
+    pub fn open(path: impl AsRef<Path>) -> Result<Project> {
+        Project::open_with(path, &Options::new())
+    }
+
+    /// [`Project::open`], with options.
+    pub fn open_with(path: impl AsRef<Path>, options: &Options) -> Result<Project> {
+        let (path, settings) = (path.as_ref(), options.settings.clone());
+        let store = if !store::is_database(path)? {
+            let (image, origin) = files::read_binary(path, &options.load)?;
+            Store::in_memory(image, origin, &path.display().to_string(), settings)?
+        } else if options.load.base.is_some() {
+            let error =
+                Error::new(ErrorKind::Usage, format!("{} is a project, so its base is already set", path.display()));
+            return Err(error.with_hint("give `--base` to `binq analyze`"));
+        } else {
+            Store::open(path, settings).map_err(|error| error.about(path.display()))?
+        };
+        Ok(Project { store: Mutex::new(store), path: path.into() })
+    }
+
+    /// Analyses `binary` into a project file at `output`, which appears whole or not at all.
+    pub fn analyze(binary: impl AsRef<Path>, output: impl AsRef<Path>, options: &Options) -> Result<Project> {
+        let (binary, output) = (binary.as_ref(), output.as_ref());
+        if store::is_database(binary)? {
+            let error = Error::new(ErrorKind::Format, format!("{} is a database, not a binary", binary.display()));
+            return Err(error.with_hint(format!("if it is a project, `binq info {}` opens it", binary.display())));
+        }
+        let (image, origin) = files::read_binary(binary, &options.load)?;
+        if files::is_same_file(binary, output) {
+            return Err(Error::new(ErrorKind::Refused, format!("{} is the binary itself", output.display())));
+        }
+        let check = || if options.overwrite { Ok(()) } else { check_expendable(output, options) };
+        check()?;
+        let tables = if options.deep_tables { Tables::all() } else { Tables::core() };
+        let engine = files::replace(output, 0o666, |file| {
+            let created = Store::create(file.path(), image, &origin, tables, &options.settings);
+            let engine = created.map_err(|error| error.about(output.display()))?;
+            // The old project may have been patched meanwhile.
+            check()?;
+            // SQLite would play the journal of an interrupted change to the old file back into the new one.
+            ["-journal", "-wal"]
+                .iter()
+                .for_each(|suffix| _ = std::fs::remove_file(format!("{}{suffix}", output.display())));
+            Ok(engine)
+        })?;
+        let store = Store::open(output, options.settings.clone())?;
+        store.adopt(engine);
+        Ok(Project { store: Mutex::new(store), path: output.into() })
+    }
+
+    /// Whether it is a project file, in which changes last.
+    pub fn is_saved(&self) -> bool {
+        self.store().is_saved()
+    }
+
+    /// Runs read-only SQL, and returns the result of the last statement that has one.
+    pub fn sql(&self, sql: &str) -> Result<Rows> {
+        collect(|rows| self.stream_sql(sql, false, rows))
+    }
+
+    /// Runs SQL that may make and change tables of the user's own. The statements take effect together or not at all.
+    pub fn execute(&self, sql: &str) -> Result<Rows> {
+        collect(|rows| self.stream_sql(sql, true, rows))
+    }
+
+    /// Runs a query, with pairs of a parameter's name and its value as a user would type it.
+    pub fn query(&self, query: &Query, arguments: &[(&str, &str)]) -> Result<Rows> {
+        collect(|rows| self.stream_query(query, arguments, rows))
+    }
+
+    /// Runs a query and keeps its result as `name`, in place of any of that name. Returns the name of the table that
+    /// has the rows, and the rows. The table `results` says when a patch has made them stale.
+    pub fn save_query(&self, name: &str, query: &Query, arguments: &[(&str, &str)]) -> Result<(String, Rows)> {
+        let given = arguments.iter().map(|(name, value)| ((*name).to_owned(), (*value).into()));
+        let parameters = serde_json::Value::Object(given.collect()).to_string();
+        let provenance = Provenance { name, query: query.name(), parameters: &parameters, source: query.source() };
+        let store = self.store();
+        store.save_result(&provenance, || collect(|rows| run_query(&store, query, arguments, rows)))
+    }
+
+    /// The address of `0x401000`, `401000h`, a name, mangled or not, or `name+0x10`.
+    pub fn address_of(&self, place: &str) -> Result<Addr> {
+        self.store().address_of(place)
+    }
+
+    /// `addr` as in `main+0x10`.
+    pub fn label(&self, addr: Addr) -> Result<String> {
+        Ok(IntegerValue::address(addr, self.store().base_of(addr)?).label())
+    }
+
+    /// The memory at `span` with patches and relocations applied, cut short where nothing is mapped.
+    pub fn read(&self, span: Span) -> Result<Vec<u8>> {
+        Ok(self.engine(false)?.read(|db, _| Memory::new(db).read(span)))
+    }
+
+    /// The instruction at `addr`, whether or not control ever gets there; none if that is not executable. Bytes that
+    /// do not decode give one that [is unknown](Instruction::is_unknown).
+    pub fn instruction(&self, addr: Addr) -> Result<Option<Instruction>> {
+        self.ask_of_code(false, |db| analysis::instruction(db, addr).map(Instruction))
+    }
+
+    /// The block that has the byte at `addr`.
+    pub fn block(&self, addr: Addr) -> Result<Option<Block>> {
+        self.ask_of_code(true, |db| Block::at(db, addr))
+    }
+
+    /// The blocks of the function whose entry is `entry`, by address; none if there is no such function.
+    pub fn blocks(&self, entry: Addr) -> Result<Vec<Block>> {
+        self.ask_of_code(true, |db| {
+            let blocks =
+                analysis::program(db).function(entry).into_iter().flat_map(|function| &function.body(db).blocks);
+            blocks.filter_map(|block| Block::at(db, block.addr)).collect()
+        })
+    }
+
+    /// The function whose entry is `entry`.
+    pub fn function(&self, entry: Addr) -> Result<Option<Function>> {
+        self.ask_of_code(true, |db| analysis::program(db).function(entry).map(|function| Function::new(db, function)))
+    }
+
+    /// All functions, by entry.
+    pub fn functions(&self) -> Result<Vec<Function>> {
+        self.ask_of_code(true, |db| analysis::program(db).functions.iter().map(|it| Function::new(db, it)).collect())
+    }
+
+    /// Overwrites the bytes at `addr`, and brings every table up to date. If it fails, nothing changes.
+    pub fn patch_bytes(&mut self, addr: Addr, bytes: &[u8], comment: Option<&str>) -> Result<Change> {
+        if bytes.is_empty() {
+            return Err(Error::new(ErrorKind::Usage, "the patch has no bytes"));
+        }
+        self.store().patch(addr, bytes, comment)
+    }
+
+    /// Takes back the last patch.
+    pub fn undo(&mut self) -> Result<Change> {
+        self.store().undo()
+    }
+
+    /// The patches, oldest first.
+    pub fn patches(&self) -> Result<Vec<Patch>> {
+        self.store().patches()
+    }
+
+    /// Writes the binary with its patches and its permissions, over any file but a project or the original.
+    pub fn write(&self, output: impl AsRef<Path>) -> Result<()> {
+        let (output, origin) = (output.as_ref(), self.store().origin()?);
+        let refused = |what| {
+            Err(Error::new(ErrorKind::Refused, format!("{} is {what}", output.display()))
+                .with_hint("choose another name"))
+        };
+        if files::is_same_file(output, Path::new(&origin.path)) {
+            return refused("the original binary, which binq never changes");
+        }
+        if output.is_file() && store::is_database(output)? {
+            return refused("a project or another database");
+        }
+        let bytes = self.engine(false)?.read(|_, image| image.file());
+        files::replace(output, origin.mode & 0o777, |file| {
+            file.write_all(&bytes).map_err(|error| Error::io("write", output, &error))
+        })
+    }
+
+    pub(crate) fn stream_sql(&self, sql: &str, writable: bool, sink: &mut dyn Sink) -> Result<()> {
+        let unbound = |name: &str| {
+            let error = Error::new(ErrorKind::Usage, format!("the parameter `{name}` has no value"));
+            Err(error
+                .with_hint(format!("put the statement in a file, and run `binq query TARGET FILE.sql {name}=...`")))
+        };
+        self.store().run(sql, &unbound, writable, sink)
+    }
+
+    pub(crate) fn stream_query(&self, query: &Query, arguments: &[(&str, &str)], sink: &mut dyn Sink) -> Result<()> {
+        run_query(&self.store(), query, arguments, sink)
+    }
+
+    /// Fails unless changes last. `action` is what the user wanted to do.
+    pub(crate) fn require_saved(&self, action: &str) -> Result<()> {
+        let path = self.path.display();
+        let error = Error::new(ErrorKind::Refused, format!("cannot {action}: {path} is a binary, not a project"));
+        if self.is_saved() { Ok(()) } else { Err(error.with_hint(format!("`binq analyze {path}` makes one"))) }
+    }
+
+    fn store(&self) -> MutexGuard<'_, Store> {
+        self.store.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The store is free again while the engine works, so threads wait for each other only briefly.
+    fn engine(&self, whole_program: bool) -> Result<Arc<Engine>> {
+        self.store().engine(whole_program)
+    }
+
+    fn ask_of_code<T>(&self, whole_program: bool, ask: impl FnOnce(&dyn Db) -> T) -> Result<T> {
+        self.engine(whole_program)?.read(|db, image| match analysis::architecture(db) {
+            Some(_) => Ok(ask(db)),
+            None => Err(analysis::undecodable(&image.layout().architecture)),
+        })
+    }
+}
+
+impl std::fmt::Debug for Project {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Project").field("path", &self.path).finish_non_exhaustive()
+    }
+}
+
+fn collect(run: impl FnOnce(&mut Rows) -> Result<()>) -> Result<Rows> {
+    let mut rows = Rows::default();
+    run(&mut rows).map(|()| rows)
+}
+
+fn run_query(store: &Store, query: &Query, arguments: &[(&str, &str)], sink: &mut dyn Sink) -> Result<()> {
+    let values = query.bind(arguments)?;
+    let result = store.run(query.source(), &|name| Ok(values.get(name).cloned().unwrap_or(Value::Null)), false, sink);
+    result.map_err(|error| if error.kind() == ErrorKind::Sql { error.about(query.name()) } else { error })
+}
+
+/// Fails if replacing the file at `path` would lose anything that cannot be computed again.
+fn check_expendable(path: &Path, options: &Options) -> Result<()> {
+    if !path.metadata().is_ok_and(|metadata| metadata.is_file() && metadata.len() > 0) {
+        return Ok(());
+    }
+    let why = match store::is_database(path)?.then(|| Store::open(path, options.settings.clone())?.users_work()) {
+        Some(Ok(work)) if work.is_empty() => return Ok(()),
+        Some(Ok(work)) => format!("holds your work: {}", work.join(", ")),
+        Some(Err(error)) => format!("exists, and may hold your work: {error}"),
+        None => "exists, and is not a project".into(),
+    };
+    Err(Error::new(ErrorKind::Refused, format!("{} {why}", path.display()))
+        .with_hint("choose another name with `-o`, or replace it with `--force`"))
+}

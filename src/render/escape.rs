@@ -1,0 +1,49 @@
+//! Keeping text from a binary or a user as text, wherever it is shown.
+
+use std::borrow::Cow;
+use std::fmt::Write;
+
+/// `text` on one line, with nothing that a terminal would act on.
+pub(crate) fn printable(text: &str) -> Cow<'_, str> {
+    replace(text, is_active, |c, out| match c {
+        '\n' | '\r' | '\t' => write!(out, "{}", c.escape_default()),
+        ..='\x7f' => write!(out, "\\x{:02x}", c as u32),
+        _ => write!(out, "{}", c.escape_unicode()),
+    })
+}
+
+/// A JSON string. JSON allows the controls from DEL up unescaped, but a terminal acts on them.
+pub(super) fn json(text: &str) -> String {
+    let quoted = serde_json::Value::from(text).to_string();
+    replace(&quoted, is_active, |c, out| write!(out, "\\u{:04x}", c as u32)).into_owned()
+}
+
+/// The content of a CSV field, which a spreadsheet does not take for a formula.
+pub(super) fn csv(text: &str) -> String {
+    let is_layout = |c| matches!(c, '\n' | '\r' | '\t');
+    let guard = if text.starts_with(['=', '+', '-', '@', '\t', '\r']) { "'" } else { "" };
+    let text = replace(text, |c| is_active(c) && !is_layout(c), |c, out| out.write_str(&printable(&c.to_string())));
+    format!("{guard}{text}")
+}
+
+/// Controls, and the marks that reorder text or break lines.
+fn is_active(c: char) -> bool {
+    c.is_control()
+        || matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+fn replace(
+    text: &str,
+    chosen: impl Fn(char) -> bool,
+    escape: impl Fn(char, &mut String) -> std::fmt::Result,
+) -> Cow<'_, str> {
+    if !text.contains(&chosen) {
+        return text.into();
+    }
+    let mut escaped = String::with_capacity(text.len() + 8);
+    for c in text.chars() {
+        // Writing to a string cannot fail.
+        _ = if chosen(c) { escape(c, &mut escaped) } else { escaped.write_char(c) };
+    }
+    escaped.into()
+}

@@ -1,0 +1,64 @@
+//! Results as text for people and for programs.
+
+mod escape;
+pub(crate) mod listing;
+mod rows;
+mod table;
+
+use std::io::{self, Write};
+
+pub(crate) use escape::printable;
+pub(crate) use rows::{Format, RowWriter};
+
+use crate::{Error, ErrorKind, Result};
+
+/// Where results go.
+pub(crate) struct Output {
+    writer: Box<dyn Write>,
+    /// The width of the terminal, if it is one.
+    pub width: Option<usize>,
+    colour: bool,
+    /// Whether whoever was reading has stopped, as `head` does.
+    pub closed: bool,
+    /// Takes any progress bar off the screen.
+    erase: Box<dyn Fn()>,
+}
+
+impl Output {
+    pub fn stdout(erase: impl Fn() + 'static) -> Output {
+        let stdout = io::stdout();
+        Output {
+            width: terminal_size::terminal_size_of(&stdout).map(|(width, _)| usize::from(width.0)),
+            colour: anstream::AutoStream::choice(&stdout) != anstream::ColorChoice::Never,
+            writer: Box::new(io::BufWriter::with_capacity(1 << 16, stdout)),
+            closed: false,
+            erase: Box::new(erase),
+        }
+    }
+
+    pub fn line(&mut self, text: &str) -> Result<()> {
+        self.text(text.trim_end_matches(' '))?;
+        self.text("\n")
+    }
+
+    pub fn text(&mut self, text: &str) -> Result<()> {
+        self.write(|writer| writer.write_all(text.as_bytes()))
+    }
+
+    pub fn flush(&mut self) -> Result<()> {
+        self.write(|writer| writer.flush())
+    }
+
+    /// `text` in `style`, if colour is wanted.
+    pub fn styled(&self, style: anstyle::Style, text: &str) -> String {
+        if self.colour { format!("{style}{text}{style:#}") } else { text.into() }
+    }
+
+    fn write(&mut self, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+        (self.erase)();
+        write(&mut self.writer).map_err(|error| {
+            self.closed |= error.kind() == io::ErrorKind::BrokenPipe;
+            Error::new(ErrorKind::Io, format!("cannot write the output: {error}"))
+        })
+    }
+}

@@ -1,0 +1,125 @@
+//! Rows in each output format, written as they come.
+
+use super::table::Table;
+use super::{Output, escape};
+use crate::store::{Sink, distinct_names};
+use crate::{Error, ErrorKind, Result, Rows, Value};
+
+/// How rows are printed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Format {
+    /// Aligned columns
+    #[default]
+    Table,
+    /// An array of objects
+    Json,
+    /// An object on each line
+    Jsonl,
+    /// Comma-separated values with a header
+    Csv,
+}
+
+pub(crate) struct RowWriter<'a> {
+    output: &'a mut Output,
+    format: Format,
+    /// The result that is under way.
+    open: Option<Open>,
+}
+
+enum Open {
+    Table(Table),
+    /// The keys, as JSON.
+    Json {
+        keys: Vec<String>,
+        rows: usize,
+    },
+    Csv,
+}
+
+impl<'a> RowWriter<'a> {
+    /// Prints whatever `produce` gives to the sink.
+    pub fn stream(
+        output: &'a mut Output,
+        format: Format,
+        produce: impl FnOnce(&mut dyn Sink) -> Result<()>,
+    ) -> Result<()> {
+        let mut writer = RowWriter { output, format, open: None };
+        produce(&mut writer)?;
+        writer.close()
+    }
+
+    pub fn print(output: &'a mut Output, format: Format, rows: Rows) -> Result<()> {
+        RowWriter::stream(output, format, |sink| {
+            sink.begin(rows.columns)?;
+            rows.rows.into_iter().try_for_each(|row| sink.row(row))
+        })
+    }
+
+    fn close(&mut self) -> Result<()> {
+        match self.open.take() {
+            Some(Open::Table(mut table)) => table.flush(self.output),
+            Some(Open::Json { rows: 0, .. }) if self.format == Format::Json => self.output.line("[]"),
+            Some(Open::Json { .. }) if self.format == Format::Json => self.output.line("\n]"),
+            _ => Ok(()),
+        }
+    }
+}
+
+impl Sink for RowWriter<'_> {
+    fn begin(&mut self, columns: Vec<String>) -> Result<()> {
+        let follows_table = matches!(self.open, Some(Open::Table(_)));
+        self.close()?;
+        if follows_table {
+            self.output.line("")?;
+        }
+        self.open = Some(match self.format {
+            Format::Table => Open::Table(Table::new(&columns)),
+            Format::Json | Format::Jsonl => {
+                Open::Json { keys: distinct_names(&columns).iter().map(|key| escape::json(key)).collect(), rows: 0 }
+            }
+            Format::Csv => {
+                self.output.text(&csv_line(columns.iter().map(|column| escape::csv(column)))?)?;
+                Open::Csv
+            }
+        });
+        Ok(())
+    }
+
+    fn row(&mut self, values: Vec<Value>) -> Result<()> {
+        match &mut self.open {
+            Some(Open::Table(table)) => table.push(&values, self.output),
+            Some(Open::Json { keys, rows }) => {
+                let fields: Vec<String> =
+                    keys.iter().zip(&values).map(|(key, value)| format!("{key}:{}", json(value))).collect();
+                let (before, after) = match self.format {
+                    Format::Json => (if *rows == 0 { "[\n" } else { ",\n" }, ""),
+                    _ => ("", "\n"),
+                };
+                *rows += 1;
+                self.output.text(&format!("{before}{{{}}}{after}", fields.join(",")))
+            }
+            Some(Open::Csv) | None => {
+                let field = |value: &Value| value.as_text().map_or_else(|| value.to_string(), escape::csv);
+                self.output.text(&csv_line(values.iter().map(field))?)
+            }
+        }
+    }
+}
+
+fn json(value: &Value) -> String {
+    match value {
+        Value::Null => "null".into(),
+        Value::Integer(number) => number.to_string(),
+        Value::Real(number) => serde_json::Value::from(*number).to_string(),
+        Value::Text(text) => escape::json(text),
+        Value::Address(_) | Value::Blob(_) => format!("\"{value}\""),
+    }
+}
+
+fn csv_line(fields: impl Iterator<Item = String>) -> Result<String> {
+    let mut line = Vec::new();
+    let mut writer = csv::WriterBuilder::new().buffer_capacity(256).from_writer(&mut line);
+    writer.write_record(fields).map_err(|error| Error::new(ErrorKind::Io, error.to_string()))?;
+    drop(writer);
+    Ok(String::from_utf8_lossy(&line).into())
+}

@@ -1,0 +1,89 @@
+//! Aligned columns that fit the terminal.
+
+use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
+
+use super::{Output, printable};
+use crate::{Result, Value};
+
+/// The widths come from this many rows. Later rows are printed as they come, so memory stays bounded.
+const MEASURED_ROWS: usize = 20_000;
+const GAP: &str = "  ";
+/// No column is squeezed under this to fit a terminal.
+const NARROWEST: usize = 12;
+/// Outside a terminal nothing is cut, but one very long cell does not widen its column past this.
+const WIDEST: usize = 60;
+
+pub(super) struct Table {
+    /// The header and the rows that are not printed yet.
+    waiting: Vec<Vec<String>>,
+    columns: Vec<Column>,
+    measured: bool,
+}
+
+#[derive(Clone, Default)]
+struct Column {
+    width: usize,
+    has_numbers: bool,
+    has_text: bool,
+}
+
+impl Table {
+    pub fn new(names: &[String]) -> Table {
+        let header = names.iter().map(|name| printable(name).into()).collect();
+        Table { waiting: vec![header], columns: vec![Column::default(); names.len()], measured: false }
+    }
+
+    pub fn push(&mut self, values: &[Value], output: &mut Output) -> Result<()> {
+        for (column, value) in self.columns.iter_mut().zip(values).filter(|_| !self.measured) {
+            column.has_numbers |= matches!(value, Value::Integer(_) | Value::Real(_));
+            column.has_text |= matches!(value, Value::Text(_) | Value::Blob(_));
+        }
+        self.waiting.push(values.iter().map(|value| printable(&value.to_string()).into()).collect());
+        if self.measured || self.waiting.len() > MEASURED_ROWS { self.flush(output) } else { Ok(()) }
+    }
+
+    pub fn flush(&mut self, output: &mut Output) -> Result<()> {
+        let has_header = !std::mem::replace(&mut self.measured, true);
+        if has_header {
+            self.measure(output.width);
+        }
+        for (index, row) in self.waiting.drain(..).enumerate() {
+            let cells = self.columns.iter().zip(row).map(|(column, cell)| column.fit(cell, output.width.is_some()));
+            let line = cells.collect::<Vec<_>>().join(GAP);
+            match has_header && index == 0 {
+                true => output.line(&output.styled(anstyle::Style::new().bold(), line.trim_end()))?,
+                false => output.line(&line)?,
+            }
+        }
+        Ok(())
+    }
+
+    fn measure(&mut self, terminal: Option<usize>) {
+        for (index, column) in self.columns.iter_mut().enumerate() {
+            let widest = self.waiting.iter().map(|row| row[index].width()).max().unwrap_or(0);
+            column.width = widest.min(terminal.unwrap_or(WIDEST).max(NARROWEST * 2));
+        }
+        let Some(terminal) = terminal else { return };
+        let total = self.columns.iter().map(|column| column.width + GAP.len()).sum::<usize>() - GAP.len();
+        for _ in terminal..total {
+            let squeezable = self.columns.iter_mut().filter(|column| column.has_text && column.width > NARROWEST);
+            let Some(widest) = squeezable.max_by_key(|column| column.width) else { break };
+            widest.width -= 1;
+        }
+    }
+}
+
+impl Column {
+    fn fit(&self, mut cell: String, may_cut: bool) -> String {
+        if may_cut && self.has_text && cell.width() > self.width {
+            let mut used = 0;
+            let fits = |c: &char| {
+                used += c.width().unwrap_or(0);
+                used < self.width
+            };
+            cell = cell.chars().take_while(fits).chain(['…']).collect();
+        }
+        let padding = " ".repeat(self.width.saturating_sub(cell.width()));
+        if self.has_numbers && !self.has_text { padding + &cell } else { cell + &padding }
+    }
+}

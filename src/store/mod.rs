@@ -1,0 +1,426 @@
+//! SQLite: the project file, the rows derived into it, and SQL on them. Nothing here knows the terminal.
+//!
+//! A saved project has all core tables filled, and loads its binary only for what the tables cannot answer. A binary
+//! gets the same schema in memory, and each table is filled when a statement first reads it.
+
+mod convert;
+mod file;
+mod functions;
+mod guard;
+mod names;
+mod patches;
+mod results;
+mod rows;
+pub(crate) mod schema;
+mod statements;
+mod sync;
+mod table_function;
+mod value;
+
+use std::cell::Cell;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use rusqlite::Connection;
+use rusqlite::config::DbConfig;
+
+pub(crate) use file::{Origin, is_database};
+pub(crate) use functions::{SCALARS, TABLE_FUNCTIONS};
+pub use patches::Patch;
+pub(crate) use results::Provenance;
+pub(crate) use rows::{Table, Tables};
+pub use value::{Rows, Value};
+pub(crate) use value::{Sink, distinct_names};
+
+use crate::analysis::{self, Engine, Settings};
+use crate::fingerprint::Fingerprint;
+use crate::image::Image;
+use crate::{Addr, Base, Error, ErrorKind, Result, Span};
+use functions::{Shared, locked};
+use guard::Guard;
+
+/// How long to wait for another process that is writing.
+const PATIENCE: Duration = Duration::from_secs(10);
+
+pub(crate) struct Store {
+    connection: Connection,
+    shared: Arc<Shared>,
+    guard: Guard,
+    settings: Settings,
+    /// What the user called the file.
+    target: String,
+    /// The binary and where it came from, if there is no project file.
+    unsaved: Option<(Image, Origin)>,
+    /// The derived tables that have all their rows.
+    filled: Cell<Tables>,
+    /// Those of them that are temporary, because the file could not be written.
+    temporary: Cell<Tables>,
+    /// The patches that the engine has.
+    revision: Cell<Fingerprint>,
+}
+
+/// What has to be ready for a statement.
+#[derive(Clone, Copy, Debug, Default)]
+struct Needs {
+    tables: Tables,
+    /// The binary's memory.
+    image: bool,
+    /// Its functions, as the analysis has them.
+    program: bool,
+    /// Whether it names a table that would be misleadingly empty for code that binq cannot decode.
+    asks_for_code: bool,
+}
+
+/// What a patch, or taking one back, did.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Change {
+    /// The patch that was made or taken back.
+    pub patch: Patch,
+    /// The functions that were explored again. A binary that is not saved as a project explores none until asked.
+    pub reanalyzed: Vec<Addr>,
+    /// The functions that there now are and were not.
+    pub added: Vec<Addr>,
+    /// The functions that there were and now are not.
+    pub removed: Vec<Addr>,
+    /// The saved results that it made stale.
+    pub stale_results: Vec<String>,
+}
+
+impl Store {
+    /// A store in memory, with nothing computed.
+    pub fn in_memory(image: Image, origin: Origin, target: &str, settings: Settings) -> Result<Store> {
+        let connection = Connection::open_in_memory()?;
+        file::create_tables(&connection)?;
+        let mut store = Store::new(connection, target, settings)?;
+        store.unsaved = Some((image, origin));
+        Ok(store)
+    }
+
+    pub fn open(path: &Path, settings: Settings) -> Result<Store> {
+        let store = Store::new(file::connect(path)?, &path.display().to_string(), settings)?;
+        file::check_format(&store.connection)?;
+        store.filled.set(store.tables_in_file()?);
+        Ok(store)
+    }
+
+    /// Writes a whole project of `image` into the empty file at `path`, which nothing else may use until it is done.
+    pub fn create(
+        path: &Path,
+        image: Image,
+        origin: &Origin,
+        tables: Tables,
+        settings: &Settings,
+    ) -> Result<Arc<Engine>> {
+        let connection = file::connect(path)?;
+        connection.set_prepared_statement_cache_capacity(64);
+        connection.pragma_update(None, "threads", settings.threads as i64)?;
+        connection.execute_batch(
+            "PRAGMA page_size = 16384; PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF;
+             PRAGMA locking_mode = EXCLUSIVE; PRAGMA cache_size = -16384; BEGIN",
+        )?;
+        file::create_tables(&connection)?;
+        create_deep(&connection, tables, false)?;
+        let engine = Engine::new(image, settings);
+        engine.read(|db, image| {
+            sync::fill(&connection, db, tables, true)?;
+            sync::save_summaries(&connection, db)?;
+            db.context().take_explored();
+            file::describe(&connection, image, origin)?;
+            file::save_original(&connection, &image.file())
+        })?;
+        connection.execute_batch("COMMIT")?;
+        Ok(Arc::new(engine))
+    }
+
+    /// Goes on with the engine that created the project.
+    pub fn adopt(&self, engine: Arc<Engine>) {
+        *locked(&self.shared.engine) = Some(engine);
+    }
+
+    pub fn is_saved(&self) -> bool {
+        self.unsaved.is_none()
+    }
+
+    pub fn origin(&self) -> Result<Origin> {
+        self.unsaved.as_ref().map_or_else(|| file::origin(&self.connection), |(_, origin)| Ok(origin.clone()))
+    }
+
+    /// What the user made in the project, in words.
+    pub fn users_work(&self) -> Result<Vec<String>> {
+        file::users_work(&self.connection)
+    }
+
+    pub fn patches(&self) -> Result<Vec<Patch>> {
+        patches::all(&self.connection)
+    }
+
+    /// The analysis of the binary as the project now has it. `whole_program` says that functions will be asked for.
+    pub fn engine(&self, whole_program: bool) -> Result<Arc<Engine>> {
+        let revision = patches::revision(&self.connection)?;
+        // Another process may have patched the project.
+        let current = locked(&self.shared.engine).clone().filter(|_| self.revision.get() == revision);
+        let engine = match current {
+            Some(engine) => engine,
+            None => Arc::new(Engine::new(self.load_image()?, &self.settings)),
+        };
+        self.revision.set(revision);
+        self.adopt(engine.clone());
+        let lacks_summaries = || engine.read(|db, _| db.context().saved.get().is_none());
+        if whole_program && self.is_saved() && lacks_summaries() && self.has_same_analyzer()? {
+            let saved = sync::load_summaries(&self.connection)?;
+            engine.read(|db, _| _ = db.context().saved.set(saved));
+        }
+        Ok(engine)
+    }
+
+    pub fn address_of(&self, place: &str) -> Result<Addr> {
+        if Addr::parse(place).is_none() {
+            self.provide_tables(names::tables())?;
+        }
+        names::address_of(&self.connection, place, &self.target)
+    }
+
+    pub fn function_at(&self, addr: Addr) -> Result<Option<Addr>> {
+        self.provide_tables(names::tables())?;
+        names::function_at(&self.connection, addr)
+    }
+
+    pub fn base_of(&self, addr: Addr) -> Result<Option<Base>> {
+        self.provide_tables(names::label_tables())?;
+        names::base_of(&self.connection, addr)
+    }
+
+    /// Runs `read` while `tables` have at least their rows for `spans`.
+    pub fn with_rows_at<T>(&self, tables: Tables, spans: &[Span], read: impl FnOnce() -> Result<T>) -> Result<T> {
+        let (before, missing) = (self.filled.get(), tables.without(self.filled.get()));
+        if missing.is_empty() {
+            return read();
+        }
+        let engine = self.engine(true)?;
+        self.transaction(|| {
+            engine.read(|db, _| sync::fill_part(&self.connection, db, missing, spans))?;
+            self.filled.set(before.union(missing));
+            let result = read()?;
+            self.discard(missing).map(|()| result)
+        })
+    }
+
+    /// Replaces the bytes at `addr`, and brings the tables up to date.
+    pub fn patch(&self, addr: Addr, bytes: &[u8], comment: Option<&str>) -> Result<Change> {
+        self.change(|engine| {
+            let patch = engine.read(|_, image| {
+                let offsets = image.offsets_of(Span::sized(addr, bytes.len() as u64))?;
+                let (file_offset, old_bytes) = (offsets.start as u64, image.file_bytes(offsets).into());
+                Ok::<_, Error>(Patch {
+                    addr,
+                    file_offset,
+                    old_bytes,
+                    new_bytes: bytes.into(),
+                    comment: comment.map(String::from),
+                })
+            })?;
+            let unloadable = |error: Error| error.about("the patched binary would not load");
+            engine.edit(patch.file_offset as usize, bytes).map_err(unloadable)?;
+            patches::push(&self.connection, &patch).map(|()| patch)
+        })
+    }
+
+    /// Takes back the last patch, and brings the tables up to date.
+    pub fn undo(&self) -> Result<Change> {
+        self.change(|engine| {
+            let nothing = || Error::new(ErrorKind::Refused, format!("there is nothing to undo in {}", self.target));
+            let patch = patches::pop(&self.connection)?.ok_or_else(nothing)?;
+            engine.edit(patch.file_offset as usize, &patch.old_bytes).map(|()| patch)
+        })
+    }
+
+    /// Keeps what `compute` gives, with no patch coming between, and returns it after the name of its table.
+    pub fn save_result(
+        &self,
+        provenance: &Provenance,
+        compute: impl FnOnce() -> Result<Rows>,
+    ) -> Result<(String, Rows)> {
+        self.transaction(|| compute().and_then(|rows| Ok((results::save(&self.connection, provenance, &rows)?, rows))))
+    }
+
+    fn new(mut connection: Connection, target: &str, settings: Settings) -> Result<Store> {
+        connection.busy_timeout(PATIENCE)?;
+        connection.set_prepared_statement_cache_capacity(64);
+        connection.set_db_config(DbConfig::SQLITE_DBCONFIG_DEFENSIVE, true)?;
+        connection.set_db_config(DbConfig::SQLITE_DBCONFIG_TRUSTED_SCHEMA, false)?;
+        Ok(Store {
+            guard: Guard::install(&mut connection)?,
+            shared: functions::register(&connection, target)?,
+            connection,
+            settings,
+            target: target.into(),
+            unsaved: None,
+            filled: Cell::default(),
+            temporary: Cell::default(),
+            revision: Cell::default(),
+        })
+    }
+
+    fn change(&self, make: impl FnOnce(&Engine) -> Result<Patch>) -> Result<Change> {
+        let result = self.transaction(|| {
+            let engine = self.engine(true)?;
+            engine.read(|db, _| db.context().take_explored());
+            let patch = make(&engine)?;
+            self.revision.set(patches::revision(&self.connection)?);
+            self.discard(if self.is_saved() { self.temporary.take() } else { self.filled.get() })?;
+            let difference = if self.is_saved() { self.update(&engine)? } else { sync::Difference::default() };
+            let reanalyzed = engine.read(|db, _| db.context().take_explored());
+            let stale_results = results::mark_stale(&self.connection)?;
+            Ok(Change { patch, reanalyzed, added: difference.added, removed: difference.removed, stale_results })
+        });
+        // The engine may be ahead of the tables, which were rolled back.
+        result.inspect_err(|_| *locked(&self.shared.engine) = None)
+    }
+
+    fn update(&self, engine: &Engine) -> Result<sync::Difference> {
+        if !self.has_same_analyzer()? {
+            sync::forget(&self.connection)?;
+            self.connection.execute("UPDATE meta SET value = ? WHERE key = 'analyzer'", [file::ANALYZER])?;
+        }
+        self.filled.set(self.tables_in_file()?);
+        engine.read(|db, _| {
+            sync::save_summaries(&self.connection, db)?;
+            sync::update(&self.connection, db, self.filled.get())
+        })
+    }
+
+    fn provide(&self, needs: Needs) -> Result<()> {
+        if needs.image {
+            self.engine(needs.program)?;
+        }
+        if needs.asks_for_code {
+            self.require_decoder()?;
+        }
+        self.provide_tables(needs.tables)
+    }
+
+    /// Fills the tables that are not, with no rows for code that binq cannot decode.
+    fn provide_tables(&self, tables: Tables) -> Result<()> {
+        let missing = tables.without(self.filled.get());
+        if missing.is_empty() {
+            return Ok(());
+        }
+        let fill = |missing: Tables, temporary: bool| {
+            let engine = self.engine(true)?;
+            create_deep(&self.connection, missing, temporary)?;
+            if let Some((original, origin)) = self.unsaved.as_ref().filter(|_| missing.contains(Table::Meta)) {
+                file::describe(&self.connection, original, origin)?;
+            }
+            engine.read(|db, _| sync::fill(&self.connection, db, missing, self.is_saved() && !temporary))
+        };
+        let is_current = !self.is_saved() || self.has_same_analyzer()?;
+        let stored = is_current.then(|| {
+            // Another process may have been first.
+            self.transaction(|| {
+                fill(if self.is_saved() { missing.without(self.tables_in_file()?) } else { missing }, false)
+            })
+        });
+        match stored {
+            Some(Err(error)) if !self.is_saved() => return Err(error),
+            Some(Ok(())) => {}
+            _ => {
+                fill(missing, true)?;
+                self.temporary.set(self.temporary.get().union(missing));
+            }
+        }
+        self.filled.set(self.filled.get().union(missing));
+        Ok(())
+    }
+
+    fn require_decoder(&self) -> Result<()> {
+        let architecture = match &self.unsaved {
+            Some(_) => self.engine(false)?.read(|_, image| image.layout().architecture.clone()),
+            None => file::meta(&self.connection, "architecture")?,
+        };
+        crate::arch::named(&architecture).map(drop).ok_or_else(|| analysis::undecodable(&architecture))
+    }
+
+    /// Empties core tables and drops deep ones.
+    fn discard(&self, tables: Tables) -> Result<()> {
+        for table in tables.iter() {
+            let verb = if table.is_deep() { "DROP TABLE" } else { "DELETE FROM" };
+            self.connection.execute_batch(&format!("{verb} {}", table.name()))?;
+        }
+        self.filled.set(self.filled.get().without(tables));
+        Ok(())
+    }
+
+    /// Runs `work` so that all or none of it takes effect. Transactions nest.
+    fn transaction<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        let (begin, commit, rollback) = match self.connection.is_autocommit() {
+            true => ("BEGIN IMMEDIATE", "COMMIT", "ROLLBACK"),
+            false => ("SAVEPOINT binq", "RELEASE binq", "ROLLBACK TO binq; RELEASE binq"),
+        };
+        let before = (self.filled.get(), self.temporary.get());
+        self.connection.execute_batch(begin)?;
+        let result = work().and_then(|value| Ok(self.connection.execute_batch(commit).map(|()| value)?));
+        if result.is_err() {
+            // After some failures SQLite has rolled back already, and the first error is the one to report.
+            _ = self.connection.execute_batch(rollback);
+            self.filled.set(before.0);
+            self.temporary.set(before.1);
+        }
+        result
+    }
+
+    fn load_image(&self) -> Result<Image> {
+        match &self.unsaved {
+            Some((original, _)) => {
+                let mut image = original.clone();
+                let mut patches = self.patches()?.into_iter();
+                patches.try_for_each(|it| image.edit(it.file_offset as usize, &it.new_bytes).map(drop)).map(|()| image)
+            }
+            None => file::load_image(&self.connection).map_err(|error| error.about(&self.target)),
+        }
+    }
+
+    fn has_same_analyzer(&self) -> Result<bool> {
+        Ok(file::meta::<String>(&self.connection, "analyzer")? == file::ANALYZER)
+    }
+
+    fn tables_in_file(&self) -> Result<Tables> {
+        let mut statement = self.connection.prepare("SELECT name FROM main.sqlite_schema WHERE type = 'table'")?;
+        let names: Vec<String> = statement.query_map([], |row| row.get(0))?.collect::<rusqlite::Result<_>>()?;
+        Ok(names.iter().filter_map(|name| Table::named(name)).collect())
+    }
+}
+
+impl Drop for Store {
+    fn drop(&mut self) {
+        self.shared.release();
+    }
+}
+
+impl Needs {
+    fn tables(tables: Tables) -> Needs {
+        Needs { tables, ..Needs::default() }
+    }
+
+    fn and(self, other: Needs) -> Needs {
+        Needs {
+            tables: self.tables.union(other.tables),
+            image: self.image || other.image,
+            program: self.program || other.program,
+            asks_for_code: self.asks_for_code || other.asks_for_code,
+        }
+    }
+}
+
+fn create_deep(connection: &Connection, tables: Tables, temporary: bool) -> Result<()> {
+    for definition in tables.iter().filter(|table| table.is_deep()).filter_map(|table| schema::definition(table.name()))
+    {
+        connection.execute_batch(&definition.statement.replacen(
+            "CREATE",
+            if temporary { "CREATE TEMP" } else { "CREATE" },
+            1,
+        ))?;
+    }
+    Ok(())
+}

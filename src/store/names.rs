@@ -1,0 +1,142 @@
+//! From names to addresses and back, by the tables alone, so that a saved project answers without any analysis.
+
+use rusqlite::{Connection, OptionalExtension};
+
+use super::rows::{Table, Tables};
+use crate::{Addr, Base, BaseKind, Error, ErrorKind, IntegerValue, Result};
+
+/// Where a name is looked for. The first query that finds it decides.
+const LOOKUPS: [&str; 5] = [
+    "SELECT addr FROM symbols WHERE (name = ?1 OR mangled = ?1) AND binding IN ('global', 'weak')",
+    "SELECT coalesce(stub, slot) FROM imports WHERE ?1 IN (name, mangled) AND slot IS NOT NULL
+     UNION SELECT stub FROM imports WHERE ?1 IN (name || '@plt', mangled || '@plt') AND stub IS NOT NULL
+     UNION SELECT slot FROM imports WHERE ?1 IN (name || '@got', mangled || '@got') AND slot IS NOT NULL",
+    "SELECT addr FROM functions WHERE name = ?1 UNION SELECT addr FROM symbols WHERE name = ?1 OR mangled = ?1",
+    // A C++ name without its parameters.
+    "SELECT addr FROM functions WHERE name > ?1 || '(' AND name < ?1 || ')' AND name NOT LIKE '%@plt'",
+    "SELECT addr FROM sections WHERE name = ?1 AND addr IS NOT NULL",
+];
+
+/// What an address is labelled by, each giving an address and a name. The first query that finds one decides.
+const BASES: [(BaseKind, &str); 6] = [
+    (BaseKind::Function, "SELECT addr, name FROM functions WHERE addr = ?1"),
+    (
+        BaseKind::Symbol,
+        "SELECT addr, name FROM symbols
+         WHERE addr = (SELECT max(addr) FROM symbols WHERE addr <= ?1) AND ?1 - addr < max(size, 1)
+           AND NOT EXISTS (SELECT 1 FROM functions WHERE functions.addr = symbols.addr)
+         ORDER BY rowid",
+    ),
+    (BaseKind::Symbol, "SELECT slot, name || '@got' FROM imports WHERE slot = ?1"),
+    (BaseKind::Function, "SELECT addr, name FROM functions WHERE addr = ?2"),
+    (
+        BaseKind::Data,
+        "SELECT addr, printf('str_%x', addr) FROM strings
+         WHERE addr = (SELECT max(addr) FROM strings WHERE addr <= ?1) AND ?1 - addr < size",
+    ),
+    (BaseKind::Section, "SELECT addr, name FROM sections WHERE addr <= ?1 AND ?1 - addr < size"),
+];
+
+/// The tables that [`address_of`] and [`function_at`] read.
+pub(super) fn tables() -> Tables {
+    use Table::*;
+    [Symbols, Imports, Sections, Functions, FunctionExtents].into_iter().collect()
+}
+
+/// The tables that [`base_of`] reads.
+pub(super) fn label_tables() -> Tables {
+    tables().union([Table::Strings].into_iter().collect())
+}
+
+/// The address that `place` stands for: `0x401000`, `401000h`, `main` or `main+0x10`. `target` names the project.
+pub(super) fn address_of(connection: &Connection, place: &str, target: &str) -> Result<Addr> {
+    let place = place.trim();
+    if let Some(addr) = address_of_name(connection, place)? {
+        return Ok(addr);
+    }
+    let (name, offset) = split_offset(place).unwrap_or((place, 0));
+    match address_of_name(connection, name)? {
+        Some(addr) => Ok(addr + offset),
+        None => Err(unknown(connection, name, target)?),
+    }
+}
+
+/// The function that has the byte at `addr`; of several, the one whose run of code starts last.
+pub(super) fn function_at(connection: &Connection, addr: Addr) -> Result<Option<Addr>> {
+    // Runs overlap only where functions share blocks, so the one that is wanted is among the last few.
+    let mut statement = connection.prepare_cached(
+        "SELECT function FROM (SELECT * FROM function_extents WHERE addr <= ?1 ORDER BY addr DESC LIMIT 64)
+         WHERE ?1 - addr < size AND kind = 'code'",
+    )?;
+    Ok(statement.query_row([addr], |row| row.get(0)).optional()?)
+}
+
+/// What `addr` is best described as an offset from.
+pub(super) fn base_of(connection: &Connection, addr: Addr) -> Result<Option<Base>> {
+    for (kind, query) in BASES {
+        let mut statement = connection.prepare_cached(query)?;
+        statement.raw_bind_parameter(1, addr)?;
+        if statement.parameter_count() == 2 {
+            statement.raw_bind_parameter(2, function_at(connection, addr)?)?;
+        }
+        if let Some(row) = statement.raw_query().next()? {
+            return Ok(Some(Base::new(kind, row.get::<_, String>(1)?, row.get(0)?)));
+        }
+    }
+    Ok(None)
+}
+
+/// As in `main+0x10`.
+pub(super) fn label(connection: &Connection, addr: Addr) -> Result<String> {
+    Ok(IntegerValue::address(addr, base_of(connection, addr)?).label())
+}
+
+fn address_of_name(connection: &Connection, name: &str) -> Result<Option<Addr>> {
+    if let Some(addr) = Addr::parse(name) {
+        return Ok(Some(addr));
+    }
+    for lookup in LOOKUPS {
+        let mut statement = connection.prepare_cached(lookup)?;
+        let mut found: Vec<Addr> = statement.query_map([name], |row| row.get(0))?.collect::<rusqlite::Result<_>>()?;
+        found.sort_unstable();
+        found.dedup();
+        match found[..] {
+            [] => {}
+            [addr] => return Ok(Some(addr)),
+            _ => return Err(ambiguous(connection, name, &found)?),
+        }
+    }
+    // The names that binq makes up spell their addresses.
+    let digits = name.strip_prefix("sub_").or_else(|| name.strip_prefix("str_"));
+    Ok(digits.and_then(|digits| Addr::parse(&format!("0x{digits}"))))
+}
+
+fn split_offset(place: &str) -> Option<(&str, u64)> {
+    let (name, offset) = place.split_at(place.rfind(['+', '-'])?);
+    let digits = offset[1..].trim();
+    let size = Addr::parse(digits).map(|size| size.0).or_else(|| digits.parse().ok())?;
+    Some((name.trim(), if offset.starts_with('-') { size.wrapping_neg() } else { size }))
+}
+
+fn ambiguous(connection: &Connection, name: &str, found: &[Addr]) -> Result<Error> {
+    let mut listed = Vec::new();
+    for addr in found.iter().take(4) {
+        let full = label(connection, *addr)?;
+        listed.push(if full == name { addr.to_string() } else { format!("{addr} `{full}`") });
+    }
+    let more = if found.len() > listed.len() { ", ..." } else { "" };
+    let error = Error::new(ErrorKind::NotFound, format!("`{name}` names {} places", found.len()));
+    Ok(error.with_hint(format!("give one by its address: {}{more}", listed.join(", "))))
+}
+
+fn unknown(connection: &Connection, name: &str, target: &str) -> Result<Error> {
+    let mut statement = connection
+        .prepare("SELECT name FROM functions UNION SELECT name FROM symbols UNION SELECT name FROM imports")?;
+    let names: Vec<String> = statement.query_map([], |row| row.get(0))?.collect::<rusqlite::Result<_>>()?;
+    let error = Error::new(ErrorKind::NotFound, format!("no function or symbol named `{name}` in {target}"));
+    if name.starts_with(|c: char| c.is_ascii_digit()) {
+        return Ok(error.with_hint("write an address as `0x401000` or `401000h`"));
+    }
+    let plain = names.iter().map(|name| name.split('(').next().unwrap_or(name));
+    Ok(error.suggesting(name, plain).with_hint(format!("`binq query {target} functions` lists them all")))
+}

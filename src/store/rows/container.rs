@@ -1,0 +1,76 @@
+//! The tables that repeat what the container says.
+
+use super::batch::row;
+use super::{Batch, Chunk, Source, Table, WHOLE};
+use crate::Addr;
+use crate::analysis::{self, Db};
+use crate::fingerprint::Fingerprint;
+use crate::image::{Binding, Layout};
+
+pub(super) const SOURCE: Source = Source {
+    id: 0,
+    stage: "writing symbols",
+    tables: &[
+        (Table::Meta, "key IN ('format', 'kind', 'architecture', 'entry', 'interpreter', 'libraries')"),
+        (Table::Segments, WHOLE),
+        (Table::Sections, WHOLE),
+        (Table::Symbols, WHOLE),
+        (Table::Exports, WHOLE),
+        (Table::Imports, WHOLE),
+        (Table::Relocations, WHOLE),
+        (Table::Problems, "kind IN ('damaged_file', 'unsupported_architecture')"),
+    ],
+    chunks: |db| vec![Chunk::at(Addr(0), Fingerprint::of(&(analysis::layout(db).fingerprint, analysis::stubs(db))))],
+    rows,
+};
+
+fn rows(db: &dyn Db, _: &Chunk, batch: &mut Batch) {
+    let layout = analysis::layout(db);
+    row!(batch, Meta: "format", layout.format);
+    row!(batch, Meta: "kind", layout.kind);
+    row!(batch, Meta: "architecture", &layout.architecture);
+    row!(batch, Meta: "entry", layout.entry().map(|entry| entry.to_string()).as_ref());
+    row!(batch, Meta: "interpreter", layout.interpreter.as_deref());
+    row!(batch, Meta: "libraries", &layout.libraries.join(" "));
+    for segment in &layout.segments {
+        let (region, span) = (segment.region, segment.region.span);
+        let permissions = region.permissions.letters();
+        row!(batch, Segments: span.start, span.size(), &*segment.name, &permissions, region.offset, region.file_size);
+    }
+    for section in &layout.sections {
+        let permissions = section.permissions.letters();
+        row!(batch, Sections: section.addr, section.size, &*section.name, section.kind, &permissions, section.offset);
+    }
+    for problem in &layout.problems {
+        row!(batch, Problems: None::<Addr>, "damaged_file", problem);
+    }
+    if analysis::architecture(db).is_none() {
+        let detail = analysis::undecodable(&layout.architecture).to_string();
+        row!(batch, Problems: None::<Addr>, "unsupported_architecture", &detail);
+    }
+    names(db, layout, batch);
+}
+
+fn names(db: &dyn Db, layout: &Layout, batch: &mut Batch) {
+    for symbol in &layout.symbols {
+        let (name, kind) = (&symbol.name, symbol.kind.name());
+        row!(batch, Symbols: symbol.addr, symbol.size, name.readable(), name.mangled(), kind, symbol.binding);
+        if symbol.exported {
+            row!(batch, Exports: symbol.addr, symbol.size, name.readable(), name.mangled(), kind);
+        }
+    }
+    let stubs = analysis::first_stubs(layout, analysis::stubs(db));
+    for (index, import) in (0..).zip(&layout.imports) {
+        let (library, version, stub) =
+            (import.library.as_deref(), import.version.as_deref(), stubs.get(&index).copied());
+        let (name, kind) = (&import.name, import.kind.name());
+        row!(batch, Imports: name.readable(), library, import.slot, stub, version, name.mangled(), kind, import.weak);
+    }
+    for relocation in &layout.relocations {
+        let import = match relocation.binding {
+            Binding::Import(index) => layout.imports.get(index as usize),
+            _ => None,
+        };
+        row!(batch, Relocations: relocation.addr, relocation.kind, relocation.target, import.map(|it| it.name.readable()));
+    }
+}

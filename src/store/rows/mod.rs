@@ -1,0 +1,161 @@
+//! Derived rows, in chunks that can each be rewritten alone.
+//!
+//! A [`Source`] divides its tables' rows by address into [`Chunk`]s, and gives each a fingerprint that is cheap to
+//! compute. Filling a table is writing all chunks; bringing it up to date is writing those whose fingerprints differ.
+
+mod batch;
+mod code;
+mod container;
+mod data;
+mod functions;
+mod graphs;
+
+pub(super) use batch::Batch;
+
+use crate::Addr;
+use crate::analysis::Db;
+use crate::fingerprint::Fingerprint;
+
+/// Declares the derived tables.
+macro_rules! tables {
+    ($($table:ident $name:literal)*) => {
+        /// A table that binq derives from the binary.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub(crate) enum Table { $($table),* }
+
+        impl Table {
+            pub const ALL: &[Table] = &[$(Table::$table),*];
+
+            pub fn name(self) -> &'static str {
+                match self { $(Table::$table => $name),* }
+            }
+        }
+    };
+}
+
+tables! {
+    Meta "meta" Segments "segments" Sections "sections" Symbols "symbols" Exports "exports" Imports "imports"
+    Relocations "relocations" Strings "strings" Functions "functions" FunctionExtents "function_extents"
+    Blocks "blocks" FunctionBlocks "function_blocks" Instructions "instructions" Edges "edges" Calls "calls"
+    Xrefs "xrefs" JumpTables "jump_tables" JumpTargets "jump_targets" Problems "problems"
+    Dominators "dominators" Loops "loops" LoopBlocks "loop_blocks" Reachable "reachable" Recursion "recursion"
+}
+
+/// A set of [`Table`]s.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Tables(u64);
+
+/// Where some tables' rows come from.
+pub(super) struct Source {
+    /// Names it in `binq_chunks`.
+    pub id: u8,
+    /// What a progress bar says.
+    pub stage: &'static str,
+    /// Its tables, each with the condition that selects the rows of the chunk from `?1` to `?2`.
+    pub tables: &'static [(Table, &'static str)],
+    /// By address, disjoint.
+    pub chunks: fn(&dyn Db) -> Vec<Chunk>,
+    /// Adds the rows of a chunk that the batch wants.
+    pub rows: fn(&dyn Db, &Chunk, &mut Batch),
+}
+
+/// The rows that are keyed by the addresses from `first` to `last`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Chunk {
+    pub first: Addr,
+    pub last: Addr,
+    pub fingerprint: Fingerprint,
+}
+
+/// Those that need no functions come first, so that they are written while functions are being found.
+pub(super) const SOURCES: &[Source] = &[
+    container::SOURCE,
+    data::STRINGS,
+    functions::SOURCE,
+    functions::LIMITS,
+    code::SOURCE,
+    data::POINTERS,
+    graphs::FLOW,
+    graphs::CALLS,
+];
+
+pub(super) const FUNCTIONS_SOURCE: u8 = functions::SOURCE.id;
+
+/// The condition for a source that has all of a table's rows in one chunk.
+const WHOLE: &str = "1";
+
+impl Table {
+    pub fn named(name: &str) -> Option<Table> {
+        Table::ALL.iter().copied().find(|table| table.name().eq_ignore_ascii_case(name))
+    }
+
+    pub fn is_deep(self) -> bool {
+        super::schema::definition(self.name()).is_some_and(|it| it.kind == super::schema::TableKind::Deep)
+    }
+
+    /// Whether it has nothing to show without decoding instructions.
+    pub fn needs_code(self) -> bool {
+        let without_code = [&container::SOURCE, &data::STRINGS];
+        !without_code.iter().any(|source| source.table_set().contains(self))
+    }
+}
+
+impl Tables {
+    pub fn core() -> Tables {
+        Table::ALL.iter().copied().filter(|table| !table.is_deep()).collect()
+    }
+
+    pub fn all() -> Tables {
+        Table::ALL.iter().copied().collect()
+    }
+
+    pub fn contains(self, table: Table) -> bool {
+        self.0 >> table as u32 & 1 == 1
+    }
+
+    pub fn is_empty(self) -> bool {
+        self.0 == 0
+    }
+
+    pub fn iter(self) -> impl Iterator<Item = Table> {
+        Table::ALL.iter().copied().filter(move |table| self.contains(*table))
+    }
+
+    pub fn union(self, other: Tables) -> Tables {
+        Tables(self.0 | other.0)
+    }
+
+    pub fn intersection(self, other: Tables) -> Tables {
+        Tables(self.0 & other.0)
+    }
+
+    pub fn without(self, other: Tables) -> Tables {
+        Tables(self.0 & !other.0)
+    }
+}
+
+impl FromIterator<Table> for Tables {
+    fn from_iter<I: IntoIterator<Item = Table>>(tables: I) -> Tables {
+        Tables(tables.into_iter().fold(0, |bits, table| bits | 1 << table as u32))
+    }
+}
+
+impl Source {
+    pub fn table_set(&self) -> Tables {
+        self.tables.iter().map(|(table, _)| *table).collect()
+    }
+}
+
+impl Chunk {
+    fn over(span: crate::Span, fingerprint: Fingerprint) -> Chunk {
+        Chunk { first: span.start, last: Addr(span.end.0 - 1), fingerprint }
+    }
+
+    fn at(addr: Addr, fingerprint: Fingerprint) -> Chunk {
+        Chunk { first: addr, last: addr, fingerprint }
+    }
+
+    pub fn span(&self) -> crate::Span {
+        crate::Span { start: self.first, end: self.last + 1 }
+    }
+}

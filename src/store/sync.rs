@@ -1,0 +1,177 @@
+//! Writing derived rows: all of a table, or only what a change has made different.
+
+use std::sync::mpsc;
+
+use rusqlite::{Connection, params};
+
+use super::rows::{Batch, Chunk, FUNCTIONS_SOURCE, SOURCES, Source, Tables};
+use super::schema;
+use crate::analysis::{self, Db, SavedRecords};
+use crate::fingerprint::Fingerprint;
+use crate::{Addr, Result, Span};
+
+/// About how many bytes of the program one batch of rows comes from.
+const BATCH_WEIGHT: u64 = 64 * 1024;
+/// What a chunk weighs on top of its bytes.
+const CHUNK_WEIGHT: u64 = 64;
+
+/// The functions that a change made and unmade.
+#[derive(Default)]
+pub(crate) struct Difference {
+    pub added: Vec<Addr>,
+    pub removed: Vec<Addr>,
+}
+
+/// Fills empty tables and indexes them. `tracked` records what the rows came from, for [`update`].
+pub(super) fn fill(connection: &Connection, db: &dyn Db, tables: Tables, tracked: bool) -> Result<()> {
+    std::thread::scope(|scope| {
+        // The first tables need no functions, so they are written while those are being found.
+        if db.context().threads > 1 && tables.iter().any(|table| table.needs_code()) {
+            let fork = db.fork();
+            scope.spawn(move || _ = analysis::program(&fork));
+        }
+        sources(tables).try_for_each(|source| {
+            let chunks = (source.chunks)(db);
+            write(connection, db, source, &chunks, tables)?;
+            if tracked { track(connection, source, &chunks) } else { Ok(()) }
+        })
+    })?;
+    let indexes: Vec<&str> = tables.iter().flat_map(|table| schema::indexes_on(table.name())).collect();
+    for (done, statement) in indexes.iter().enumerate() {
+        db.context().progress.report("indexing", done, indexes.len());
+        connection.execute_batch(&statement.replacen("INDEX", "INDEX IF NOT EXISTS", 1))?;
+    }
+    Ok(())
+}
+
+/// Writes just the chunks that hold an address of `spans`, into empty tables.
+pub(super) fn fill_part(connection: &Connection, db: &dyn Db, tables: Tables, spans: &[Span]) -> Result<()> {
+    sources(tables).try_for_each(|source| {
+        let mut chunks = (source.chunks)(db);
+        chunks.retain(|chunk| spans.iter().any(|span| span.intersection(chunk.span()).is_some()));
+        write(connection, db, source, &chunks, tables)
+    })
+}
+
+/// Rewrites the chunks of tracked tables that are no longer what they were.
+pub(super) fn update(connection: &Connection, db: &dyn Db, tables: Tables) -> Result<Difference> {
+    let mut difference = Difference::default();
+    for source in sources(tables) {
+        let mut stored =
+            connection.prepare_cached("SELECT first, last, fingerprint FROM binq_chunks WHERE source = ?")?;
+        let chunk = |row: &rusqlite::Row| Ok(Chunk { first: row.get(0)?, last: row.get(1)?, fingerprint: row.get(2)? });
+        let old = stored.query_map([source.id], chunk)?.collect::<rusqlite::Result<_>>()?;
+        let (gone, new) = differences(old, (source.chunks)(db));
+        for chunk in &gone {
+            for (table, condition) in source.tables.iter().filter(|(table, _)| tables.contains(*table)) {
+                let mut delete =
+                    connection.prepare_cached(&format!("DELETE FROM {} WHERE {condition}", table.name()))?;
+                let bounds = [chunk.first, chunk.last].into_iter().take(delete.parameter_count());
+                delete.execute(rusqlite::params_from_iter(bounds))?;
+            }
+            connection
+                .prepare_cached("DELETE FROM binq_chunks WHERE source = ? AND first = ?")?
+                .execute(params![source.id, chunk.first])?;
+        }
+        write(connection, db, source, &new, tables)?;
+        track(connection, source, &new)?;
+        if source.id == FUNCTIONS_SOURCE {
+            let entries = |chunks: &[Chunk]| chunks.iter().map(|chunk| chunk.first).collect();
+            (difference.removed, difference.added) = differences(entries(&gone), entries(&new));
+        }
+    }
+    Ok(difference)
+}
+
+/// Makes the saved summaries those that discovery asks for.
+pub(super) fn save_summaries(connection: &Connection, db: &dyn Db) -> Result<()> {
+    let asked = analysis::program(db).asked.iter();
+    let mut records: Vec<_> =
+        asked.map(|question| (question.key(), analysis::record(db, question.asked(db)))).collect();
+    records.sort_unstable_by_key(|(key, _)| key.0 as i64);
+    let mut stored = connection.prepare_cached("SELECT question, fingerprint FROM binq_summaries")?;
+    let old = stored.query_map([], |row| Ok((row.get(0)?, row.get(1)?)))?.collect::<rusqlite::Result<_>>()?;
+    let (gone, new) = differences(old, records.iter().map(|(key, record)| (*key, record.fingerprint)).collect());
+    let mut delete = connection.prepare_cached("DELETE FROM binq_summaries WHERE question = ?")?;
+    gone.iter().try_for_each(|(key, _)| delete.execute([key]).map(drop))?;
+    let mut insert = connection.prepare_cached("INSERT OR REPLACE INTO binq_summaries VALUES (?, ?, ?)")?;
+    for (key, record) in records.iter().filter(|(key, record)| new.binary_search(&(*key, record.fingerprint)).is_ok()) {
+        insert.execute(params![key, record.fingerprint, record.encode()])?;
+    }
+    Ok(())
+}
+
+pub(super) fn load_summaries(connection: &Connection) -> Result<SavedRecords> {
+    let mut saved = SavedRecords::default();
+    let mut statement = connection.prepare("SELECT question, record FROM binq_summaries")?;
+    let mut rows = statement.query([])?;
+    while let Some(row) = rows.next()? {
+        saved.insert(row.get::<_, Fingerprint>(0)?, row.get_ref(1)?.as_blob().unwrap_or_default());
+    }
+    Ok(saved)
+}
+
+/// Makes [`update`] rewrite everything.
+pub(super) fn forget(connection: &Connection) -> Result<()> {
+    Ok(connection.execute_batch("DELETE FROM binq_summaries; UPDATE binq_chunks SET fingerprint = 0")?)
+}
+
+fn sources(tables: Tables) -> impl Iterator<Item = &'static Source> {
+    SOURCES.iter().filter(move |source| !source.table_set().intersection(tables).is_empty())
+}
+
+/// What only `old` has, and what only `new` has, each sorted.
+fn differences<T: Ord + Copy>(mut old: Vec<T>, mut new: Vec<T>) -> (Vec<T>, Vec<T>) {
+    old.sort_unstable();
+    new.sort_unstable();
+    let only = |these: &[T], others: &[T]| {
+        let mut others = others.iter().peekable();
+        let is_missing = |item: &&T| {
+            while others.next_if(|other| other < item).is_some() {}
+            others.peek() != Some(item)
+        };
+        these.iter().filter(is_missing).copied().collect()
+    };
+    (only(&old, &new), only(&new, &old))
+}
+
+fn track(connection: &Connection, source: &Source, chunks: &[Chunk]) -> Result<()> {
+    let mut insert = connection.prepare_cached("INSERT OR REPLACE INTO binq_chunks VALUES (?, ?, ?, ?)")?;
+    for chunk in chunks {
+        insert.execute(params![source.id, chunk.first, chunk.last, chunk.fingerprint])?;
+    }
+    Ok(())
+}
+
+/// Inserts the rows of `chunks` in order, while other threads compute the next ones. SQLite takes one writer, and is
+/// the slower side.
+fn write(connection: &Connection, db: &dyn Db, source: &Source, chunks: &[Chunk], tables: Tables) -> Result<()> {
+    let mut weight = 0;
+    let groups: Vec<&[Chunk]> = chunks
+        .split_inclusive(|chunk| {
+            weight += CHUNK_WEIGHT + chunk.span().size();
+            weight >= BATCH_WEIGHT && std::mem::take(&mut weight) > 0
+        })
+        .collect();
+    let compute = |db: &dyn Db, group: &[Chunk]| {
+        let mut batch = Batch::new(tables);
+        group.iter().for_each(|chunk| (source.rows)(db, chunk, &mut batch));
+        batch
+    };
+    let workers = db.context().threads.min(groups.len()).saturating_sub(1);
+    std::thread::scope(|scope| {
+        let start = |worker| {
+            let (sender, receiver) = mpsc::sync_channel(4);
+            let (fork, own) = (db.fork(), groups.iter().skip(worker).step_by(workers));
+            scope.spawn(move || own.map(|group| compute(&fork, group)).try_for_each(|batch| sender.send(batch).ok()));
+            receiver
+        };
+        let receivers: Vec<_> = (0..workers).map(start).collect();
+        for (index, group) in groups.iter().enumerate() {
+            db.context().progress.report(source.stage, index, groups.len());
+            let received = index.checked_rem(workers).and_then(|worker| receivers[worker].recv().ok());
+            received.unwrap_or_else(|| compute(db, group)).insert(connection)?;
+        }
+        Ok(())
+    })
+}
