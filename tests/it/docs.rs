@@ -1,0 +1,24 @@
+//! The commands in the manual run.
+
+use std::path::Path;
+use std::process::Command;
+
+use crate::support::*;
+
+#[test]
+#[ignore = "needs the sqlite3 shell, and Debian's ls"]
+fn every_command_in_the_manual_succeeds() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let pages = std::fs::read_dir(root.join("docs")).unwrap().map(|entry| entry.unwrap().path());
+    let folder = Path::new(env!("CARGO_BIN_EXE_binq")).parent().unwrap();
+    let path = format!("{}:{}", folder.display(), std::env::var("PATH").unwrap());
+    let mut count = 0;
+    for page in pages.chain([root.join("README.md")]).filter(|page| page.extension().is_some_and(|it| it == "md")) {
+        let shop = Workshop::new();
+        for command in std::fs::read_to_string(page).unwrap().lines().filter_map(|line| line.strip_prefix("$ ")) {
+            run(Command::new("sh").args(["-c", command]).env("PATH", &path).current_dir(shop.path("")));
+            count += 1;
+        }
+    }
+    assert!(count > 10);
+}

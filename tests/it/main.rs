@@ -1,0 +1,13 @@
+//! binq from outside, on programs that the tests compile. Binutils and real runs are the oracles.
+
+mod docs;
+mod errors;
+mod hostile;
+mod incremental;
+mod library;
+mod loading;
+mod output;
+mod projects;
+mod queries;
+mod recovery;
+mod support;

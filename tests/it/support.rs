@@ -1,0 +1,172 @@
+//! Building programs, running binq, and reading what binutils say.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output};
+
+use binq::{Options, Project, Value};
+use tempfile::TempDir;
+
+/// A folder to build and work in.
+pub struct Workshop(TempDir);
+
+/// One line of `objdump -d`.
+pub struct Dumped {
+    pub addr: u64,
+    pub text: String,
+}
+
+impl Workshop {
+    pub fn new() -> Workshop {
+        Workshop(TempDir::new().unwrap())
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn file(&self, name: &str, content: impl AsRef<[u8]>) -> PathBuf {
+        std::fs::write(self.path(name), content).unwrap();
+        self.path(name)
+    }
+
+    /// Builds `full` and `stripped` with a compiler and its flags, and returns them.
+    pub fn build(&self, compiler: &str, source: &Path) -> (PathBuf, PathBuf) {
+        let (full, stripped) = (self.path("full"), self.path("stripped"));
+        let mut words = compiler.split_whitespace();
+        let name = words.next().unwrap();
+        run(Command::new(name).arg(source).args(words).arg("-w").arg("-o").arg(&full));
+        let strip = name.strip_suffix("gcc").map_or("strip".into(), |prefix| format!("{prefix}strip"));
+        run(Command::new(strip).arg(&full).arg("-o").arg(&stripped));
+        (full, stripped)
+    }
+
+    /// Builds `tests/programs/sample.c`.
+    pub fn sample(&self, flags: &str) -> (PathBuf, PathBuf) {
+        self.build(&format!("cc {flags}"), &program("sample.c"))
+    }
+
+    /// Analyses the unstripped sample into `sample.binq`.
+    pub fn sample_project(&self) -> Project {
+        Project::analyze(self.sample("-O1").0, self.path("sample.binq"), &Options::new()).unwrap()
+    }
+
+    /// Assembles Intel syntax, in which `;` separates statements, into a program that starts at its first line.
+    pub fn assemble(&self, assembly: &str, flags: &str) -> (PathBuf, PathBuf) {
+        let text = format!(".intel_syntax noprefix\n.globl _start\n.text\n_start:\n{assembly}\n");
+        self.build(&format!("cc -nostartfiles -no-pie -Wl,-z,noexecstack {flags}"), &self.file("program.s", text))
+    }
+
+    /// Runs binq here.
+    pub fn binq<S: AsRef<OsStr>>(&self, arguments: &[S]) -> Output {
+        Command::new(env!("CARGO_BIN_EXE_binq")).args(arguments).current_dir(self.0.path()).output().unwrap()
+    }
+
+    /// The standard output of a binq command that has to succeed.
+    pub fn stdout(&self, arguments: &[&str]) -> String {
+        let output = self.binq(arguments);
+        assert!(output.status.success(), "{arguments:?}: {}", String::from_utf8_lossy(&output.stderr));
+        String::from_utf8(output.stdout).unwrap()
+    }
+
+    /// The name and content of every file here.
+    pub fn snapshot(&self) -> BTreeMap<PathBuf, Vec<u8>> {
+        let paths = std::fs::read_dir(self.0.path()).unwrap().map(|entry| entry.unwrap().path());
+        paths.map(|path| (path.clone(), std::fs::read(path).unwrap_or_default())).collect()
+    }
+}
+
+pub fn program(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/programs").join(name)
+}
+
+pub fn run(command: &mut Command) -> String {
+    let output = command.output().unwrap_or_else(|error| panic!("{command:?}: {error}"));
+    assert!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8_lossy(&output.stdout).into()
+}
+
+/// The fields of each line that a tool prints about `file`.
+pub fn fields(tool: &str, file: &Path) -> Vec<Vec<String>> {
+    let mut words = tool.split(' ');
+    let text = run(Command::new(words.next().unwrap()).args(words).arg(file).env("LC_ALL", "C"));
+    text.lines().map(|line| line.split_whitespace().map(String::from).collect()).collect()
+}
+
+pub fn hex(text: &str) -> u64 {
+    u64::from_str_radix(text.trim_start_matches("0x").trim_end_matches(':'), 16).unwrap_or_else(|_| panic!("{text}"))
+}
+
+/// The address of every symbol, by `nm`.
+pub fn symbols(file: &Path) -> BTreeMap<String, u64> {
+    fields("nm", file).into_iter().filter(|line| line.len() == 3).map(|line| (line[2].clone(), hex(&line[0]))).collect()
+}
+
+/// The address and size of every function symbol that is no cold part, by `readelf`.
+pub fn function_symbols(file: &Path) -> BTreeMap<u64, u64> {
+    let is_function = |line: &Vec<String>| line.len() >= 8 && line[3].ends_with("FUNC") && line[6] != "UND";
+    let functions =
+        fields("readelf -sW", file).into_iter().filter(is_function).filter(|line| !line[7].contains(".cold"));
+    functions.map(|line| (hex(&line[1]), line[2].parse().unwrap_or_else(|_| hex(&line[2])))).collect()
+}
+
+pub fn objdump(file: &Path, flags: &str) -> Vec<Dumped> {
+    let lines = fields(format!("objdump -d -M intel --no-show-raw-insn {flags}").trim(), file).into_iter();
+    let is_instruction = |line: &Vec<String>| {
+        line.len() > 1 && line[0].strip_suffix(':').is_some_and(|it| u64::from_str_radix(it, 16).is_ok())
+    };
+    lines.filter(is_instruction).map(|line| Dumped { addr: hex(&line[0]), text: line[1..].join(" ") }).collect()
+}
+
+/// The rows of a statement, each with its values separated by spaces.
+pub fn lines(project: &Project, sql: &str) -> Vec<String> {
+    let rows = project.sql(sql).unwrap_or_else(|error| panic!("{sql}: {error}")).rows;
+    rows.iter().map(|row| row.iter().map(Value::to_string).collect::<Vec<_>>().join(" ").trim().to_owned()).collect()
+}
+
+/// The numbers in the first column of a statement.
+pub fn numbers(project: &Project, sql: &str) -> BTreeSet<u64> {
+    project.sql(sql).unwrap().rows.iter().map(|row| row[0].as_addr().unwrap().0).collect()
+}
+
+/// Every derived table and view of a project file, with its rows sorted, as plain SQLite reads them.
+pub fn derived_tables(path: &Path) -> BTreeMap<String, Vec<String>> {
+    let connection = rusqlite::Connection::open(path).unwrap();
+    let mut names = connection.prepare("SELECT name FROM sqlite_schema WHERE type IN ('table', 'view')").unwrap();
+    let names: Vec<String> = names.query_map([], |row| row.get(0)).unwrap().map(Result::unwrap).collect();
+    let rows = |name: &str| {
+        let about_original = if name == "meta" { "WHERE key NOT IN ('name', 'path', 'sha1')" } else { "" };
+        let mut statement = connection.prepare(&format!("SELECT * FROM {name} {about_original}")).unwrap();
+        let count = statement.column_count();
+        let row = |row: &rusqlite::Row| {
+            Ok(format!("{:x?}", (0..count).map(|it| row.get_unwrap(it)).collect::<Vec<rusqlite::types::Value>>()))
+        };
+        let mut rows: Vec<String> = statement.query_map([], row).unwrap().map(Result::unwrap).collect();
+        rows.sort();
+        rows
+    };
+    let is_derived =
+        |name: &String| !["patches", "results", "binq_file"].contains(&&**name) && !name.starts_with("result_");
+    names.into_iter().filter(is_derived).map(|name| (name.clone(), rows(&name))).collect()
+}
+
+/// Fails with the first rows that differ.
+pub fn assert_same_tables(a: &BTreeMap<String, Vec<String>>, b: &BTreeMap<String, Vec<String>>, when: &str) {
+    assert_eq!(a.keys().collect::<Vec<_>>(), b.keys().collect::<Vec<_>>(), "{when}");
+    for (name, rows) in a.iter().filter(|(name, rows)| **rows != b[*name]) {
+        let only = |these: &[String], those: &[String]| -> Vec<String> {
+            these.iter().filter(|row| those.binary_search(row).is_err()).take(3).cloned().collect()
+        };
+        panic!("{when}: `{name}` differs:\n{:#?}\n{:#?}", only(rows, &b[name]), only(&b[name], rows));
+    }
+}
+
+/// Removes the section headers of a 64-bit ELF file, as `sstrip` does.
+pub fn without_section_headers(file: &Path) -> PathBuf {
+    let mut bytes = std::fs::read(file).unwrap();
+    bytes[0x28..0x30].fill(0);
+    bytes[0x3c..0x40].fill(0);
+    std::fs::write(file.with_extension("bare"), bytes).unwrap();
+    file.with_extension("bare")
+}
