@@ -9,7 +9,7 @@ use iced_x86::{
 
 use super::Lifter;
 use crate::arch::x86::registers::{Flag, VECTOR_CELLS};
-use crate::ir::{ExitKind, Width};
+use crate::ir::{ExitKind, TrapKind, Width};
 
 thread_local! {
     static INFO: RefCell<InstructionInfoFactory> = RefCell::new(InstructionInfoFactory::new());
@@ -40,6 +40,9 @@ fn writes(access: OpAccess) -> bool {
 impl Lifter<'_> {
     pub(super) fn unknown(&self) {
         self.ir.unknown();
+        if self.mnemonic() == Mnemonic::Aam && self.instruction.immediate8() == 0 {
+            return self.ir.trap(TrapKind::DivideByZero);
+        }
         INFO.with_borrow_mut(|factory| {
             let info = factory.info(self.instruction);
             // Memory comes first, while the registers still give its addresses.

@@ -239,8 +239,7 @@ impl Trial<'_> {
         let first = if width == 64 { Named::RAX } else { Named::EAX };
         let (mut base, mut index) = (first + self.random.u32(..count), first + self.random.u32(..count));
         let mut scale = 1 << self.random.u32(..4);
-        let mut displacement =
-            [0, self.random.i8(..).into(), self.random.i32(..).into()][self.random.usize(..3)] as i64;
+        let mut displacement = i64::from([0, self.random.i8(..).into(), self.random.i32(..)][self.random.usize(..3)]);
         match self.random.u8(..8) {
             _ if kinds.contains(&Kind::mem_offs) => (base, index) = (Named::None, Named::None),
             _ if kinds.contains(&Kind::seg_rBX_al) => {

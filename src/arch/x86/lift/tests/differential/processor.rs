@@ -73,6 +73,7 @@ pub(super) fn has(feature: CpuidFeature) -> bool {
 
 impl Processor {
     pub fn start(registers: Registers) -> Processor {
+        stay_on_this_core();
         let access = libc::PROT_READ | libc::PROT_WRITE | libc::PROT_EXEC;
         let sharing = libc::MAP_SHARED | libc::MAP_ANONYMOUS | libc::MAP_32BIT;
         // SAFETY: the mapping is new, and the child of this threaded process makes only system calls.
@@ -258,6 +259,16 @@ impl Drop for Processor {
             libc::waitpid(self.child, null_mut(), 0);
             libc::munmap((self.layout.memory - PAGE as u64) as *mut c_void, 2 * PAGE);
         }
+    }
+}
+
+/// The test's thread and its child take turns, and waking another core for each turn would be most of the time spent.
+fn stay_on_this_core() {
+    // SAFETY: the set is plain integers, and the calls affect only this thread.
+    unsafe {
+        let mut cores: libc::cpu_set_t = std::mem::zeroed();
+        libc::CPU_SET(libc::sched_getcpu().max(0) as usize, &mut cores);
+        libc::sched_setaffinity(0, size_of_val(&cores), &raw const cores);
     }
 }
 
