@@ -95,7 +95,9 @@ def truth_of(full: Path, named_tables: list[list[str]], binutils: str = "") -> T
     objdump = f"{binutils}objdump"
     header = next(line.split() for line in run(objdump, "-h", full).splitlines() if " .text " in line)
     text = range(int(header[3], 16), int(header[3], 16) + int(header[2], 16))
-    functions, cold, labels = set(), set(), {}
+    functions: set[int] = set()
+    cold: set[int] = set()
+    labels: dict[str, int] = {}
     for fields in (line.split() for line in run(f"{binutils}readelf", "-sW", full).splitlines()):
         if len(fields) >= 8 and fields[3] in ("FUNC", "IFUNC", "NOTYPE") and int(fields[1], 16) in text:
             labels[fields[-1]] = int(fields[1], 16)
