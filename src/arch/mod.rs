@@ -1,5 +1,6 @@
 //! What binq knows of instruction sets: one folder an architecture, behind [`Architecture`].
 
+mod aarch64;
 mod convention;
 mod decoded;
 mod x86;
@@ -51,6 +52,7 @@ pub(crate) fn named(name: &str) -> Option<&'static dyn Architecture> {
     match name {
         "x86-64" => Some(&x86::X86 { bitness: 64 }),
         "x86" => Some(&x86::X86 { bitness: 32 }),
+        "aarch64" => Some(&aarch64::AArch64),
         _ => None,
     }
 }

@@ -1,0 +1,61 @@
+//! Little-endian AArch64. Meaning comes from an instruction's bits; capstone says which words are valid, and prints them.
+
+mod conventions;
+mod decode;
+mod format;
+mod idioms;
+mod lift;
+mod numbers;
+mod registers;
+mod spelling;
+mod word;
+
+use super::{Architecture, Convention, Decoded, Number, Text};
+use crate::Addr;
+use crate::ir::{Code, Register, RegisterDictionary};
+use word::Word;
+
+/// The A64 instruction set.
+pub(super) struct AArch64;
+
+impl Architecture for AArch64 {
+    fn decode(&self, bytes: &[u8], addr: Addr) -> Decoded {
+        decode::describe(decode::instruction(bytes, addr), addr)
+    }
+
+    fn format(&self, bytes: &[u8], addr: Addr, text: &mut Text) {
+        format::format(Word::fetch(bytes, addr), addr, text);
+    }
+
+    fn lift(&self, bytes: &[u8], addr: Addr, code: &mut Code) {
+        lift::lift(decode::instruction(bytes, addr), addr, code);
+    }
+
+    fn registers(&self) -> &'static RegisterDictionary {
+        &registers::DICTIONARY
+    }
+
+    fn stack_pointer(&self) -> Register {
+        registers::general(registers::STACK_POINTER)
+    }
+
+    fn convention(&self) -> &'static Convention {
+        &conventions::AAPCS64
+    }
+
+    fn padding(&self, bytes: &[u8], addr: Addr) -> usize {
+        if Word::fetch(bytes, addr).is_some_and(idioms::is_padding) { Word::SIZE } else { 0 }
+    }
+
+    fn numbers(&self, bytes: &[u8], addr: Addr) -> Vec<Number> {
+        decode::instruction(bytes, addr).map_or_else(Vec::new, |word| numbers::numbers(word, addr))
+    }
+
+    fn import_stubs(&self, bytes: &[u8], addr: Addr) -> Vec<(Addr, Addr)> {
+        idioms::import_stubs(bytes, addr)
+    }
+
+    fn is_prologue(&self, bytes: &[u8]) -> bool {
+        Word::first(bytes).is_some_and(idioms::is_prologue)
+    }
+}
