@@ -42,7 +42,7 @@ fn control(word: Word) -> (Flow, Role) {
         _ if fits!(word, "11010100 010" | "11010100 101" | "0") => (Flow::Stop, Role::Unusual), // hlt, dcps, udf
         _ if fits!(word, "11010100 000 ................ 0001") => (Flow::Next, Role::Unusual), // hvc, smc
         // bti; paciasp and pacibsp, which the processor accepts in its place
-        _ if fits!(word, "11010101 00000011 0010 0100..0" | "11010101 00000011 0010 00110.1") => {
+        _ if fits!(word, "11010101 00000011 0010 0100..0 11111" | "11010101 00000011 0010 00110.1 11111") => {
             (Flow::Next, Role::Landing)
         }
         _ => (Flow::Next, Role::Plain),

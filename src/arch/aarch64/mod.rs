@@ -8,6 +8,8 @@ mod lift;
 mod numbers;
 mod registers;
 mod spelling;
+#[cfg(test)]
+mod tests;
 mod word;
 
 use super::{Architecture, Convention, Decoded, Number, Text};

@@ -31,8 +31,6 @@ pub(super) fn numbers(word: Word, addr: Addr) -> Vec<Number> {
         _ if fits!(word, "..111.01") => offset(u64::from(word.field(10, 12)) << word.scale(), (10, 12)),
         _ if fits!(word, "..111.00 ..0" | "..011001 ..0 ......... 00") => offset(word.signed_field(12, 9), (12, 9)),
         _ if fits!(word, "11111000 ..1 ......... .1") => offset(word.authenticated_offset(), (12, 9)),
-        // stgp counts in granules of tags.
-        _ if fits!(word, "0110100..0") => offset(word.signed_field(15, 7) << 4, (15, 7)),
         _ if fits!(word, "..101.0") => offset(word.signed_field(15, 7) << word.pair_scale(), (15, 7)),
         _ => Vec::new(),
     }

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use crate::ir::{Register, RegisterDictionary};
+use crate::ir::{Register, RegisterDictionary, Width};
 
 // The general registers with a fixed role, by their number in the encoding.
 pub(super) const LINK: u32 = 30;
@@ -61,4 +61,9 @@ pub(super) const fn general(number: u32) -> Register {
 /// The 64 bits of a vector register from bit `64 * cell` up. Lists of registers wrap round, and so does `number`.
 pub(super) const fn vector(number: u32, cell: usize) -> Register {
     Register::new(VECTORS + 2 * (number % 32) as u16 + cell as u16, 0, 64)
+}
+
+pub(super) fn lane(number: u32, index: usize, width: Width) -> Register {
+    let bit = index * usize::from(width);
+    vector(number, bit / 64).part((bit % 64) as u8, width)
 }

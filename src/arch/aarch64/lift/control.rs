@@ -24,9 +24,9 @@ pub(super) const FORMS: &[Form] = &[
     form("1101011 0010 11111 00001", |it| it.ir.exit(it.read(LINK, 64), ExitKind::Return)), // retaa
     form("1101011 .000 11111 00001", |it| it.ir.exit(it.first(), ExitKind::Jump)),          // braa
     form("1101011 .001 11111 00001", |it| it.call(it.first())),                             // blraa
-    form("11010101 00000011 0010", |_| ()),                                                 // nop, bti, paciasp
-    form("11010101 00000011 0011 .... 1..", |_| ()),                                        // dsb, dmb, isb, sb
-    form("11010101 00000011 0011 .... 010", |_| ()),                                        // clrex
+    form("11010101 00000011 0010 ....... 11111", |_| ()),                                   // nop, bti, paciasp
+    form("11010101 00000011 0011 .... 1.. 11111", |_| ()),                                  // dsb, dmb, isb, sb
+    form("11010101 00000011 0011 .... 010 11111", |_| ()),                                  // clrex
     form("11010100 000 ................ 00001", |it| it.system_call()),                     // svc
     form("11010100 001", |it| it.ir.trap(TrapKind::Breakpoint)),                            // brk
     form("11010100 010", |it| it.ir.trap(TrapKind::Illegal)),                               // hlt

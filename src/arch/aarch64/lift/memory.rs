@@ -6,9 +6,7 @@ use crate::ir::{Value, Vector, Width};
 pub(super) const FORMS: &[Form] = &[
     form("11111001 10", |_| ()), // prfm
     form("..111.01", |it| it.single(it.base() + (u64::from(it.word.field(10, 12)) << it.word.scale()))), // ldr, str
-    form(".0101.0", |it| it.pair()), // ldp, stp, ldnp, stnp
-    form("0110110", |it| it.pair()), // the same of doubles
-    form("0110100 ..1", |it| it.pair()), // ldpsw
+    form("..101.0", |it| it.pair()), // ldp, stp, ldnp, stnp, ldpsw
     form("11111000 100", |_| ()), // prfum
     form("11111000 101 ......... 10", |_| ()), // prfm: register
     form("..111.00 ..0 ......... .0", |it| it.single(it.base() + it.word.signed_field(12, 9))), // ldur, ldtr

@@ -7,9 +7,13 @@ mod atomic;
 mod bits;
 mod control;
 mod flags;
+mod float;
 mod memory;
 mod operands;
+#[cfg(test)]
+mod tests;
 mod unknown;
+mod vector;
 
 use super::word::{Pattern, Word};
 use crate::Addr;
@@ -54,7 +58,9 @@ fn families(word: Word) -> &'static [&'static [Form]] {
     match word.field(25, 4) {
         0b1000 | 0b1001 | 0b0101 | 0b1101 => &[arithmetic::FORMS, bits::FORMS, flags::FORMS],
         0b0000 | 0b1010 | 0b1011 => &[control::FORMS, flags::FORMS],
-        0b0100 | 0b0110 | 0b1100 | 0b1110 => &[memory::FORMS, atomic::FORMS],
+        0b0100 | 0b0110 | 0b1100 | 0b1110 => &[memory::FORMS, atomic::FORMS, vector::STRUCTURES],
+        0b1111 if !word.bit(30) => &[float::FORMS],
+        0b0111 | 0b1111 => vector::TABLES,
         _ => &[],
     }
 }

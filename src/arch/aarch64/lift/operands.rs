@@ -67,8 +67,12 @@ impl<'a> Lifter<'a> {
 
     /// One lane of a vector register.
     pub(super) fn lane(&self, number: u32, index: usize, width: Width) -> Value<'a> {
-        let bit = index * usize::from(width);
-        self.ir.get(registers::vector(number, bit / 64).part((bit % 64) as u8, width))
+        self.ir.get(registers::lane(number, index, width))
+    }
+
+    /// Sets one lane of a vector register, and leaves the others.
+    pub(super) fn write_lane(&self, number: u32, index: usize, value: Value<'a>) {
+        self.ir.set(registers::lane(number, index, value.width()), value);
     }
 
     /// Sets the low bits of a vector register, and clears the rest.

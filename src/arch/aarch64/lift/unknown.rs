@@ -12,18 +12,17 @@ const ZEROED_BLOCK: u64 = 64;
 
 /// The instructions whose text does not tell what they write.
 pub(super) const FORMS: &[Form] = &[
-    form("1101011", |it| it.ir.exit(it.ir.undefined(64), ExitKind::Return)), // eret, drps
-    form("11010100 000", |it| it.clobber_general(0..4)),                     // hvc, smc
-    form("11010101 00001011 0111 0100 001", |it| it.clobber_block()),        // dc zva
-    form("11010101 00001011 0111 0100 100", |it| it.clobber_block()),        // dc gzva
-    form("11010101 00000011 0100 0..1 011", |it| it.clobber_vectors(0..32)), // smstart, smstop
+    form("1101011 010. 11111 0000", |it| it.ir.exit(it.ir.undefined(64), ExitKind::Return)), // eret, drps
+    form("11010100 000", |it| it.clobber_general(0..4)),                                     // hvc, smc
+    form("11010101 00001011 0111 0100 001", |it| it.clobber_block()),                        // dc zva
+    form("11010101 00001011 0111 0100 100", |it| it.clobber_block()),                        // dc gzva
+    form("11010101 00000011 0100 0..1 011", |it| it.clobber_vectors(0..32)),                 // smstart, smstop
     form("11010101 00000011 0100 0.10 011", |it| it.clobber_vectors(0..32)),
     form("11010101 00011011 0100 0010 010", |it| it.clobber_vectors(0..32)), // msr svcr
     form("11010101 000", |_| ()),                                            // msr, sys
     form("11011001 .11 ......... 00", |it| it.clobber_general([it.word.rd()])), // ldg, ldgm
     form("11011001 001 ......... 00", |it| it.clobber_somewhere()),          // stzgm
     form("11011001 ..1", |it| it.store_tags()),                              // stg, stzg, st2g, stz2g, stgm
-    form("0110100 ..0", |it| it.store_pair_with_tag()),                      // stgp
     form("00011.01 ..0 ......... 01", |it| it.copy_or_fill()),               // cpyp, setp
     form("11111000 001 ..... 1101 00", |it| it.clobber_general(it.word.rd()..it.word.rd() + 8)), // ld64b
     form("11111000 001 ..... 10.. 00", |it| it.store_64_bytes()),            // st64b, st64bv
@@ -81,21 +80,13 @@ impl Lifter<'_> {
         self.ir.clobber_memory(self.read(self.word.rd(), 64) & !(ZEROED_BLOCK - 1), ZEROED_BLOCK);
     }
 
+    /// Tags are not modelled, but some of these also zero their granules.
     fn store_tags(&self) {
-        let zeroed = u64::from(self.word.field(22, 1) << self.word.field(23, 1)) * GRANULE;
-        self.clobber_granules(self.word.signed_field(12, 9), self.word.field(10, 2), zeroed);
-    }
-
-    fn store_pair_with_tag(&self) {
-        self.clobber_granules(self.word.signed_field(15, 7), self.word.field(23, 2), GRANULE);
-    }
-
-    /// `indexing` is 1 after the access, 3 before it, and even for none.
-    fn clobber_granules(&self, granules: u64, indexing: u32, size: u64) {
-        let moved = self.base() + granules.wrapping_mul(GRANULE);
-        self.ir.clobber_memory(if indexing == 1 { self.base() } else { moved }, size);
-        if indexing % 2 == 1 {
-            self.ir.clobber(registers::general(self.word.rn()));
+        let (word, indexing) = (self.word, self.word.field(10, 2));
+        let offset = if indexing == 1 { 0 } else { word.signed_field(12, 9).wrapping_mul(GRANULE) };
+        self.ir.clobber_memory(self.base() + offset, u64::from(word.field(22, 1) << word.field(23, 1)) * GRANULE);
+        if word.bit(10) {
+            self.ir.clobber(registers::general(word.rn()));
         }
     }
 
