@@ -37,6 +37,7 @@ def compare(program: Path, binary: Path, rounds: int) -> None:
         "objdump -d": ["objdump", "-d", binary],
         "analyze": [program, "analyze", binary, "-o", project, "--force"],
         "query BINARY functions": [program, "query", binary, "functions"],
+        "query BINARY stack-frames": [program, "query", binary, "stack-frames"],
         "query BINARY imports": [program, "query", binary, "imports"],
         "query PROJECT callers": [program, "query", project, "callers", f"function={function}"],
         "disasm PROJECT": [program, "disasm", project, function],
@@ -45,10 +46,10 @@ def compare(program: Path, binary: Path, rounds: int) -> None:
     # Rounds interleave the commands, so that a slow spell of the machine hits all alike.
     costs = [{name: measure(command) for name, command in commands.items()} for _ in range(rounds)]
     seconds = {name: statistics.median(cost[name].seconds for cost in costs) for name in commands}
-    print(f"{binary.name:26}{'seconds':>9}{'/ objdump':>11}{'peak MB':>9}")
+    print(f"{binary.name:28}{'seconds':>9}{'/ objdump':>11}{'peak MB':>9}")
     for name in commands:
         peak = max(cost[name].megabytes for cost in costs)
-        print(f"  {name:24}{seconds[name]:9.3f}{seconds[name] / seconds['objdump -d']:11.2f}{peak:9.0f}", flush=True)
+        print(f"  {name:26}{seconds[name]:9.3f}{seconds[name] / seconds['objdump -d']:11.2f}{peak:9.0f}", flush=True)
     project.unlink()
 
 

@@ -2,9 +2,9 @@
 -- :from  the first caller
 -- :to    the last callee
 WITH RECURSIVE
-  reached AS MATERIALIZED (SELECT * FROM call_closure(function_at(:from))),
+  reached AS MATERIALIZED (SELECT * FROM call_closure(entry_of(:from))),
   chain (depth, function, caller) AS (
-    SELECT depth, function, caller FROM reached WHERE function = addr_of(:to)
+    SELECT depth, function, caller FROM reached WHERE function = entry_of(:to)
     UNION ALL
     SELECT r.depth, r.function, r.caller FROM chain AS c JOIN reached AS r ON r.function = c.caller WHERE c.depth > 1
   )
@@ -12,5 +12,5 @@ SELECT 0 AS depth, caller AS addr, label(caller) AS name, NULL AS site FROM chai
 UNION ALL
 SELECT depth, function,
        (SELECT name FROM calls AS c WHERE c.caller = chain.caller AND c.callee = chain.function),
-       (SELECT min(site) FROM calls AS c WHERE c.caller = chain.caller AND c.callee = chain.function)
+       (SELECT min(site) FROM calls AS c WHERE live AND c.caller = chain.caller AND c.callee = chain.function)
 FROM chain ORDER BY depth;

@@ -1,3 +1,3 @@
 -- The calls that a function makes.
 -- :function  the caller, by name or by any address in it
-SELECT site, callee, name, kind FROM calls WHERE caller = function_at(:function) ORDER BY site, callee;
+SELECT site, callee, name, kind, live FROM calls WHERE caller = entry_of(:function) ORDER BY site, callee;

@@ -3,7 +3,7 @@
 SELECT addr, name, kind FROM functions
 WHERE addr IN (
   SELECT function FROM reachable WHERE :from IS NULL
-  UNION ALL SELECT function_at(:from)
-  UNION ALL SELECT function FROM call_closure(function_at(:from))
+  UNION ALL SELECT entry_of(:from)
+  UNION ALL SELECT function FROM call_closure(entry_of(:from))
 )
 ORDER BY addr;

@@ -55,7 +55,7 @@ CREATE TABLE imports (
   stub    INTEGER,          -- @ the PLT entry that calls go to, if it has one
   version TEXT,             -- as in GLIBC_2.34
   mangled TEXT,             -- as in the file, if that differs
-  kind    TEXT NOT NULL,    -- function, object, or label if the file does not say
+  kind    TEXT NOT NULL,    -- function, object, or unknown if the file does not say
   weak    INTEGER NOT NULL  -- 1 if the program loads without it
 );
 
@@ -101,6 +101,7 @@ CREATE TABLE blocks (
 CREATE TABLE function_blocks (
   function INTEGER NOT NULL, -- @ its entry
   block    INTEGER NOT NULL, -- @ the block
+  live     INTEGER NOT NULL, -- 0 if it lies within the function, and no path leads there from the entry
   PRIMARY KEY (block, function)
 ) WITHOUT ROWID;
 
@@ -127,7 +128,8 @@ CREATE TABLE calls (
   caller INTEGER NOT NULL, -- @ the function that has it
   callee INTEGER,          -- @ the function; for an import its stub, or its slot if it has none; NULL if not known
   name   TEXT,             -- the callee's name
-  kind   TEXT NOT NULL     -- call, tail, fall_into, indirect or indirect_tail
+  kind   TEXT NOT NULL,    -- call, tail, fall_into, indirect or indirect_tail
+  live   INTEGER NOT NULL  -- 0 if no path leads there from the caller's entry
 );
 
 -- References to addresses, from instructions and from data.

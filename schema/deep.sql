@@ -39,3 +39,85 @@ CREATE TABLE recursion (
   function INTEGER PRIMARY KEY, -- @ its entry
   cycle    INTEGER NOT NULL     -- @ the first of the functions that all lead to each other
 );
+
+-- What each function but the stub of an import does with its stack and its registers.
+CREATE TABLE frames (
+  function            INTEGER PRIMARY KEY, -- @ its entry
+  stack_delta         INTEGER,             -- how far its return leaves the stack pointer; NULL if that is not one number
+  calling_convention  TEXT,                -- System V, Microsoft x64, cdecl, stdcall, fastcall, thiscall or AAPCS64
+  frame_size          INTEGER,             -- bytes that it uses below the stack pointer on entry; NULL if that varies
+  stack_variables     INTEGER,             -- how many locals it has in the stack
+  argument_registers  TEXT,                -- those whose values on entry it uses, separated by commas
+  stack_arguments     INTEGER,             -- bytes of arguments that it uses in the stack
+  clobbered_registers TEXT,                -- those that may differ when it returns; NULL if it never does
+  variadic            INTEGER              -- 1 if it saves its argument registers for va_arg
+);
+
+-- The parts of each function's frame.
+CREATE TABLE stack_variables (
+  function      INTEGER NOT NULL, -- @ its entry
+  offset        INTEGER NOT NULL, -- from the stack pointer on entry
+  size          INTEGER NOT NULL, -- bytes; for a buffer, up to the next variable
+  kind          TEXT NOT NULL,    -- local, argument or saved_register
+  register      TEXT,             -- the one that is saved
+  read          INTEGER NOT NULL, -- 1 if the function loads from it
+  written       INTEGER NOT NULL, -- 1 if it stores to it
+  address_taken INTEGER NOT NULL, -- 1 if it takes its address, or indexes it
+  PRIMARY KEY (function, offset)
+) WITHOUT ROWID;
+
+-- The integers and pointers that each call passes.
+CREATE TABLE call_arguments (
+  site      INTEGER NOT NULL, -- @ the instruction
+  caller    INTEGER NOT NULL, -- @ the function that has it
+  callee    INTEGER,          -- @ as in calls
+  name      TEXT,             -- the callee's name
+  position  INTEGER NOT NULL, -- from 0
+  location  TEXT NOT NULL,    -- a register, or a slot as in [rsp+0x8]
+  kind      TEXT NOT NULL,    -- constant, string, stack or unknown
+  value     INTEGER,          -- the number, the string's address, or the offset in stack_variables
+  text      TEXT,             -- the string
+  origin    TEXT,             -- arg0 and so on of the caller, result of a call, constants, translation, or writable
+  is_format INTEGER NOT NULL  -- 1 if it is a format for printf, scanf or a wrapper of them
+);
+
+-- The places that enter the kernel.
+CREATE TABLE system_calls (
+  function INTEGER NOT NULL, -- @ its entry
+  site     INTEGER NOT NULL, -- @ the instruction
+  number   INTEGER,          -- NULL if it is not one constant
+  name     TEXT,             -- as Linux has it
+  kind     TEXT NOT NULL     -- instruction, or library for a call to syscall()
+);
+
+-- The reads of registers that hold nothing under the function's calling convention.
+CREATE TABLE uninitialized_reads (
+  function INTEGER NOT NULL, -- @ its entry
+  site     INTEGER NOT NULL, -- @ the instruction
+  register TEXT NOT NULL,    -- the whole register
+  since    TEXT NOT NULL,    -- entry if nothing has set it; call if one has clobbered it
+  certain  INTEGER NOT NULL, -- 1 if that is so on every path
+  PRIMARY KEY (function, site, register)
+) WITHOUT ROWID;
+
+-- The operands of each instruction.
+CREATE TABLE operands (
+  addr           INTEGER NOT NULL, -- @ the instruction
+  position       INTEGER NOT NULL, -- from 0
+  kind           TEXT NOT NULL,    -- register, immediate, memory, target or other
+  text           TEXT NOT NULL,    -- as in instructions.operands
+  size           INTEGER,          -- bytes of the register or of the access
+  access         TEXT,             -- read, write, modify, or address if memory is not touched
+  register       TEXT,             -- the register, or the base of an address
+  index_register TEXT,             -- the index of an address
+  scale          INTEGER,          -- what that is multiplied by
+  value          INTEGER,          -- the immediate or the displacement, absolute even if the encoding is relative
+  target         INTEGER,          -- @ the value, if it is an address
+  PRIMARY KEY (addr, position)
+) WITHOUT ROWID;
+
+-- The instructions whose meaning binq does not know. It takes each to clobber all that it writes.
+CREATE TABLE unlifted (
+  addr     INTEGER PRIMARY KEY, -- @ the instruction
+  mnemonic TEXT NOT NULL        -- as in instructions
+);

@@ -20,7 +20,7 @@ pub mod semantics;
 mod store;
 
 pub use addr::{Addr, Span};
-pub use analysis::{EdgeKind, FunctionKind, MayReturn, Reason};
+pub use analysis::{EdgeKind, FunctionKind, LoadedMemory, MayReturn, Reason};
 pub use error::{Error, ErrorKind, Result};
 pub use integer::{Base, BaseKind, IntegerValue};
 pub use progress::Step;

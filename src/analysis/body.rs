@@ -41,8 +41,8 @@ pub(crate) struct Body {
     pub tables: Box<[JumpTable]>,
     /// By address.
     pub problems: Box<[Problem]>,
-    /// The code and the imports whose addresses it takes, sorted, each with whether that is certain.
-    pub pointers: Box<[(Addr, bool)]>,
+    /// The code and the imports whose addresses it takes, sorted.
+    pub pointers: Box<[Pointer]>,
     /// Whether it has an instruction that compilers do not emit.
     pub unusual: bool,
     /// All memory that exploring it read, sorted and disjoint.
@@ -57,6 +57,17 @@ pub(crate) struct Block {
     /// The size of the last instruction; 0 if the block ends only because another begins.
     pub last_size: u8,
     pub ending: Ending,
+    /// Whether control can get there from the entry.
+    pub live: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Pointer {
+    pub target: Addr,
+    /// Whether the number is certainly an address.
+    pub certain: bool,
+    /// Whether control can get to the instruction that has it.
+    pub live: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -168,6 +179,12 @@ impl Body {
         &self.edges[before(blocks.start)..before(blocks.end)]
     }
 
+    /// The blocks of this function that one leads to, by index.
+    pub fn successors(&self, block: usize) -> impl Iterator<Item = (usize, EdgeKind)> {
+        let inner = self.edges_from(block..block + 1).iter().filter(|edge| !edge.kind.leaves_function());
+        inner.filter_map(|edge| Some((self.block_at(edge.target)?, edge.kind)))
+    }
+
     /// The edges that stay in the function, as indices of blocks.
     pub fn inner_edges(&self) -> impl Iterator<Item = (u32, u32, EdgeKind)> {
         self.edges.iter().filter(|edge| !edge.kind.leaves_function()).filter_map(|edge| {
@@ -185,7 +202,8 @@ impl Block {
 
     /// Cuts off and returns the instructions before the one at `addr`.
     pub fn split_off_front(&mut self, addr: Addr) -> Block {
-        let front = Block { addr: self.addr, size: (addr - self.addr) as u32, last_size: 0, ending: Ending::Edges };
+        let front =
+            Block { addr: self.addr, size: (addr - self.addr) as u32, last_size: 0, ending: Ending::Edges, ..*self };
         (self.addr, self.size) = (addr, self.size - front.size);
         front
     }

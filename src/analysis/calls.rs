@@ -28,9 +28,9 @@ pub(crate) struct Callee {
 pub(crate) fn call_graph(db: &dyn Db) -> CallGraph {
     let (layout, known, functions) = (layout(db), known(db), &program(db).functions);
     let mut calls = Vec::new();
-    for function in functions.iter().filter(|function| !function.reasons.contains(Reason::Import)) {
+    for function in functions.iter().filter(|function| known.slot_of(function.entry()).is_none()) {
         calls.extend(
-            function.summary.targets(LinkKind::is_call).map(|it| (function.entry(), known.canonical(layout, it))),
+            function.summary.live_targets(LinkKind::is_call).map(|it| (function.entry(), known.canonical(layout, it))),
         );
     }
     let mut nodes: Vec<Addr> = functions.iter().map(|function| function.entry()).collect();
@@ -54,7 +54,8 @@ pub(crate) fn reachable_functions(db: &dyn Db) -> Vec<Addr> {
         let started = [Reason::UserDefined, Reason::EntryPoint, Reason::Export, Reason::ExceptionHandler];
         let stored = code_pointers(db).slots_of(function.entry()).any(|slot| !layout.is_linker_slot(slot));
         roots.extend((stored || started.iter().any(|reason| function.reasons.contains(*reason))).then_some(index));
-        let targets = function.summary.targets(|_| true).flat_map(|target| [target, known.canonical(layout, target)]);
+        let targets =
+            function.summary.live_targets(|_| true).flat_map(|target| [target, known.canonical(layout, target)]);
         uses.extend(targets.filter_map(node).map(|target| (index, target)));
     }
     let reached = rules::reachable(program.functions.len(), roots, &uses.into());

@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use bytes::Bytes;
 use salsa::Setter;
 
-use super::summary::SavedRecords;
+use super::saved::SavedRecords;
 use crate::arch::{self, Architecture, LONGEST_INSTRUCTION};
 use crate::image::{Change, Image, Layout, Region};
 use crate::progress::Progress;
@@ -46,7 +46,6 @@ pub(crate) struct Context {
 
 #[salsa::input(singleton)]
 pub(super) struct Binary {
-    #[returns(deref)]
     pub layout: Arc<Layout>,
     /// For each region, the pages of the part that the file fills.
     pub pages: Vec<Vec<Page>>,
@@ -120,6 +119,14 @@ impl Db for Database {
 }
 
 impl Context {
+    /// What an earlier process saved under `key`.
+    pub(super) fn saved_record<T: serde::de::DeserializeOwned>(
+        &self,
+        key: crate::fingerprint::Fingerprint,
+    ) -> Option<T> {
+        self.saved.get()?.get(key)
+    }
+
     pub(super) fn note_explored(&self, entry: Addr) {
         self.explored.lock().unwrap_or_else(PoisonError::into_inner).insert(entry);
     }

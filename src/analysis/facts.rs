@@ -8,6 +8,7 @@ use super::database::{Db, layout};
 use super::library::{self, Behaviour};
 use super::memory::Code;
 use super::startup;
+use crate::arch::Role;
 use crate::fingerprint::Fingerprint;
 use crate::image::{Binding, Layout, StartKind, Symbol, SymbolKind, UnwindEntry};
 use crate::{Addr, Span};
@@ -23,6 +24,8 @@ pub(crate) struct Known {
     pub linker_code: Vec<Span>,
     pub fingerprint: Fingerprint,
     is_entry: FxHashSet<Addr>,
+    /// The entries that are a landing marker just before the start of an unwind entry, each with that start. Sorted.
+    marked: Vec<(Addr, Addr)>,
     /// The slot that each stub jumps through.
     slots: FxHashMap<Addr, Addr>,
     /// The first stub of each import, by its index.
@@ -36,7 +39,7 @@ pub(crate) struct Known {
 pub(crate) fn stubs(db: &dyn Db) -> Vec<(Addr, Addr)> {
     let Some(code) = Code::new(db) else { return Vec::new() };
     let layout = code.memory.layout;
-    let found = |area: &Span| code.architecture.import_stubs(&code.memory.read(*area), area.start);
+    let found = |area: &Span| code.architecture.import_stubs(&code.memory.read(*area), area.start, layout.offset_table);
     layout.stub_areas.iter().flat_map(found).filter(|(_, slot)| layout.is_linker_slot(*slot)).collect()
 }
 
@@ -52,6 +55,8 @@ pub(crate) fn known(db: &dyn Db) -> Known {
         .collect();
     let linker_code = linker_code(layout, stubs);
     let unwound = layout.unwind.iter().filter(|entry| !is_part(layout, entry)).map(|entry| entry.span.start);
+    let marked = marked_entries(db);
+    let unwound = unwound.map(|start| entry_of_unwind(&marked, start));
     entries.extend(unwound.filter(|start| Span::find(&linker_code, *start, |span| *span).is_none()));
     entries.retain(|entry| layout.is_executable(*entry));
     entries.sort_unstable();
@@ -61,7 +66,8 @@ pub(crate) fn known(db: &dyn Db) -> Known {
         entries,
         main,
         linker_code,
-        fingerprint: Fingerprint::of(&(layout.fingerprint, stubs, main)),
+        fingerprint: Fingerprint::of(&(layout.fingerprint, stubs, main, &marked)),
+        marked,
         slots: stubs.iter().copied().collect(),
         stubs: first_stubs(layout, stubs),
         behaviours: behaviours(layout, stubs),
@@ -87,6 +93,16 @@ impl Known {
     /// The first entry after `addr`.
     pub fn entry_after(&self, addr: Addr) -> Option<Addr> {
         self.entries.get(self.entries.partition_point(|entry| *entry <= addr)).copied()
+    }
+
+    /// Where the unwind entry of the function at `entry` would start.
+    pub fn unwind_start(&self, entry: Addr) -> Addr {
+        self.marked.binary_search_by_key(&entry, |it| it.0).map_or(entry, |index| self.marked[index].1)
+    }
+
+    /// The entry of the function whose unwind entry is at `start`.
+    pub fn entry_of_unwind(&self, start: Addr) -> Addr {
+        entry_of_unwind(&self.marked, start)
     }
 
     /// The slot that the stub at `addr` jumps through.
@@ -147,6 +163,22 @@ impl PartialEq for Known {
     fn eq(&self, other: &Known) -> bool {
         self.fingerprint == other.fingerprint
     }
+}
+
+/// Intel's compiler, and some assembly, open the unwind entry only after the landing marker of an aligned function.
+fn marked_entries(db: &dyn Db) -> Vec<(Addr, Addr)> {
+    let Some(code) = Code::new(db) else { return Vec::new() };
+    let layout = code.memory.layout;
+    let starts = layout.unwind.iter().map(|entry| entry.span.start).filter(|start| start.0 % 16 == 4);
+    let is_marker = |addr| code.decode(addr).is_some_and(|decoded| decoded.role == Role::Landing && decoded.size == 4);
+    starts
+        .map(|start| (Addr(start.0 - 4), start))
+        .filter(|(entry, _)| layout.unwind_at(*entry).is_none() && is_marker(*entry))
+        .collect()
+}
+
+fn entry_of_unwind(marked: &[(Addr, Addr)], start: Addr) -> Addr {
+    marked.binary_search_by_key(&start, |it| it.1).map_or(start, |index| marked[index].0)
 }
 
 fn is_function(symbol: &Symbol) -> bool {

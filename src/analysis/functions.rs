@@ -8,9 +8,9 @@ use super::database::{Db, layout};
 use super::discovery;
 use super::evidence::{Evidence, Reason, Reasons};
 use super::facts::known;
-use super::library;
 use super::memory::Memory;
 use super::summary::{Extent, Record, Summary, record};
+use super::{frames, library};
 use crate::fingerprint::Fingerprint;
 use crate::{Addr, Span};
 
@@ -95,9 +95,13 @@ impl Function {
     }
 
     pub fn kind(&self, db: &dyn Db) -> FunctionKind {
+        let has_c_library = layout(db).kind.starts_with("static");
         if self.reasons.contains(Reason::Import) {
             FunctionKind::Imported
-        } else if known(db).given_name(layout(db), self.entry()).is_some_and(|name| library::is_library(&name)) {
+        } else if known(db)
+            .given_name(layout(db), self.entry())
+            .is_some_and(|name| library::is_library(&name) || has_c_library && frames::is_standard(&name))
+        {
             FunctionKind::Library
         } else if self.summary.is_thunk {
             FunctionKind::Thunk

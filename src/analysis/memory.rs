@@ -3,9 +3,10 @@
 use std::cell::Cell;
 
 use super::database::{Binary, Db, PAGE_SIZE};
-use crate::arch::{Architecture, Decoded, Reference};
+use crate::arch::{Architecture, Convention, Decoded, Reference};
 use crate::fingerprint::Fingerprint;
 use crate::image::Layout;
+use crate::ir::Register;
 use crate::{Addr, Span};
 
 /// A reader for one query. It remembers the last page, as reads tend to follow each other.
@@ -20,6 +21,8 @@ pub(crate) struct Memory<'db> {
 pub(crate) struct Code<'db> {
     pub memory: Memory<'db>,
     pub architecture: &'static dyn Architecture,
+    /// The convention that the program follows unless it has reason not to.
+    pub convention: &'static Convention,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -93,7 +96,24 @@ impl<'db> Memory<'db> {
 impl<'db> Code<'db> {
     /// None if binq cannot decode the architecture.
     pub fn new(db: &'db dyn Db) -> Option<Code<'db>> {
-        Some(Code { memory: Memory::new(db), architecture: super::database::architecture(db)? })
+        let (memory, architecture) = (Memory::new(db), super::database::architecture(db)?);
+        Some(Code { convention: architecture.abi().usual(memory.layout.windows), memory, architecture })
+    }
+
+    /// The bytes that a call pushes.
+    pub fn return_size(&self) -> i64 {
+        if self.architecture.abi().link.is_some() { 0 } else { (self.architecture.stack_pointer().width() / 8).into() }
+    }
+
+    /// The name of a register. The lowest cell of a vector register goes by the name of the whole.
+    pub fn register_name(&self, register: Register) -> &'static str {
+        let name = self.architecture.registers().name(register).unwrap_or_default();
+        name.strip_suffix(".0").filter(|_| self.architecture.abi().place(register).is_some()).unwrap_or(name)
+    }
+
+    /// The register that the function at `callee` sets to its return address, if that is all that it does.
+    pub fn pc_thunk(&self, callee: Addr) -> Option<Register> {
+        self.architecture.pc_thunk(self.bytes(callee)?)
     }
 
     /// Enough bytes for any instruction at `addr`, if that is executable.

@@ -13,15 +13,18 @@ mod evidence;
 mod exits;
 mod explore;
 mod facts;
+mod frames;
 mod functions;
 mod library;
 mod memory;
 mod point;
 pub(crate) mod rules;
+mod saved;
 mod sharing;
 mod slice;
-mod stack;
+mod snapshot;
 mod startup;
+mod state;
 mod strings;
 mod summary;
 
@@ -33,10 +36,16 @@ pub(crate) use database::{Db, architecture, layout};
 pub(crate) use engine::{Engine, Settings, undecodable};
 pub use evidence::Reason;
 pub(crate) use facts::{Known, first_stubs, known, stubs};
+pub(crate) use frames::{Frame, frame_questions};
 pub(crate) use functions::{Function, program};
 pub use functions::{FunctionKind, MayReturn};
 pub(crate) use memory::{Code, Memory};
 pub(crate) use point::{Disassembled, block, instruction};
+pub(crate) use saved::{SavedRecords, records};
 pub(crate) use sharing::{Piece, piece_at, pieces};
+pub use snapshot::LoadedMemory;
+pub(crate) use snapshot::initial_state;
+pub(crate) use state::{
+    DomainKind, Entry as StateEntry, Input, NoState, StateQuestion, Target as InputTarget, state_at,
+};
 pub(crate) use strings::{strings, text_at};
-pub(crate) use summary::{SavedRecords, record};

@@ -18,7 +18,7 @@ pub(super) fn find_main(db: &dyn Db) -> Option<Addr> {
     let layout = code.memory.layout;
     let named = layout.symbols.iter().find(|symbol| symbol.kind.is_code() && symbol.name.raw() == "main");
     let has_runtime = !layout.imports.is_empty() || layout.starts.iter().any(|(_, kind)| *kind != StartKind::Entry);
-    if named.is_some() || !has_runtime {
+    if named.is_some() {
         return named.map(|symbol| symbol.addr);
     }
     let (mut machine, mut state) = (Machine::new(&code), State::default());
@@ -27,7 +27,9 @@ pub(super) fn find_main(db: &dyn Db) -> Option<Addr> {
         let decoded = code.decode(addr)?;
         if matches!(decoded.flow, Flow::Call(_) | Flow::Jump(_)) {
             let argument = machine.first_argument(&state).as_constant().map(Addr);
-            if let Some(main) = argument.filter(|main| layout.code_at(*main).is_some()) {
+            // With no other sign of a C library, it is one that the call is not expected to return.
+            let is_last = || code.decode(addr + decoded.size.into()).is_some_and(|next| next.flow == Flow::Stop);
+            if let Some(main) = argument.filter(|main| layout.code_at(*main).is_some() && (has_runtime || is_last())) {
                 return Some(main);
             }
         }

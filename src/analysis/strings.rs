@@ -61,7 +61,18 @@ fn narrow(bytes: &[u8], start: Addr) -> Vec<FoundString> {
     }
     let is_long = |(run, ended): &(Range<usize>, bool)| {
         let ascii = || bytes[run.clone()].iter().filter(|byte| byte.is_ascii()).count();
-        run.len() >= SHORTEST * if *ended { 1 } else { 3 } && (ascii() >= SHORTEST || run.len() >= 3 * SHORTEST)
+        if run.len() < SHORTEST {
+            return false;
+        }
+        let words = || bytes[run.clone()].iter().filter(|byte| byte.is_ascii_lowercase() || **byte == b' ').count();
+        let shortest = if *ended {
+            SHORTEST
+        } else if 4 * words() >= 3 * run.len() {
+            2 * SHORTEST
+        } else {
+            3 * SHORTEST
+        };
+        run.len() >= shortest && (ascii() >= SHORTEST || run.len() >= 3 * SHORTEST)
     };
     let mut found = Vec::new();
     // Linkers pack string constants end to end, so the short ones among them, such as `%s`, are strings too.

@@ -5,15 +5,14 @@
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use super::body::{Asked, Body, EdgeKind, ProblemKind, Question, body};
+use super::body::{Asked, Body, EdgeKind, Pointer, ProblemKind, Question, body};
 use super::database::Db;
 use super::exits::Exits;
 use super::facts::{Known, known};
+use super::frames;
 use super::memory::Code;
-use super::stack;
 use crate::arch::{Flow, Role};
 use crate::fingerprint::Fingerprint;
 use crate::{Addr, Span};
@@ -41,6 +40,8 @@ pub(crate) struct Summary {
     pub implausible: bool,
     /// Whether it uses a frame that it has not set up, as the middle of a function does.
     pub inherits_frame: bool,
+    /// The bytes that its returns take off the stack besides the return address.
+    pub popped: u16,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -55,6 +56,8 @@ pub(crate) struct Extent {
 pub(crate) struct Link {
     pub target: Addr,
     pub kind: LinkKind,
+    /// Whether control can get from the entry to where the link is.
+    pub live: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -84,13 +87,6 @@ pub(crate) struct Record {
     pub fingerprint: Fingerprint,
 }
 
-/// Encoded records, by [`Question::key`].
-#[derive(Default)]
-pub(crate) struct SavedRecords {
-    bytes: Vec<u8>,
-    places: FxHashMap<Fingerprint, std::ops::Range<usize>>,
-}
-
 #[salsa::tracked(returns(clone))]
 pub(crate) fn summary<'db>(db: &'db dyn Db, asked: Asked<'db>) -> Arc<Summary> {
     record(db, asked).summary.clone()
@@ -104,8 +100,7 @@ pub(crate) fn record<'db>(db: &'db dyn Db, asked: Asked<'db>) -> Record {
     };
     let key = question.key();
     let fingerprint = |reads: &[Span]| code.memory.fingerprint(known.fingerprint.and(key.0), reads);
-    let saved = db.context().saved.get().and_then(|saved| saved.get(key));
-    let saved = saved.filter(|saved| fingerprint(&saved.reads) == saved.fingerprint);
+    let saved = db.context().saved_record::<Record>(key).filter(|saved| fingerprint(&saved.reads) == saved.fingerprint);
     let mut record = saved.unwrap_or_else(|| {
         let body = body(db, asked);
         let summary = Arc::new(summarise(&code, known, question, body));
@@ -129,6 +124,11 @@ impl Summary {
     /// The targets of the links of the chosen kinds, sorted.
     pub fn targets(&self, chosen: impl Fn(LinkKind) -> bool) -> impl Iterator<Item = Addr> {
         self.links.iter().filter(move |link| chosen(link.kind)).map(|link| link.target)
+    }
+
+    /// The same, of the links that control can get to.
+    pub fn live_targets(&self, chosen: impl Fn(LinkKind) -> bool) -> impl Iterator<Item = Addr> {
+        self.links.iter().filter(move |link| link.live && chosen(link.kind)).map(|link| link.target)
     }
 }
 
@@ -161,48 +161,33 @@ impl LinkKind {
     }
 }
 
-impl Record {
-    pub fn encode(&self) -> Vec<u8> {
-        postcard::to_stdvec(self).expect("a record has only numbers and lists, which always encode")
-    }
-}
-
-impl SavedRecords {
-    pub fn insert(&mut self, key: Fingerprint, encoded: &[u8]) {
-        self.places.insert(key, self.bytes.len()..self.bytes.len() + encoded.len());
-        self.bytes.extend_from_slice(encoded);
-    }
-
-    fn get(&self, key: Fingerprint) -> Option<Record> {
-        postcard::from_bytes(&self.bytes[self.places.get(&key)?.clone()]).ok()
-    }
-}
-
-fn summarise(code: &Code, known: &Known, question: &Question, body: &Body) -> Summary {
+fn summarise<'a>(code: &'a Code<'a>, known: &Known, question: &Question, body: &Body) -> Summary {
     let mut spans: Vec<Span> = body.blocks.iter().map(|block| block.span()).collect();
     Span::coalesce(&mut spans);
     let mut links = links(code, body);
     let is_damage = |kind| matches!(kind, ProblemKind::InvalidInstruction | ProblemKind::BadTarget(_));
     // Unwind entries settle where functions begin; elsewhere the stack has to tell.
     let mut inherits_frame = false;
-    if code.memory.layout.unwind_at(body.entry).is_none() {
-        let heights = stack::heights(code, body);
+    let is_unwound = |span: &Span| code.memory.layout.unwind_at(span.start).is_some();
+    if !spans.iter().all(is_unwound) {
+        let heights = frames::heights(code, body);
         inherits_frame = heights.inherits_frame;
         links.extend(possible_tail_calls(code, body, &heights));
     }
-    links.sort_unstable();
-    links.dedup();
+    links.sort_unstable_by_key(|link| (link.target, link.kind, !link.live));
+    links.dedup_by_key(|link| (link.target, link.kind));
     let mut summary = Summary {
         extents: spans.into_iter().map(|span| Extent { span, padded_end: span.end }).collect(),
         links: links.into(),
         tables: body.tables.iter().map(|table| table.span()).collect(),
-        is_thunk: is_thunk(code, body),
+        is_thunk: is_thunk(code, body) || known.slot_of(body.entry).is_some(),
         has_prologue: body.block_at(body.entry).is_some_and(|first| {
             let bytes = code.bytes(body.entry).unwrap_or_default();
             code.architecture.is_prologue(&bytes[..bytes.len().min(body.blocks[first].size as usize)])
         }),
         implausible: body.unusual || body.problems.iter().any(|problem| is_damage(problem.kind)),
         inherits_frame,
+        popped: frames::popped(code, body),
         ..Summary::default()
     };
     Exits { layout: code.memory.layout, known, question, body }.describe(&mut summary);
@@ -210,9 +195,10 @@ fn summarise(code: &Code, known: &Known, question: &Question, body: &Body) -> Su
 }
 
 fn links(code: &Code, body: &Body) -> Vec<Link> {
-    let pointer = |(target, certain): &(Addr, bool)| Link {
-        target: *target,
-        kind: if *certain { LinkKind::Pointer } else { LinkKind::PossiblePointer },
+    let pointer = |pointer: &Pointer| Link {
+        target: pointer.target,
+        kind: if pointer.certain { LinkKind::Pointer } else { LinkKind::PossiblePointer },
+        live: pointer.live,
     };
     let mut links: Vec<Link> = body.pointers.iter().map(pointer).collect();
     for edges in body.edges.chunk_by(|a, b| a.source == b.source) {
@@ -226,14 +212,14 @@ fn links(code: &Code, body: &Body) -> Vec<Link> {
                 }
                 _ => LinkKind::Tail,
             };
-            links.push(Link { target: edge.target, kind });
+            links.push(Link { target: edge.target, kind, live: body.blocks[edge.source as usize].live });
         }
     }
     links
 }
 
 /// The blocks that only unconditional jumps reach from outside themselves, with no frame on the stack.
-fn possible_tail_calls(code: &Code, body: &Body, heights: &stack::Heights) -> Vec<Link> {
+fn possible_tail_calls(code: &Code, body: &Body, heights: &frames::Heights) -> Vec<Link> {
     let count = body.blocks.len();
     let (mut jumped_to, mut entered_otherwise) = (vec![false; count], vec![false; count]);
     // How many more edges pass over the start of each block than over that of the one before.
@@ -255,7 +241,11 @@ fn possible_tail_calls(code: &Code, body: &Body, heights: &stack::Heights) -> Ve
         passed += passing[index];
         let is_possible = jumped_to[index] && !entered_otherwise[index] && heights.on_entry[index] == Some(0);
         if is_possible && target != body.entry && code.memory.layout.unwind_at(target).is_none() {
-            links.push(Link { target, kind: if passed == 0 { LinkKind::PartingJump } else { LinkKind::Jump } });
+            links.push(Link {
+                target,
+                kind: if passed == 0 { LinkKind::PartingJump } else { LinkKind::Jump },
+                live: true,
+            });
         }
     }
     links

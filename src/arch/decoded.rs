@@ -47,6 +47,8 @@ pub(crate) enum Role {
     Unusual,
     /// Marks a valid target of indirect transfers.
     Landing,
+    /// It enters the kernel, which may end the process.
+    SystemCall,
 }
 
 /// A number in an instruction that is, or may be, an address.
@@ -88,4 +90,60 @@ pub(crate) struct Number {
     pub bit_offset: u8,
     /// The number of bits that encode it.
     pub bit_size: u8,
+}
+
+/// One operand of an instruction.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Operand {
+    pub kind: OperandKind,
+    pub text: String,
+    /// The bytes of the register or of the access.
+    pub size: Option<u32>,
+    pub access: Option<Access>,
+    /// The register, or the base of an address.
+    pub register: Option<String>,
+    pub index: Option<String>,
+    pub scale: Option<u32>,
+    /// The immediate or the displacement, absolute even if the encoding is relative.
+    pub value: Option<i64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum OperandKind {
+    Register,
+    Immediate,
+    Memory,
+    /// Of a jump or call.
+    Target,
+    /// Such as a shift or a condition.
+    Other,
+}
+
+impl Access {
+    pub fn name(self) -> &'static str {
+        match self {
+            Access::Read => "read",
+            Access::Write => "write",
+            Access::ReadWrite => "modify",
+            Access::Address => "address",
+        }
+    }
+}
+
+impl Operand {
+    pub(super) fn new(kind: OperandKind, text: String) -> Operand {
+        Operand { kind, text, size: None, access: None, register: None, index: None, scale: None, value: None }
+    }
+}
+
+impl OperandKind {
+    pub fn name(self) -> &'static str {
+        match self {
+            OperandKind::Register => "register",
+            OperandKind::Immediate => "immediate",
+            OperandKind::Memory => "memory",
+            OperandKind::Target => "target",
+            OperandKind::Other => "other",
+        }
+    }
 }

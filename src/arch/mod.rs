@@ -1,12 +1,12 @@
 //! What binq knows of instruction sets: one folder an architecture, behind [`Architecture`].
 
 mod aarch64;
-mod convention;
+mod abi;
 mod decoded;
 mod x86;
 
-pub(crate) use convention::Convention;
-pub(crate) use decoded::{Access, Decoded, Flow, Number, Reference, Role, Target, Text};
+pub(crate) use abi::{Abi, Convention, RegisterSet};
+pub(crate) use decoded::{Access, Decoded, Flow, Number, Operand, OperandKind, Reference, Role, Target, Text};
 
 use crate::Addr;
 use crate::ir::{Code, Register, RegisterDictionary};
@@ -31,8 +31,17 @@ pub(crate) trait Architecture: Sync + std::panic::RefUnwindSafe {
     /// The stack pointer, whose width is that of an address.
     fn stack_pointer(&self) -> Register;
 
-    /// The convention that programs follow unless they have reason not to.
-    fn convention(&self) -> &'static Convention;
+    fn abi(&self) -> &'static Abi;
+
+    /// The operands of an instruction, as its text has them.
+    fn operands(&self, bytes: &[u8], addr: Addr) -> Vec<Operand>;
+
+    /// The register that a function sets to its return address, if it starts with `bytes` and does nothing else.
+    /// An instruction set that cannot address relative to the program counter needs such functions.
+    fn pc_thunk(&self, bytes: &[u8]) -> Option<Register> {
+        let _ = bytes;
+        None
+    }
 
     /// The size of the no-op, trap or zero at `addr` that assemblers and linkers align with; 0 if it is none.
     fn padding(&self, bytes: &[u8], addr: Addr) -> usize;
@@ -40,8 +49,8 @@ pub(crate) trait Architecture: Sync + std::panic::RefUnwindSafe {
     /// The integers that an instruction encodes, in the order of its operands.
     fn numbers(&self, bytes: &[u8], addr: Addr) -> Vec<Number>;
 
-    /// The linker's stubs in `bytes`, each with the slot that it jumps through.
-    fn import_stubs(&self, bytes: &[u8], addr: Addr) -> Vec<(Addr, Addr)>;
+    /// The linker's stubs in `bytes`, each with the slot that it jumps through. `table` is the address of the GOT.
+    fn import_stubs(&self, bytes: &[u8], addr: Addr, table: Option<Addr>) -> Vec<(Addr, Addr)>;
 
     /// Whether compilers begin functions with these bytes.
     fn is_prologue(&self, bytes: &[u8]) -> bool;

@@ -15,6 +15,9 @@ pub(super) struct Disasm {
     /// List N instructions from the place on, whatever they belong to
     #[arg(short = 'n', long, value_name = "N")]
     count: Option<usize>,
+    /// Show what each instruction does, in binq's IR
+    #[arg(long)]
+    ir: bool,
     #[command(flatten)]
     style: Style,
 }
@@ -23,6 +26,11 @@ impl Disasm {
     pub fn run(self, session: &mut Session) -> Result<()> {
         let project = session.open(&self.target)?;
         let addr = project.address_of(&self.place)?;
-        listing::print(&mut session.output, self.style.format, &project.listing(addr, self.count)?, addr)
+        let mut listing = project.listing(addr, self.count)?;
+        for line in listing.lines.iter_mut().filter(|_| self.ir) {
+            let registers = project.registers()?;
+            line.ir = project.lift(line.instruction.addr())?.map(|code| code.display(registers).to_string());
+        }
+        listing::print(&mut session.output, self.style.format, &listing, addr)
     }
 }

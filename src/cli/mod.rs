@@ -9,6 +9,7 @@ mod queries;
 mod query;
 mod schema;
 mod sql;
+mod state;
 mod undo;
 mod write;
 
@@ -43,6 +44,7 @@ enum Command {
     Sql(sql::Sql),
     Schema(schema::Schema),
     Disasm(disasm::Disasm),
+    State(state::State),
     Patch(patch::Patch),
     Undo(undo::Undo),
     Write(write::WriteBinary),
@@ -93,6 +95,7 @@ pub fn main() -> ExitCode {
         Command::Sql(command) => command.run(&mut session),
         Command::Schema(command) => command.run(&mut session),
         Command::Disasm(command) => command.run(&mut session),
+        Command::State(command) => command.run(&mut session),
         Command::Patch(command) => command.run(&mut session),
         Command::Undo(command) => command.run(&mut session),
         Command::Write(command) => command.run(&mut session),

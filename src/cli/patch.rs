@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::{Session, Style, counted};
 use crate::render::{Format, RowWriter, printable};
-use crate::{Addr, Change, Error, ErrorKind, Project, Result, Rows, Value};
+use crate::{Addr, Change, Error, ErrorKind, Project, Result, Rows, Span, Value};
 
 /// How many functions a report names before it only counts.
 const MOST_NAMED: usize = 5;
@@ -32,7 +32,13 @@ impl Patch {
     pub fn run(self, session: &mut Session) -> Result<()> {
         let project = session.open_saved(&self.project, "patch")?;
         let change = project.patch_bytes(project.address_of(&self.at)?, &self.bytes, self.comment.as_deref())?;
-        report(session, self.style.format, project, &change, false)
+        report(session, self.style.format, project, &change, false)?;
+        if change.patch.old_bytes == change.patch.new_bytes {
+            session.note("note", "the bytes were already these")?;
+        } else if *project.read(Span::sized(change.patch.addr, self.bytes.len() as u64))? != *self.bytes {
+            session.note("warning", "the loader relocates a word there, so memory will not have these bytes")?;
+        }
+        Ok(())
     }
 }
 

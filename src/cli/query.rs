@@ -30,6 +30,10 @@ impl RunQuery {
     pub fn run(mut self, session: &mut Session) -> Result<()> {
         // In `--save function=malloc`, clap takes the parameter for the name.
         self.parameters.extend(self.save.as_mut().and_then(|name| name.take_if(|name| name.contains('='))));
+        if self.name.contains('=') && Query::named(&self.target.target.to_string_lossy()).is_ok() {
+            let usage = format!("usage: binq query TARGET {} {}", self.target.target.display(), self.name);
+            return Err(Error::new(ErrorKind::Usage, "the project or binary is missing").with_hint(usage));
+        }
         let query = find(&self.name)?;
         let arguments = self.parameters.iter().map(|it| split(it, &query)).collect::<Result<Vec<_>>>()?;
         query.bind(&arguments)?;
@@ -54,6 +58,8 @@ pub(super) fn find(name: &str) -> Result<Query> {
     if path.extension().is_some_and(|extension| extension == "dl") {
         return Err(Error::new(ErrorKind::Unsupported, format!("{name}: binq runs queries in SQL, not in Datalog")));
     }
+    let with_extension = path.with_added_extension("sql");
+    let path = if with_extension.is_file() && !path.exists() { &with_extension } else { path };
     let looks_like_file = path.extension().is_some() || path.components().count() > 1;
     Query::named(name)
         .or_else(|error| if looks_like_file || path.is_file() { Query::from_file(path) } else { Err(error) })

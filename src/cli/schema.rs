@@ -61,7 +61,7 @@ fn functions(output: &mut Output) -> Result<()> {
         heading(output, false, &format!("{}({})", scalar.name, scalar.arguments.join(", ")), scalar.description)?;
     }
     for function in TABLE_FUNCTIONS {
-        let (arguments, columns) = (function.arguments.join(", "), function.columns.join(", "));
+        let (arguments, columns) = (function.argument_names().join(", "), function.columns.join(", "));
         heading(output, false, &format!("{}({arguments}) -> {columns}", function.name), function.description)?;
     }
     Ok(())

@@ -13,6 +13,7 @@ pub(super) struct Sql {
     #[command(flatten)]
     target: Target,
     /// One or more statements; `binq schema` describes the tables
+    #[arg(allow_hyphen_values = true)]
     sql: String,
     /// Let the statements make and change tables of your own in the project
     #[arg(long)]

@@ -12,15 +12,21 @@ use crate::render::printable;
 pub(super) struct WriteBinary {
     /// A project
     project: PathBuf,
-    /// The file to write
+    /// The file to write; - for standard output
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
+    /// Replace the file even if it is not an earlier output
+    #[arg(short, long)]
+    force: bool,
 }
 
 impl WriteBinary {
     pub fn run(self, session: &mut Session) -> Result<()> {
         let project = session.open_saved(&self.project, "write a patched binary")?;
-        project.write(&self.output)?;
+        if self.output.as_os_str() == "-" {
+            return session.output.bytes(&project.binary()?);
+        }
+        project.write(&self.output, self.force)?;
         let patches = counted(project.patches()?.len() as u64, "patch");
         session.output.line(&printable(&format!("wrote {} with {patches}", self.output.display())))
     }

@@ -17,6 +17,10 @@ pub(crate) struct Layout {
     pub big_endian: bool,
     /// Whether every absolute address in the file has a relocation, so that a number without one is just a number.
     pub position_independent: bool,
+    /// Whether it is for Windows, which has its own calling convention.
+    pub windows: bool,
+    /// Whether its system calls are numbered as Linux's.
+    pub is_linux: bool,
     pub interpreter: Option<Box<str>>,
     pub libraries: Vec<Box<str>>,
     pub segments: Vec<Segment>,
@@ -27,6 +31,8 @@ pub(crate) struct Layout {
     pub code: Vec<Span>,
     /// The program's own initialised data, sorted and disjoint.
     pub data: Vec<Span>,
+    /// The GOT, which position-independent 32-bit x86 code addresses everything from.
+    pub offset_table: Option<Addr>,
     /// Where the linker's stubs are expected.
     pub stub_areas: Vec<Span>,
     /// Whether those hold nothing but the linker's code.
@@ -228,6 +234,11 @@ impl Layout {
     pub fn is_constant(&self, addr: Addr) -> bool {
         let read_only = self.region(addr).is_some_and(|region| !region.permissions.write);
         read_only || self.protected.contains(addr) || self.is_linker_slot(addr)
+    }
+
+    /// What the word at `slot` points at in this file, if a relocation says so and the program cannot change it.
+    pub fn fixed_pointer(&self, slot: Addr) -> Option<Addr> {
+        self.relocation_at(slot).filter(|_| self.is_constant(slot))?.target
     }
 
     /// Whether a number that has no relocation could be meant as an address.

@@ -24,6 +24,20 @@ pub(super) fn locate(source: &Source, layout: &Layout, header: Span) -> Option<(
     Some((Addr(parsed.eh_frame_ptr().direct().ok()?), last))
 }
 
+/// Finds the table of a static program that has neither section headers nor an index, by how its first entry begins:
+/// an identifier of 0, version 1, and the augmentation `zR`. Adds what it went through to `searched`.
+pub(super) fn search(source: &Source, layout: &Layout, searched: &mut Vec<Span>) -> Option<Span> {
+    const SIGNATURE: &[u8] = b"\0\0\0\0\x01zR\0";
+    let constant = layout.regions.iter().rev().filter(|region| !region.permissions.write);
+    constant.map(|region| region.filled()).find_map(|region| {
+        let bytes = source.peek(layout, region.start)?;
+        let is_entry = |at: &usize| *at >= 4 && at.is_multiple_of(4) && layout.number(&bytes[at - 4..*at]) < 64;
+        let found = memchr::memmem::find_iter(bytes, SIGNATURE).find(is_entry);
+        searched.push(found.map_or(region, |at| Span::sized(region.start, (at + SIGNATURE.len()) as u64)));
+        found.map(|at| Span { start: region.start + (at - 4) as u64, end: region.end })
+    })
+}
+
 /// Reads the entries that start at `start` and before `end`. Absolute addresses in them are short by `bias`.
 pub(super) fn load(source: &Source, layout: &mut Layout, Span { start, end }: Span, bias: u64) {
     let Some(bytes) = source.peek(layout, start) else { return };

@@ -26,12 +26,18 @@ pub(crate) struct Line {
     /// Labels, each with the place in the operands' text that it goes after.
     pub labels: Vec<(usize, String)>,
     pub notes: Vec<Note>,
+    /// What it does, a step on each line, if that was asked for.
+    pub ir: Option<String>,
 }
 
 pub(crate) enum Note {
     String(String),
-    Callee(String),
-    Table { addr: Addr, entries: i64 },
+    /// What is called, or what a slot points at.
+    Name(String),
+    Table {
+        addr: Addr,
+        entries: i64,
+    },
     Problem(String),
     Padding,
 }
@@ -116,9 +122,14 @@ impl Project {
                     labels.push((place.end, IntegerValue::address(addr, Some(base)).label()));
                 }
                 notes.extend(text.map(Note::String));
+                let pointed_at = engine.read(|_, image| image.layout().fixed_pointer(addr)).filter(|_| !only_taken);
+                if let Some(target) = pointed_at {
+                    let text = engine.read(|db, _| analysis::text_at(db, target, STRING_BYTES));
+                    notes.push(text.map_or_else(|| self.label(target).map(Note::Name), |text| Ok(Note::String(text)))?);
+                }
             }
             labels.sort();
-            lines.push(Line { instruction, label: None, labels, notes });
+            lines.push(Line { instruction, label: None, labels, notes, ir: None });
         }
         Ok(lines)
     }
@@ -144,7 +155,7 @@ impl Project {
             let addr = address(&row[0]);
             let note = match row[1].as_text() {
                 Some("callee") => {
-                    self.instruction(addr)?.is_some_and(is_computed).then(|| Note::Callee(row[2].to_string()))
+                    self.instruction(addr)?.is_some_and(is_computed).then(|| Note::Name(row[2].to_string()))
                 }
                 Some("table") => {
                     Some(Note::Table { addr: address(&row[2]), entries: row[3].as_integer().unwrap_or_default() })

@@ -4,6 +4,7 @@ mod files;
 mod items;
 pub(crate) mod listing;
 mod options;
+mod semantics;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -70,7 +71,8 @@ impl Project {
         let check = || if options.overwrite { Ok(()) } else { check_expendable(output, options) };
         check()?;
         let tables = if options.deep_tables { Tables::all() } else { Tables::core() };
-        let engine = files::replace(output, 0o666, |file| {
+        // The project has all of the binary, so it is readable by no more than that is.
+        let engine = files::replace(output, origin.mode & 0o666 | 0o600, |file| {
             let created = Store::create(file.path(), image, &origin, tables, &options.settings);
             let engine = created.map_err(|error| error.about(output.display()))?;
             // The old project may have been patched meanwhile.
@@ -179,20 +181,43 @@ impl Project {
         self.store().patches()
     }
 
-    /// Writes the binary with its patches and its permissions, over any file but a project or the original.
-    pub fn write(&self, output: impl AsRef<Path>) -> Result<()> {
-        let (output, origin) = (output.as_ref(), self.store().origin()?);
-        let refused = |what| {
-            Err(Error::new(ErrorKind::Refused, format!("{} is {what}", output.display()))
-                .with_hint("choose another name"))
-        };
-        if files::is_same_file(output, Path::new(&origin.path)) {
-            return refused("the original binary, which binq never changes");
+    /// The binary with its patches.
+    pub fn binary(&self) -> Result<Vec<u8>> {
+        Ok(self.engine(false)?.read(|_, image| image.file()).into())
+    }
+
+    /// Writes the binary with its patches and its permissions. It replaces an earlier output; any other file only if
+    /// told to `overwrite`; and never a database or the original.
+    pub fn write(&self, output: impl AsRef<Path>, overwrite: bool) -> Result<()> {
+        let (output, bytes) = (output.as_ref(), self.binary()?);
+        let origin = self.store().origin()?;
+        let refused =
+            |what, hint| Err(Error::new(ErrorKind::Refused, format!("{} {what}", output.display())).with_hint(hint));
+        if output.is_file() {
+            let existing = std::fs::read(output).map_err(|error| Error::io("read", output, &error))?;
+            let mut original = bytes.clone();
+            for patch in self.patches()?.iter().rev() {
+                original
+                    .iter_mut()
+                    .skip(patch.file_offset as usize)
+                    .zip(&patch.old_bytes)
+                    .for_each(|(byte, old)| *byte = *old);
+            }
+            let has_its_name = output.file_name().is_some_and(|name| name.to_string_lossy() == origin.name);
+            let same_bytes = existing.iter().zip(&original).filter(|(a, b)| a == b).count();
+            if files::is_same_file(output, Path::new(&origin.path))
+                || has_its_name && existing == original && bytes != original
+            {
+                return refused("is the original binary, which binq never changes", "choose another name");
+            } else if store::is_database(output)? {
+                return refused("is a project or another database", "choose another name");
+            } else if !overwrite && !existing.is_empty() && same_bytes < original.len().max(existing.len()) / 10 * 9 {
+                return refused(
+                    "exists, and is not a patched copy of this binary",
+                    "choose another name, or replace it with `--force`",
+                );
+            }
         }
-        if output.is_file() && store::is_database(output)? {
-            return refused("a project or another database");
-        }
-        let bytes = self.engine(false)?.read(|_, image| image.file());
         files::replace(output, origin.mode & 0o777, |file| {
             file.write_all(&bytes).map_err(|error| Error::io("write", output, &error))
         })

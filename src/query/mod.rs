@@ -189,6 +189,10 @@ impl Parameter {
     fn value(&self, text: &str) -> Result<Value> {
         match (self.default_value(), number(text)) {
             (Some(Value::Text(_)), _) => Ok(text.into()),
+            (Some(Value::Integer(_)), Some(Value::Real(_))) => Err(Error::new(
+                ErrorKind::Usage,
+                format!("the parameter `{}` takes a whole number, not `{text}`", self.name),
+            )),
             (_, Some(number)) => Ok(number),
             (Some(Value::Integer(_) | Value::Real(_)), None) => {
                 Err(Error::new(ErrorKind::Usage, format!("the parameter `{}` takes a number, not `{text}`", self.name)))

@@ -45,6 +45,9 @@ pub(crate) fn print(output: &mut Output, format: Format, listing: &Listing, aske
             text = format!("{}  {}", text.trim_end(), output.styled(NOTE, &format!("; {}", printable(&notes))));
         }
         output.line(&format!("{} {}  {text}", if is_asked { ">" } else { " " }, output.styled(DIM, &place)))?;
+        for step in line.ir.iter().flat_map(|ir| ir.lines()) {
+            output.line(&format!("{:indent$}{step}", "", indent = width + BYTES_WIDTH + 10))?;
+        }
         expected = Some(instruction.end());
     }
     Ok(())
@@ -61,9 +64,13 @@ fn rows(listing: &Listing) -> Rows {
             Value::Text(operands(line, str::to_owned)),
             text(line.label.clone()),
             text(notes(line)),
+            text(line.ir.clone()),
         ]
     };
-    Rows::new(&["addr", "bytes", "mnemonic", "operands", "label", "comment"], listing.lines.iter().map(row).collect())
+    Rows::new(
+        &["addr", "bytes", "mnemonic", "operands", "label", "comment", "ir"],
+        listing.lines.iter().map(row).collect(),
+    )
 }
 
 fn operands(line: &Line, show: impl Fn(&str) -> String) -> String {
@@ -80,7 +87,7 @@ fn notes(line: &Line) -> Option<String> {
             let shown: String = text.chars().take(STRING_WIDTH).collect();
             format!("\"{shown}\"{}", if shown.len() < text.len() { "..." } else { "" })
         }
-        Note::Callee(text) | Note::Problem(text) => text.clone(),
+        Note::Name(text) | Note::Problem(text) => text.clone(),
         Note::Table { addr, entries } => format!("table of {entries} at {addr}"),
         Note::Padding => "padding".into(),
     };

@@ -45,6 +45,14 @@ impl Output {
         self.write(|writer| writer.write_all(text.as_bytes()))
     }
 
+    /// Writes what is not text, unless that would go to a terminal.
+    pub fn bytes(&mut self, bytes: &[u8]) -> Result<()> {
+        match self.width {
+            Some(_) => Err(Error::new(ErrorKind::Usage, "the output is not text, and would go to the terminal")),
+            None => self.write(|writer| writer.write_all(bytes)),
+        }
+    }
+
     pub fn flush(&mut self) -> Result<()> {
         self.write(|writer| writer.flush())
     }

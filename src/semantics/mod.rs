@@ -8,7 +8,7 @@
 mod concrete;
 mod dataflow;
 mod domain;
-mod fold;
+pub(crate) mod fold;
 mod interpreter;
 mod interval;
 mod listing;

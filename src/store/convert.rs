@@ -43,7 +43,9 @@ impl From<rusqlite::Error> for Error {
             ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase => {
                 Error::new(ErrorKind::Format, format!("the project is damaged: {message}"))
             }
-            ErrorCode::ReadOnly => Error::new(ErrorKind::Io, "the project cannot be written: it is read-only"),
+            ErrorCode::ReadOnly => {
+                Error::new(ErrorKind::Io, "the project cannot be written: it or its folder is read-only")
+            }
             ErrorCode::DiskFull | ErrorCode::SystemIoFailure | ErrorCode::CannotOpen => {
                 Error::new(ErrorKind::Io, message)
             }

@@ -8,7 +8,7 @@ use rusqlite::types::ValueRef;
 
 use super::table_function::{self, TableFunction};
 use super::value::Value;
-use super::{Needs, names};
+use super::{Needs, names, state};
 use crate::analysis::{self, Engine, Memory};
 use crate::{Addr, Error, ErrorKind, Result, Span};
 
@@ -71,6 +71,13 @@ pub(crate) const SCALARS: &[Scalar] = &[
         },
     },
     Scalar {
+        name: "entry_of",
+        arguments: &["place"],
+        description: "The function that has the address, or the import that it stands for. Anything else is an error.",
+        needs: || Needs::tables(names::tables()),
+        call: |shared, arguments| shared.entry(arguments[0]).map(Value::Address),
+    },
+    Scalar {
         name: "read_bytes",
         arguments: &["addr", "size"],
         description: "Memory with patches and relocations applied, cut short where it ends; NULL if none is there.",
@@ -79,20 +86,34 @@ pub(crate) const SCALARS: &[Scalar] = &[
     },
 ];
 
-pub(crate) const TABLE_FUNCTIONS: &[TableFunction] = &[TableFunction {
-    name: "call_closure",
-    arguments: &["start"],
-    columns: &["function", "depth", "caller"],
-    description: "What a function calls, directly or not: the fewest calls to each, and its caller on that chain.",
-    call: |shared, arguments| {
-        let start = shared.place(arguments[0])?;
-        let callees = shared.engine()?.read(|db, _| analysis::call_graph(db).closure(start));
-        let row = |it: &analysis::Callee| {
-            vec![Value::Address(it.function), Value::Integer(it.depth.into()), Value::Address(it.caller)]
-        };
-        Ok(callees.iter().map(row).collect())
+pub(crate) const TABLE_FUNCTIONS: &[TableFunction] = &[
+    TableFunction {
+        name: "call_closure",
+        arguments: &[("start", None)],
+        columns: &["function", "depth", "caller"],
+        description: "What a function calls, directly or not: the fewest calls to each, and its caller on that chain.",
+        call: |shared, arguments| {
+            let start = shared.entry(arguments[0])?;
+            let callees = shared.engine()?.read(|db, _| analysis::call_graph(db).closure(start));
+            let row = |it: &analysis::Callee| {
+                vec![Value::Address(it.function), Value::Integer(it.depth.into()), Value::Address(it.caller)]
+            };
+            Ok(callees.iter().map(row).collect())
+        },
     },
-}];
+    TableFunction {
+        name: "state_at",
+        arguments: &[("place", None), ("domain", Some("symbolic")), ("inputs", Some(""))],
+        columns: state::COLUMNS,
+        description: "The registers and memory before an instruction, as `binq state` shows them.",
+        call: |shared, arguments| {
+            let place = shared.place(arguments[0])?;
+            let [domain, inputs] = [1, 2].map(|index| Value::from_sql(arguments[index], false).to_string());
+            let resolve = |name: &str| shared.place(name.into());
+            state::rows(&*shared.engine()?, shared.entry(arguments[0])?, place, &domain, &inputs, &resolve)
+        },
+    },
+];
 
 /// Adds the functions to `connection`. The caller has to [`Shared::release`] them before it closes that.
 pub(super) fn register(connection: &Connection, target: &str) -> Result<Arc<Shared>> {
@@ -151,6 +172,11 @@ impl Shared {
             }
             other => integer(other, "a place").map(|number| Addr(number as u64)),
         }
+    }
+
+    fn entry(&self, place: ValueRef) -> Result<Addr> {
+        let addr = self.place(place)?;
+        names::entry_of(&locked(&self.connection), addr)
     }
 
     fn engine(&self) -> Result<Arc<Engine>> {

@@ -12,6 +12,7 @@ mod patches;
 mod results;
 mod rows;
 pub(crate) mod schema;
+mod state;
 mod statements;
 mod sync;
 mod table_function;
@@ -125,7 +126,7 @@ impl Store {
         let engine = Engine::new(image, settings);
         engine.read(|db, image| {
             sync::fill(&connection, db, tables, true)?;
-            sync::save_summaries(&connection, db)?;
+            sync::save_summaries(&connection, db, tables)?;
             db.context().take_explored();
             file::describe(&connection, image, origin)?;
             file::save_original(&connection, &image.file())
@@ -286,7 +287,7 @@ impl Store {
         }
         self.filled.set(self.tables_in_file()?);
         engine.read(|db, _| {
-            sync::save_summaries(&self.connection, db)?;
+            sync::save_summaries(&self.connection, db, self.filled.get())?;
             sync::update(&self.connection, db, self.filled.get())
         })
     }
@@ -313,7 +314,15 @@ impl Store {
             if let Some((original, origin)) = self.unsaved.as_ref().filter(|_| missing.contains(Table::Meta)) {
                 file::describe(&self.connection, original, origin)?;
             }
-            engine.read(|db, _| sync::fill(&self.connection, db, missing, self.is_saved() && !temporary))
+            let tracked = self.is_saved() && !temporary;
+            engine.read(|db, _| {
+                sync::fill(&self.connection, db, missing, tracked)?;
+                if tracked && missing.need_frames() {
+                    sync::save_summaries(&self.connection, db, missing)
+                } else {
+                    Ok(())
+                }
+            })
         };
         let is_current = !self.is_saved() || self.has_same_analyzer()?;
         let stored = is_current.then(|| {

@@ -6,14 +6,12 @@ use super::rows::{Table, Tables};
 use crate::{Addr, Base, BaseKind, Error, ErrorKind, IntegerValue, Result};
 
 /// Where a name is looked for. The first query that finds it decides.
-const LOOKUPS: [&str; 5] = [
+const LOOKUPS: [&str; 4] = [
     "SELECT addr FROM symbols WHERE (name = ?1 OR mangled = ?1) AND binding IN ('global', 'weak')",
-    "SELECT coalesce(stub, slot) FROM imports WHERE ?1 IN (name, mangled) AND slot IS NOT NULL
+    "SELECT coalesce(stub, slot) FROM imports WHERE ?1 IN (name, mangled, name || '@' || version) AND slot IS NOT NULL
      UNION SELECT stub FROM imports WHERE ?1 IN (name || '@plt', mangled || '@plt') AND stub IS NOT NULL
      UNION SELECT slot FROM imports WHERE ?1 IN (name || '@got', mangled || '@got') AND slot IS NOT NULL",
     "SELECT addr FROM functions WHERE name = ?1 UNION SELECT addr FROM symbols WHERE name = ?1 OR mangled = ?1",
-    // A C++ name without its parameters.
-    "SELECT addr FROM functions WHERE name > ?1 || '(' AND name < ?1 || ')' AND name NOT LIKE '%@plt'",
     "SELECT addr FROM sections WHERE name = ?1 AND addr IS NOT NULL",
 ];
 
@@ -57,7 +55,11 @@ pub(super) fn address_of(connection: &Connection, place: &str, target: &str) -> 
     let (name, offset) = split_offset(place).unwrap_or((place, 0));
     match address_of_name(connection, name)? {
         Some(addr) => Ok(addr + offset),
-        None => Err(unknown(connection, name, target)?),
+        None => match by_short_name(connection, name)?[..] {
+            [] => Err(unknown(connection, name, target)?),
+            [addr] => Ok(addr + offset),
+            ref found => Err(ambiguous(connection, name, found)?),
+        },
     }
 }
 
@@ -69,6 +71,21 @@ pub(super) fn function_at(connection: &Connection, addr: Addr) -> Result<Option<
          WHERE ?1 - addr < size AND kind = 'code'",
     )?;
     Ok(statement.query_row([addr], |row| row.get(0)).optional()?)
+}
+
+/// The function that has the byte at `addr`, or the import whose slot is there.
+pub(super) fn entry_of(connection: &Connection, addr: Addr) -> Result<Addr> {
+    let mut exact = connection.prepare_cached(
+        "SELECT addr FROM functions WHERE addr = ?1 UNION ALL SELECT coalesce(stub, slot) FROM imports WHERE slot = ?1 AND kind != 'object'",
+    )?;
+    let found = exact
+        .query_row([addr], |row| row.get(0))
+        .optional()?
+        .map_or_else(|| function_at(connection, addr), |it| Ok(Some(it)))?;
+    found.map_or_else(
+        || Err(Error::new(ErrorKind::NotFound, format!("{} is not in a function", label(connection, addr)?))),
+        Ok,
+    )
 }
 
 /// What `addr` is best described as an offset from.
@@ -109,6 +126,37 @@ fn address_of_name(connection: &Connection, name: &str) -> Result<Option<Addr>> 
     // The names that binq makes up spell their addresses.
     let digits = name.strip_prefix("sub_").or_else(|| name.strip_prefix("str_"));
     Ok(digits.and_then(|digits| Addr::parse(&format!("0x{digits}"))))
+}
+
+/// The functions and imports whose names are `wanted` but for their return types, their parameters and perhaps their
+/// template arguments; failing that, those whose paths end in it.
+fn by_short_name(connection: &Connection, wanted: &str) -> Result<Vec<Addr>> {
+    let mut statement = connection.prepare_cached(
+        "SELECT addr, name FROM functions WHERE instr(name, ?1) AND name NOT LIKE '%@plt'
+         UNION SELECT coalesce(stub, slot), name FROM imports WHERE instr(name, ?1) AND slot IS NOT NULL",
+    )?;
+    let named: Vec<(Addr, String)> =
+        statement.query_map([wanted], |row| Ok((row.get(0)?, row.get(1)?)))?.collect::<rusqlite::Result<_>>()?;
+    let matching = |before: &str| -> Vec<Addr> {
+        named.iter().filter(|(_, name)| is_short_for(wanted, name, before)).map(|(addr, _)| *addr).collect()
+    };
+    Ok(Some(matching(" ")).filter(|found| !found.is_empty()).unwrap_or_else(|| matching("::")))
+}
+
+/// Whether `name` has `short`, outside any brackets, at its start or after `before`, with only arguments after it.
+fn is_short_for(short: &str, name: &str, before: &str) -> bool {
+    let depth = |text: &str| text.matches(['<', '(']).count() as isize - text.matches(['>', ')']).count() as isize;
+    name.match_indices(short).any(|(at, _)| {
+        let (front, rest) = (&name[..at], name[at + short.len()..].trim_start());
+        let closed = rest
+            .char_indices()
+            .filter(|(_, c)| *c == '>')
+            .map(|(end, _)| end + 1)
+            .find(|end| depth(&rest[..*end]) == 0);
+        let rest = closed.filter(|_| rest.starts_with('<')).map_or(rest, |end| &rest[end..]);
+        let ends = rest.is_empty() || rest.starts_with("[abi:") || rest.starts_with('(') && !rest.contains(")::");
+        (front.is_empty() || front.ends_with(before)) && depth(front) == 0 && ends
+    })
 }
 
 fn split_offset(place: &str) -> Option<(&str, u64)> {

@@ -24,7 +24,7 @@ pub(super) fn save(connection: &Connection, provenance: &Provenance, rows: &Rows
     let old: Option<String> =
         connection.query_row("SELECT table_name FROM results WHERE name = ?", [name], |row| row.get(0)).optional()?;
     if let Some(old) = &old {
-        connection.execute_batch(&format!("DROP TABLE IF EXISTS main.{}", quoted(old)))?;
+        drop_table(connection, old)?;
     }
     let words: Vec<&str> = name.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty()).collect();
     let mut taken = connection.prepare("SELECT 1 FROM sqlite_schema WHERE name = ? COLLATE NOCASE")?;
@@ -56,6 +56,23 @@ pub(super) fn mark_stale(connection: &Connection) -> Result<Vec<String>> {
     let names = newly.query_map([revision], |row| row.get(0))?.collect::<rusqlite::Result<_>>()?;
     connection.execute("UPDATE results SET stale = revision != ?", [revision])?;
     Ok(names)
+}
+
+/// Runs `change`, and then drops the tables of the results whose rows it deleted from `results`.
+pub(super) fn keeping_tidy(connection: &Connection, change: impl FnOnce() -> Result<()>) -> Result<()> {
+    let tables = || -> Result<Vec<String>> {
+        let mut statement =
+            connection.prepare("SELECT table_name FROM results WHERE table_name LIKE 'result\\_%' ESCAPE '\\'")?;
+        Ok(statement.query_map([], |row| row.get(0))?.collect::<rusqlite::Result<_>>()?)
+    };
+    let before = tables()?;
+    change()?;
+    let after = tables()?;
+    before.iter().filter(|table| !after.contains(table)).try_for_each(|table| drop_table(connection, table))
+}
+
+fn drop_table(connection: &Connection, table: &str) -> Result<()> {
+    Ok(connection.execute_batch(&format!("DROP TABLE IF EXISTS main.{}", quoted(table)))?)
 }
 
 fn quoted(identifier: &str) -> String {

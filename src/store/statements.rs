@@ -6,7 +6,7 @@ use rusqlite::{Batch, Statement};
 use super::functions::{SCALARS, locked};
 use super::rows::Table;
 use super::value::{Sink, Value};
-use super::{Needs, Store, guard, schema};
+use super::{Needs, Store, guard, results, schema};
 use crate::{Error, ErrorKind, Result};
 
 /// Gives the value of the parameter with a name, without its colon.
@@ -27,7 +27,7 @@ impl Store {
             }
             if count == 0 { Err(Error::new(ErrorKind::Sql, "there is no statement to run")) } else { Ok(()) }
         };
-        if writable { self.transaction(run) } else { run() }
+        if writable { self.transaction(|| results::keeping_tidy(&self.connection, run)) } else { run() }
     }
 
     fn prepare<'a>(&self, sql: &str, statements: &mut Batch<'a, '_>, writable: bool) -> Result<Option<Statement<'a>>> {
@@ -132,7 +132,7 @@ fn is_address_expression(text: &str) -> bool {
     if let Some((function, arguments)) = outermost_call(text) {
         let first_argument = arguments.split(',').next().unwrap_or_default();
         let keeps = ["min", "max", "coalesce", "ifnull"].contains(&function) && is_address_expression(first_argument);
-        return keeps || ["addr_of", "function_at"].contains(&function);
+        return keeps || ["addr_of", "entry_of", "function_at"].contains(&function);
     }
     if let Some((first, _)) = text.split_once('+') {
         return is_address_expression(first);

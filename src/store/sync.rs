@@ -83,20 +83,18 @@ pub(super) fn update(connection: &Connection, db: &dyn Db, tables: Tables) -> Re
     Ok(difference)
 }
 
-/// Makes the saved summaries those that discovery asks for.
-pub(super) fn save_summaries(connection: &Connection, db: &dyn Db) -> Result<()> {
-    let asked = analysis::program(db).asked.iter();
-    let mut records: Vec<_> =
-        asked.map(|question| (question.key(), analysis::record(db, question.asked(db)))).collect();
-    records.sort_unstable_by_key(|(key, _)| key.0 as i64);
+/// Makes the saved records those that the analysis of `tables` asks for.
+pub(super) fn save_summaries(connection: &Connection, db: &dyn Db, tables: Tables) -> Result<()> {
+    let mut records = analysis::records(db, tables.need_frames());
+    records.sort_unstable_by_key(|record| record.key.0 as i64);
     let mut stored = connection.prepare_cached("SELECT question, fingerprint FROM binq_summaries")?;
     let old = stored.query_map([], |row| Ok((row.get(0)?, row.get(1)?)))?.collect::<rusqlite::Result<_>>()?;
-    let (gone, new) = differences(old, records.iter().map(|(key, record)| (*key, record.fingerprint)).collect());
+    let (gone, new) = differences(old, records.iter().map(|record| (record.key, record.fingerprint)).collect());
     let mut delete = connection.prepare_cached("DELETE FROM binq_summaries WHERE question = ?")?;
     gone.iter().try_for_each(|(key, _)| delete.execute([key]).map(drop))?;
     let mut insert = connection.prepare_cached("INSERT OR REPLACE INTO binq_summaries VALUES (?, ?, ?)")?;
-    for (key, record) in records.iter().filter(|(key, record)| new.binary_search(&(*key, record.fingerprint)).is_ok()) {
-        insert.execute(params![key, record.fingerprint, record.encode()])?;
+    for record in records.iter().filter(|record| new.binary_search(&(record.key, record.fingerprint)).is_ok()) {
+        insert.execute(params![record.key, record.fingerprint, record.encode()])?;
     }
     Ok(())
 }

@@ -17,7 +17,8 @@ type Rows = Vec<Vec<Value>>;
 
 pub(crate) struct TableFunction {
     pub name: &'static str,
-    pub arguments: &'static [&'static str],
+    /// Each with its default, if it has one. Those come last.
+    pub arguments: &'static [(&'static str, Option<&'static str>)],
     pub columns: &'static [&'static str],
     pub description: &'static str,
     /// Is not called if an argument is NULL.
@@ -49,6 +50,12 @@ pub(super) fn register(
     connection.create_module(function.name, &MODULE, Some((function, shared.clone())))
 }
 
+impl TableFunction {
+    pub fn argument_names(&self) -> Vec<&'static str> {
+        self.arguments.iter().map(|(name, _)| *name).collect()
+    }
+}
+
 // SAFETY: the pointers in `base` are SQLite's, which uses them only on the thread that has the connection.
 unsafe impl Send for Table {}
 
@@ -67,13 +74,16 @@ unsafe impl VTab for Table {
     ) -> rusqlite::Result<(Cow<'static, CStr>, Table)> {
         let (function, shared) = aux.cloned().ok_or(rusqlite::Error::InvalidQuery)?;
         connection.config(VTabConfig::Innocuous)?;
-        let declaration =
-            format!("CREATE TABLE x({}, {} HIDDEN)", function.columns.join(", "), function.arguments.join(" HIDDEN, "));
+        let declaration = format!(
+            "CREATE TABLE x({}, {} HIDDEN)",
+            function.columns.join(", "),
+            function.argument_names().join(" HIDDEN, ")
+        );
         Ok((CString::new(declaration)?.into(), Table { base: ffi::sqlite3_vtab::default(), function, shared }))
     }
 
     fn best_index(&self, info: &mut IndexInfo) -> rusqlite::Result<bool> {
-        for (position, name) in self.function.arguments.iter().enumerate() {
+        for (position, (name, default)) in self.function.arguments.iter().enumerate() {
             let column = (self.function.columns.len() + position) as c_int;
             let given: Vec<(usize, bool)> = (info.constraints().enumerate())
                 .filter(|(_, it)| {
@@ -81,6 +91,9 @@ unsafe impl VTab for Table {
                 })
                 .map(|(index, it)| (index, it.is_usable()))
                 .collect();
+            if given.is_empty() && default.is_some() {
+                break;
+            }
             if given.is_empty() {
                 return Err(rusqlite::Error::ModuleError(format!(
                     "{} needs the argument `{name}`",
@@ -112,7 +125,8 @@ unsafe impl VTab for Table {
 // SAFETY: `Cursor` is `repr(C)`, and starts with SQLite's struct.
 unsafe impl VTabCursor for Cursor<'_> {
     fn filter(&mut self, _: c_int, _: Option<&CStr>, arguments: &Filters<'_>) -> rusqlite::Result<()> {
-        let given: Vec<ValueRef> = arguments.iter().collect();
+        let defaults = self.table.function.arguments.iter().skip(arguments.len()).map(|(_, default)| (*default).into());
+        let given: Vec<ValueRef> = arguments.iter().chain(defaults).collect();
         let values: Vec<Value> = given.iter().map(|argument| Value::from_sql(*argument, false)).collect();
         if values != self.arguments {
             let Table { function, shared, .. } = self.table;

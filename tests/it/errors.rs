@@ -70,6 +70,15 @@ fn each_mistake_is_named_and_changes_nothing() {
         ("undo|sample.binq", 1, "nothing to undo"),
         ("write|sample.binq|-o|full", 1, "the original binary"),
         ("write|sample.binq|-o|sample.binq", 1, "a project"),
+        ("write|sample.binq|-o|text", 1, "--force"),
+        ("query|sample.binq|callers|function=sink", 1, "sink is not in a function"),
+        ("query|callers|function=main", 2, "binary is missing"),
+        ("query|full|functions|--base|0x123", 2, "a multiple of 0x1000"),
+        ("state|full|main+1000000", 1, "not in a function"),
+        ("state|full|main|--set|rid=5", 2, "did you mean `rdi`?"),
+        ("state|full|main|--set|dil=256", 2, "does not fit in 8 bits"),
+        ("state|full|main|--set|rdi=1..2", 2, "--domain interval"),
+        ("state|full|main|--set|rdi", 2, "NAME=VALUE"),
         ("schema|call", 1, "did you mean `calls`?"),
     ];
     let before = shop.snapshot();

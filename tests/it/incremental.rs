@@ -9,7 +9,7 @@ use crate::support::*;
 
 /// Compares a project with an analysis of the binary that it writes.
 fn assert_equals_fresh(shop: &Workshop, project: &Project, when: &str) {
-    project.write(shop.path("written")).unwrap();
+    project.write(shop.path("written"), true).unwrap();
     Project::analyze(shop.path("written"), shop.path("fresh.binq"), &Options::new().deep_tables(true).threads(1))
         .unwrap();
     assert_same_tables(&derived_tables(&shop.path("p.binq")), &derived_tables(&shop.path("fresh.binq")), when);
@@ -49,12 +49,15 @@ fn a_callee_that_stops_returning_has_its_callers_explored_again() {
 }
 
 #[test]
-fn a_patch_to_data_explores_nothing() {
+fn a_patch_to_a_string_explores_only_the_function_that_passes_it() {
     let shop = Workshop::new();
     drop(analyze(&shop, &shop.sample("-O1").1));
     let mut project = Project::open(shop.path("p.binq")).unwrap();
     let text = numbers(&project, "SELECT addr FROM strings WHERE text LIKE 'the answer%'").pop_first().unwrap();
-    assert_eq!(project.patch_bytes(Addr(text), b"THE", None).unwrap().reanalyzed, []);
+    assert_eq!(
+        project.patch_bytes(Addr(text), b"THE", None).unwrap().reanalyzed,
+        [project.address_of("main").unwrap()]
+    );
     assert_equals_fresh(&shop, &project, "after the patch");
     assert_eq!(run(&mut Command::new(shop.path("written"))), "THE answer is 42\n");
 }
@@ -96,7 +99,7 @@ fn answers_do_not_depend_on_threads_or_on_what_was_asked_before() {
     let shop = Workshop::new();
     shop.stdout(&["analyze", "/usr/bin/ls", "-o", "one.binq", "--all", "-j", "1"]);
     shop.stdout(&["analyze", "/usr/bin/ls", "-o", "many.binq", "-j", "5"]);
-    for table in ["recursion", "loop_blocks", "reachable", "loops", "dominators"] {
+    for table in "recursion loop_blocks reachable loops dominators unlifted system_calls operands frames stack_variables call_arguments uninitialized_reads".split(' ') {
         shop.stdout(&["sql", "many.binq", &format!("SELECT count(*) FROM {table}")]);
     }
     let tables = derived_tables(&shop.path("one.binq"));

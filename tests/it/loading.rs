@@ -86,6 +86,12 @@ fn static_programs() {
         let never = numbers(&project, "SELECT addr FROM functions WHERE may_return = 'never'");
         assert!(["exit", "abort", "die", "die_loudly"].iter().all(|name| never.contains(&names[*name])));
         assert!(["printf", "malloc", "main"].iter().all(|name| !never.contains(&names[*name])));
+        let without_headers = Project::open(without_section_headers(&stripped)).unwrap();
+        assert_eq!(without_headers.address_of("main"), Ok(Addr(names["main"])));
+        assert!(
+            numbers(&without_headers, "SELECT addr FROM functions WHERE reasons LIKE '%unwind%'")
+                .contains(&names["twin_a"])
+        );
         check_relocations(&stripped, 0);
         assert!(!lines(&project, "SELECT * FROM relocations WHERE kind = 'IRELATIVE'").is_empty());
     }
@@ -182,12 +188,25 @@ fn sizes_and_hashes_are_those_of_the_symbols() {
 fn mangled_names_are_found_in_every_form() {
     let shop = Workshop::new();
     let function = |name| format!(".type {name}, @function; {name}: ret");
-    let names = ["_ZN5shape4areaEi", "_ZN5shape4sizeEi", "_ZN5shape4sizeEd", "_ZN4demo3run17h0123456789abcdefE"];
+    let names = [
+        "_ZN5shape4areaEi",
+        "_ZN5shape4sizeEi",
+        "_ZN5shape4sizeEd",
+        "_ZN4demo3run17h0123456789abcdefE",
+        "_ZN2ns2twIiEET_S1_",
+    ];
     let (file, _) = shop.assemble(&format!("ret\n{}", names.map(function).join("\n")), "");
     let (project, addresses) = (Project::open(&file).unwrap(), symbols(&file));
-    for (place, name) in
-        [("shape::area(int)", 0), ("shape::area", 0), (names[0], 0), ("shape::size(double)", 2), ("demo::run", 3)]
-    {
+    for (place, name) in [
+        ("shape::area(int)", 0),
+        ("shape::area", 0),
+        (names[0], 0),
+        ("shape::size(double)", 2),
+        ("demo::run", 3),
+        ("run", 3),
+        ("ns::tw", 4),
+        ("ns::tw<int>", 4),
+    ] {
         assert_eq!(project.address_of(place), Ok(Addr(addresses[names[name]])), "{place}");
     }
     assert!(project.address_of("shape::size").unwrap_err().hint().unwrap().contains("shape::size(int)"));

@@ -2,6 +2,7 @@
 
 mod docs;
 mod errors;
+mod frames;
 mod hostile;
 mod incremental;
 mod library;
@@ -10,4 +11,5 @@ mod output;
 mod projects;
 mod queries;
 mod recovery;
+mod state;
 mod support;

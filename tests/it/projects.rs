@@ -124,3 +124,27 @@ fn plain_sqlite_reads_and_joins_every_table() {
                   JOIN function_blocks USING (block) JOIN functions AS f ON f.addr = function WHERE m.name = 'malloc'";
     assert_eq!(sqlite(joined), "duplicate|call\n");
 }
+
+#[test]
+fn the_original_is_known_after_a_move_and_a_private_binary_stays_private() {
+    use std::os::unix::fs::PermissionsExt;
+    let (shop, moved) = (Workshop::new(), Workshop::new());
+    std::fs::set_permissions(shop.sample("-O1").0, PermissionsExt::from_mode(0o700)).unwrap();
+    shop.stdout(&["analyze", "full"]);
+    assert_eq!(shop.path("full.binq").metadata().unwrap().permissions().mode() & 0o777, 0o600);
+    shop.stdout(&["patch", "full.binq", "--at", "answer", "--bytes", "c3"]);
+    ["full", "full.binq"].iter().for_each(|name| std::fs::rename(shop.path(name), moved.path(name)).unwrap());
+    assert!(
+        String::from_utf8_lossy(&moved.binq(&["write", "full.binq", "-o", "full", "--force"]).stderr)
+            .contains("the original")
+    );
+}
+
+#[test]
+fn deleting_a_result_drops_its_table() {
+    let shop = Workshop::new();
+    let project = shop.sample_project();
+    shop.stdout(&["query", "sample.binq", "imports", "--save", "mine"]);
+    project.execute("DELETE FROM results WHERE name = 'mine'").unwrap();
+    assert!(project.sql("SELECT * FROM result_mine").is_err());
+}

@@ -55,7 +55,7 @@ fn functions_share_blocks_and_agree_on_them() {
     check(
         assembly,
         "SELECT * FROM function_blocks WHERE function != addr_of('_start') ORDER BY 1, 2",
-        &["f f", "f shared", "g shared", "g g"],
+        &["f f 1", "f shared 1", "g shared 1", "g g 1"],
     );
     check(assembly, "SELECT function_at(addr) FROM functions WHERE reasons LIKE '%unwind%'", &["f", "g"]);
 }
@@ -331,5 +331,32 @@ fn a_tail_call_to_the_next_function_is_one() {
         "call f; hlt; f: jmp 2f; 1: inc eax; 2: cmp eax, 9; jb 1b; ret",
         "SELECT callee, kind FROM calls",
         &["f call"],
+    );
+}
+
+#[test]
+fn dead_code_is_kept_and_leads_nowhere() {
+    let assembly =
+        "call f; hlt; f: .cfi_startproc; ret; dead: call g; ret; .cfi_endproc; g: .cfi_startproc; ud2; .cfi_endproc";
+    check(assembly, "SELECT site, live FROM calls", &["_start 1", "dead 0"]);
+    check(assembly, "SELECT * FROM reachable", &["_start", "f"]);
+    check(assembly, RETURNS, &["_start never", "f always", "g never"]);
+}
+
+#[test]
+fn a_system_call_that_exits_ends_its_path() {
+    check(
+        "call f; call quit; f: mov eax, 1; syscall; ret; quit: mov eax, 60; syscall; g: ret",
+        RETURNS,
+        &["_start never", "f always", "quit never", "g always"],
+    );
+}
+
+#[test]
+fn a_landing_marker_before_an_unwind_entry_starts_the_function() {
+    check(
+        "hlt; .p2align 4; f: endbr64; .cfi_startproc; ret; .cfi_endproc",
+        "SELECT addr, size FROM functions WHERE reasons LIKE 'unwind%'",
+        &["f 5"],
     );
 }

@@ -28,7 +28,8 @@ pub(super) fn fence_tables(discovery: &mut Discovery) -> bool {
 
 /// GCC moves a function's unlikely blocks to a `.cold` part with an unwind entry of its own. If the function has no
 /// frame there, the entry looks like that of a function. What gives it away is that only that one function leads
-/// there, by a jump, and that it jumps back or is branched to, which GCC never does for a tail call.
+/// there, by a jump, and that it jumps back. Or it shows two of three signs: it is branched to, it never returns
+/// (GCC makes neither kind of tail call), and it lies where the unlikely code does.
 pub(super) fn merge_cold_parts(discovery: &mut Discovery) -> bool {
     let layout = discovery.layout;
     // For each target, the only function that links to it if all links are jumps, and whether one is conditional.
@@ -50,9 +51,9 @@ pub(super) fn merge_cold_parts(discovery: &mut Discovery) -> bool {
         let vouched_for = named || discovery.known.slot_of(entry).is_some() || discovery.known.main == Some(entry);
         let Some(home) = layout.unwind_at(discovery.nodes[parent as usize].question.entry) else { continue };
         let jumps_back = node.summary.extents.iter().any(|extent| home.span.contains(extent.span.start));
-        let placed_as_cold = node.never_returns || start_up.is_some_and(|start_up| entry < start_up);
+        let signs = [conditional, node.never_returns, start_up.is_some_and(|start_up| entry < start_up)];
         let unwound = discovery.known.is_entry(entry) && !home.span.contains(entry);
-        if unwound && !vouched_for && (jumps_back || conditional && placed_as_cold) {
+        if unwound && !vouched_for && (jumps_back || signs.iter().filter(|sign| **sign).count() >= 2) {
             merges.insert(entry, parent);
         }
     }

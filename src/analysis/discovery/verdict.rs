@@ -93,7 +93,7 @@ fn may_return(discovery: &Discovery) -> Vec<MayReturn> {
     for (index, node) in discovery.live() {
         returns.extend(node.summary.returns.then_some(index));
         stops.extend((node.summary.stops || node.never_returns).then_some(index));
-        for link in node.summary.links.iter().filter(|link| link.kind.is_call()) {
+        for link in node.summary.links.iter().filter(|link| link.live && link.kind.is_call()) {
             let Some(&callee) = discovery.index.get(&link.target) else { continue };
             calls.push((callee, index));
             tails.extend(link.kind.is_tail().then_some((callee, index)));
@@ -128,7 +128,7 @@ fn gather_evidence(discovery: &Discovery, functions: &[Function]) -> Vec<(Addr, 
         }
     }
     for unwind in &layout.unwind {
-        note(unwind.span.start, Reason::UnwindEntry, None);
+        note(known.entry_of_unwind(unwind.span.start), Reason::UnwindEntry, None);
         unwind.landing_pads.iter().for_each(|(_, pad)| note(*pad, Reason::ExceptionHandler, None));
     }
     for personality in &layout.personalities {

@@ -32,6 +32,8 @@ pub(super) enum Kind {
     Call,
     /// A call that returns only if its first argument is 0.
     ExitStatus,
+    /// A system call, which returns unless it is one of those that exit.
+    SystemCall,
 }
 
 pub(super) struct Resolver<'a> {
@@ -93,6 +95,14 @@ impl<'a> Resolver<'a> {
                     explorer.continue_after_call(site.run);
                     site.revisits = MOST_REVISITS + 1;
                 }
+                (Kind::SystemCall, _) => {
+                    let exits = block.is_some_and(|block| self.is_exit(explorer, block));
+                    explorer.runs[site.run].block.ending = if exits { Ending::Stop } else { Ending::Edges };
+                    if !exits {
+                        explorer.link(site.run, run.span().end, EdgeKind::Fallthrough);
+                        site.revisits = MOST_REVISITS + 1;
+                    }
+                }
                 _ => {}
             }
         }
@@ -104,6 +114,14 @@ impl<'a> Resolver<'a> {
         !status.open
             && !status.found.is_empty()
             && status.found.iter().all(|it| it.as_constant().is_some_and(|it| it != 0))
+    }
+
+    fn is_exit(&mut self, explorer: &Explorer, block: usize) -> bool {
+        let name = |number: &Expr| (explorer.code.architecture.abi().system_call_name)(number.as_constant()? as usize);
+        let numbers = self.slicer.system_call_numbers(block);
+        !numbers.open
+            && !numbers.found.is_empty()
+            && numbers.found.iter().all(|it| matches!(name(it), Some("exit" | "exit_group" | "rt_sigreturn")))
     }
 
     fn call(&mut self, explorer: &mut Explorer, run: usize, block: usize) {

@@ -10,7 +10,7 @@ mod tables;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::body::{Block, Body, Edge, EdgeKind, Ending, JumpTable, Problem, ProblemKind, Question};
+use super::body::{Block, Body, Edge, EdgeKind, Ending, JumpTable, Pointer, Problem, ProblemKind, Question};
 use super::database::Db;
 use super::facts::{self, Known, known};
 use super::library::Behaviour;
@@ -43,11 +43,14 @@ struct Explorer<'a> {
     unwind: Option<&'a UnwindEntry>,
     tables: Vec<JumpTable>,
     problems: Vec<Problem>,
-    pointers: Vec<(Addr, bool)>,
+    /// Each with the instruction that has it.
+    pointers: Vec<(Pointer, Addr)>,
     /// The data whose addresses it takes.
     data: Vec<Addr>,
     reads: Vec<Span>,
     unusual: bool,
+    /// Whether it has code that no edge led to.
+    has_orphans: bool,
 }
 
 struct Run {
@@ -77,7 +80,9 @@ pub(super) fn explore(db: &dyn Db, question: &Question) -> Body {
 impl<'a> Explorer<'a> {
     fn new(code: &'a Code<'a>, known: &'a Known, question: &'a Question) -> Explorer<'a> {
         let (layout, entry) = (code.memory.layout, question.entry);
-        let unwound = layout.unwind_at(entry).map(|unwind| unwind.span).filter(|span| span.start == entry);
+        let unwound = layout.unwind_at(known.unwind_start(entry)).map(|unwind| unwind.span);
+        let unwound =
+            unwound.filter(|span| span.start == known.unwind_start(entry)).map(|span| Span { start: entry, ..span });
         let sized = layout.symbols_at(entry).iter().find(|symbol| symbol.kind.is_code() && symbol.size > 0);
         let own =
             unwound.or(sized.map(|symbol| Span::sized(entry, symbol.size))).filter(|_| known.slot_of(entry).is_none());
@@ -101,6 +106,7 @@ impl<'a> Explorer<'a> {
             data: Vec::new(),
             reads: Vec::new(),
             unusual: false,
+            has_orphans: !question.parts.is_empty(),
         }
     }
 
@@ -117,19 +123,22 @@ impl<'a> Explorer<'a> {
     fn decode_run(&mut self, start: Addr) {
         self.claim_part(start);
         let index = self.runs.len();
-        let block = Block { addr: start, size: 0, last_size: 0, ending: Ending::Edges };
+        let block = Block { addr: start, size: 0, last_size: 0, ending: Ending::Edges, live: true };
         self.runs.push(Run { block, exits: SmallVec::new() });
         let mut addr = start;
         let mut barrier = self.barrier_after(start);
         while let Some(decoded) = self.code.decode(addr) {
             self.run_of.insert(addr, index as u32);
-            self.note(&decoded);
+            self.note(addr, &decoded);
             let next = addr + decoded.size.into();
             let block = &mut self.runs[index].block;
             (block.size, block.last_size) = ((next - start) as u32, decoded.size);
             // Position-independent 32-bit code calls the next instruction to learn its own address.
             if decoded.flow != Flow::Next && decoded.flow != Flow::Call(Target::Direct(next)) {
                 return self.end_run(index, decoded.flow);
+            }
+            if decoded.role == Role::SystemCall && self.layout.is_linux {
+                return self.open.push(indirect::Site::new(index, indirect::Kind::SystemCall));
             }
             if next > barrier {
                 barrier = self.barrier_after(addr + u64::from(decoded.size - 1));
@@ -150,11 +159,18 @@ impl<'a> Explorer<'a> {
                 self.link(index, target, EdgeKind::Branch);
                 self.link(index, block.span().end, EdgeKind::Fallthrough);
             }
-            Flow::Jump(target) => match self.fixed(target) {
-                Some(slot) if target == Target::Slot(slot) => self.runs[index].exits.push((slot, EdgeKind::TailCall)),
-                Some(target) => self.link(index, target, EdgeKind::Jump),
-                None => self.open.push(indirect::Site::new(index, indirect::Kind::Jump)),
-            },
+            Flow::Jump(target) => {
+                // However a stub computes the address of its slot, that is known already.
+                let slot = self.known.slot_of(block.addr).filter(|_| target == Target::Computed);
+                let target = slot.map_or(target, Target::Slot);
+                match self.fixed(target) {
+                    Some(slot) if target == Target::Slot(slot) => {
+                        self.runs[index].exits.push((slot, EdgeKind::TailCall))
+                    }
+                    Some(target) => self.link(index, target, EdgeKind::Jump),
+                    None => self.open.push(indirect::Site::new(index, indirect::Kind::Jump)),
+                }
+            }
             Flow::Call(target) => self.call(index, target),
             Flow::Return => self.runs[index].block.ending = Ending::Return,
             Flow::Stop => self.runs[index].block.ending = Ending::Stop,
@@ -248,13 +264,14 @@ impl<'a> Explorer<'a> {
         self.problems.push(Problem { addr: block.last(), kind });
     }
 
-    fn note(&mut self, decoded: &Decoded) {
+    fn note(&mut self, addr: Addr, decoded: &Decoded) {
         self.unusual |= decoded.role == Role::Unusual;
         for reference in self.code.references(decoded) {
             let transfers = matches!(decoded.flow, Flow::Call(_) | Flow::Jump(_));
             match reference.access {
                 Access::Address if self.layout.code_at(reference.addr).is_some() => {
-                    self.pointers.push((reference.addr, reference.relative));
+                    self.pointers
+                        .push((Pointer { target: reference.addr, certain: reference.relative, live: true }, addr));
                 }
                 Access::Address => self.data.push(reference.addr),
                 // Code that may be preempted, or is imported, has its address taken from the GOT.
@@ -265,7 +282,7 @@ impl<'a> Explorer<'a> {
                         Binding::Import(_) | Binding::Resolved => Some(reference.addr),
                         Binding::Other => None,
                     };
-                    self.pointers.extend(pointer.map(|pointer| (pointer, true)));
+                    self.pointers.extend(pointer.map(|target| (Pointer { target, certain: true, live: true }, addr)));
                 }
                 _ => {}
             }
@@ -351,13 +368,18 @@ impl<'a> Explorer<'a> {
     }
 
     fn finish(mut self) -> Body {
-        let graph = self.graph();
+        let mut graph = self.graph();
+        let has_dead_code = self.has_orphans && orphans::mark_dead(&self, &mut graph);
+        let is_live =
+            |site| !has_dead_code || Span::find(&graph.blocks, site, Block::span).is_none_or(|block| block.live);
+        let pointers =
+            self.pointers.iter().map(|(pointer, site)| Pointer { live: is_live(*site), ..*pointer }).collect();
         self.reads.extend(graph.blocks.iter().map(Block::span));
         Span::coalesce(&mut self.reads);
         Body {
             tables: sorted(self.tables),
             problems: sorted(self.problems),
-            pointers: sorted(self.pointers),
+            pointers: sorted(pointers),
             reads: self.reads.into(),
             unusual: self.unusual,
             ..graph

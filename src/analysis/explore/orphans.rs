@@ -2,6 +2,8 @@
 //! after a call that the compiler did not know never returns, a trap after one that it did.
 
 use super::Explorer;
+use crate::analysis::body::{Block, Body, Ending};
+use crate::analysis::rules;
 use crate::arch::{Flow, LONGEST_INSTRUCTION, Role};
 use crate::{Addr, Span};
 
@@ -25,8 +27,40 @@ impl Sweep {
                 addr = step(explorer, Span { start: addr, end });
             }
         }
+        explorer.has_orphans |= explorer.runs.len() > before;
         explorer.runs.len() > before
     }
+}
+
+/// Marks the blocks that control cannot get to, and says whether there are any. Behind a jump that is not resolved, it
+/// may get to all.
+pub(super) fn mark_dead(explorer: &Explorer, graph: &mut Body) -> bool {
+    // Without a call to throw from, a landing pad is for a signal that is turned into an exception.
+    let pads = explorer
+        .territory
+        .iter()
+        .filter_map(|span| explorer.layout.unwind_at(span.start))
+        .flat_map(|it| &it.landing_pads);
+    let called = |calls: Span| {
+        graph.blocks[graph.blocks_in(Span { start: Addr(0), end: calls.end })]
+            .iter()
+            .rev()
+            .take_while(|it| it.span().end > calls.start)
+            .any(|it| it.ending != Ending::Edges)
+    };
+    let roots = pads.filter(|(calls, _)| !called(*calls)).map(|(_, pad)| *pad).chain([graph.entry]);
+    let roots = roots.filter_map(|root| graph.block_at(root)).map(|root| root as u32).collect();
+    let live =
+        rules::reachable(graph.blocks.len(), roots, &graph.inner_edges().map(|(from, to, _)| (from, to)).collect());
+    let takes_label =
+        explorer.pointers.iter().any(|(it, _)| it.target != graph.entry && graph.block_at(it.target).is_some());
+    let is_open =
+        |block: &Block| block.ending == Ending::Doubt || block.ending == Ending::IndirectTailCall && takes_label;
+    if graph.blocks.iter().zip(&live).any(|(block, live)| *live && is_open(block)) {
+        return false;
+    }
+    graph.blocks.iter_mut().zip(&live).for_each(|(block, live)| block.live = *live);
+    live.contains(&false)
 }
 
 /// Deals with the first thing in `rest`, and returns where that ends.

@@ -85,7 +85,7 @@ impl<'a> Machine<'a> {
     /// The first argument of a call that is about to be made.
     pub fn first_argument(&mut self, state: &State) -> Expr {
         let stack_pointer = self.code.architecture.stack_pointer();
-        match self.code.architecture.convention().arguments.first() {
+        match self.code.convention.arguments.first() {
             Some(register) => state.cell(*register),
             None => self.load(state, &state.cell(stack_pointer), stack_pointer.width()),
         }
@@ -93,6 +93,11 @@ impl<'a> Machine<'a> {
 }
 
 impl State {
+    /// The addresses and values that were stored, the latest last.
+    pub fn stores(&self) -> impl Iterator<Item = (&Expr, &Expr)> {
+        self.stores.list.iter().map(|(address, value)| (address, value))
+    }
+
     /// The value of a whole cell.
     pub fn cell(&self, cell: Register) -> Expr {
         self.cells.get(cell)

@@ -107,6 +107,15 @@ impl<'a> Slicer<'a> {
         self.values(block, &argument)
     }
 
+    /// The values of the number of the system call that ends `block`.
+    pub fn system_call_numbers(&mut self, block: usize) -> Values {
+        let (code, mut state) = (self.machine.code, State::default());
+        for (addr, _) in code.instructions(Span { start: self.blocks[block].addr, end: self.blocks[block].last() }) {
+            self.machine.step(addr, &mut state);
+        }
+        self.values(block, &state.cell(code.architecture.abi().system_call_number))
+    }
+
     /// The values of the target of the call that ends `block`.
     pub fn callees(&mut self, block: usize) -> Values {
         let target = self.effect(block).exit.as_ref().map(|exit| exit.target.clone());
@@ -179,13 +188,13 @@ impl<'a> Slicer<'a> {
 
     fn is_on_stack(&self, address: &Expr) -> bool {
         let architecture = self.machine.code.architecture;
-        let is_stack = |base| base == architecture.stack_pointer() || base == architecture.convention().frame_pointer;
+        let is_stack = |base| base == architecture.stack_pointer() || base == architecture.abi().frame_pointer;
         matches!(address.split_offset().0.node(), Node::Register(base) if is_stack(base))
     }
 
     fn crosses_calls(&self, expr: &Expr) -> bool {
-        let preserved = &self.machine.code.architecture.convention().preserved;
-        matches!(expr.node(), Node::Register(register) if !preserved.contains(&register))
+        let code = self.machine.code;
+        matches!(expr.node(), Node::Register(register) if code.architecture.abi().set(register) & code.convention.preserved == 0)
     }
 
     /// `expr`, which is about the end of `block`, in terms of the start of it.
@@ -214,12 +223,14 @@ impl<'a> Slicer<'a> {
 
     fn before_call(&self, expr: &Expr, block: Block, calls: Calls) -> Expr {
         let architecture = self.machine.code.architecture;
-        let convention = architecture.convention();
+        let (abi, convention) = (architecture.abi(), self.machine.code.convention);
         let clobbered = |term: &Expr| {
             let Node::Register(register) = term.node() else { return None };
             let kept = match calls {
-                Calls::Clobber => register == architecture.stack_pointer() || convention.preserved.contains(&register),
-                Calls::Spare => register != convention.result,
+                Calls::Clobber => {
+                    register == architecture.stack_pointer() || convention.preserved & abi.set(register) != 0
+                }
+                Calls::Spare => abi.members(convention.results).next() != Some(register),
             };
             // The index is far above those of the unknowns that the call instruction itself makes.
             (!kept).then(|| Expr::unknown(block.last().0, 1 << 16 | register.cell() as u32, register.width()))

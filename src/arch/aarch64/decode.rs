@@ -40,6 +40,7 @@ fn control(word: Word) -> (Flow, Role) {
         _ if fits!(word, "1101011") => (Flow::Return, Role::Unusual), // eret, drps
         _ if fits!(word, "11010100 001") => (Flow::Stop, Role::Plain), // brk
         _ if fits!(word, "11010100 010" | "11010100 101" | "0") => (Flow::Stop, Role::Unusual), // hlt, dcps, udf
+        _ if fits!(word, "11010100 000 ................ 00001") => (Flow::Next, Role::SystemCall), // svc
         _ if fits!(word, "11010100 000 ................ 0001") => (Flow::Next, Role::Unusual), // hvc, smc
         // bti; paciasp and pacibsp, which the processor accepts in its place
         _ if fits!(word, "11010101 00000011 0010 0100..0 11111" | "11010101 00000011 0010 00110.1 11111") => {

@@ -1,18 +1,19 @@
 //! Little-endian AArch64. Meaning comes from an instruction's bits; capstone says which words are valid, and prints them.
 
-mod conventions;
+mod abi;
 mod decode;
 mod format;
 mod idioms;
 mod lift;
 mod numbers;
+mod operands;
 mod registers;
 mod spelling;
 #[cfg(test)]
 mod tests;
 mod word;
 
-use super::{Architecture, Convention, Decoded, Number, Text};
+use super::{Abi, Architecture, Decoded, Flow, Number, Operand, Target, Text};
 use crate::Addr;
 use crate::ir::{Code, Register, RegisterDictionary};
 use word::Word;
@@ -41,8 +42,21 @@ impl Architecture for AArch64 {
         registers::general(registers::STACK_POINTER)
     }
 
-    fn convention(&self) -> &'static Convention {
-        &conventions::AAPCS64
+    fn abi(&self) -> &'static Abi {
+        &abi::AAPCS64
+    }
+
+    fn operands(&self, bytes: &[u8], addr: Addr) -> Vec<Operand> {
+        let (mut text, mut lifted) = (Text::default(), Code::default());
+        self.format(bytes, addr, &mut text);
+        self.lift(bytes, addr, &mut lifted);
+        let target = match self.decode(bytes, addr).flow {
+            Flow::Jump(Target::Direct(target)) | Flow::Call(Target::Direct(target)) | Flow::Branch(target) => {
+                Some(target.0)
+            }
+            _ => None,
+        };
+        operands::operands(&text.operands, &lifted, target)
     }
 
     fn padding(&self, bytes: &[u8], addr: Addr) -> usize {
@@ -53,7 +67,7 @@ impl Architecture for AArch64 {
         decode::instruction(bytes, addr).map_or_else(Vec::new, |word| numbers::numbers(word, addr))
     }
 
-    fn import_stubs(&self, bytes: &[u8], addr: Addr) -> Vec<(Addr, Addr)> {
+    fn import_stubs(&self, bytes: &[u8], addr: Addr, _: Option<Addr>) -> Vec<(Addr, Addr)> {
         idioms::import_stubs(bytes, addr)
     }
 

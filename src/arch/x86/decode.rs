@@ -110,6 +110,8 @@ fn role(instruction: &Instruction) -> Role {
     use Mnemonic::*;
     match instruction.mnemonic() {
         Endbr32 | Endbr64 => Role::Landing,
+        Syscall => Role::SystemCall,
+        Int if instruction.immediate8() == 0x80 => Role::SystemCall,
         // What two zero bytes decode to.
         Add if instruction.code() == Code::Add_rm8_r8
             && instruction.op1_register() == Register::AL
@@ -130,14 +132,19 @@ fn memory_reference(instruction: &Instruction, operand: u32) -> Option<Reference
     if instruction.memory_displ_size() < 4 || on_stack || is_thread_local(instruction) {
         return None;
     }
-    let options = InstructionInfoOptions::NO_MEMORY_USAGE | InstructionInfoOptions::NO_REGISTER_USAGE;
-    let access = match INFO.with_borrow_mut(|info| info.info_options(instruction, options).op_access(operand)) {
-        OpAccess::Read | OpAccess::CondRead => Access::Read,
-        OpAccess::Write | OpAccess::CondWrite => Access::Write,
-        OpAccess::ReadWrite | OpAccess::ReadCondWrite => Access::ReadWrite,
-        _ => Access::Address,
-    };
+    let access = access(instruction, operand).unwrap_or(Access::Address);
     Some(Reference { addr: Addr(instruction.memory_displacement64()), access, relative })
+}
+
+pub(super) fn access(instruction: &Instruction, operand: u32) -> Option<Access> {
+    let options = InstructionInfoOptions::NO_MEMORY_USAGE | InstructionInfoOptions::NO_REGISTER_USAGE;
+    match INFO.with_borrow_mut(|info| info.info_options(instruction, options).op_access(operand)) {
+        OpAccess::Read | OpAccess::CondRead => Some(Access::Read),
+        OpAccess::Write | OpAccess::CondWrite => Some(Access::Write),
+        OpAccess::ReadWrite | OpAccess::ReadCondWrite => Some(Access::ReadWrite),
+        OpAccess::NoMemAccess => Some(Access::Address),
+        _ => None,
+    }
 }
 
 /// Only these instructions have a use for an address; a mask or a factor may just look like one.

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use iced_x86::{
-    Formatter, FormatterOutput, FormatterTextKind, Instruction, IntelFormatter, MemorySizeOptions, NumberKind,
+    Formatter, FormatterOutput, FormatterTextKind, Instruction, IntelFormatter, MemorySizeOptions, NumberKind, Register,
 };
 
 use crate::arch::Text;
@@ -24,6 +24,22 @@ pub(super) fn format(instruction: &Instruction, text: &mut Text) {
         formatter.format_mnemonic(instruction, &mut text.mnemonic);
         formatter.format_all_operands(instruction, &mut Operands(text));
     });
+}
+
+/// The text of each operand that is shown, with its index in the encoding if it has one.
+pub(super) fn each_operand(instruction: &Instruction) -> Vec<(Option<u32>, String)> {
+    FORMATTER.with_borrow_mut(|formatter| {
+        let shown = |position| {
+            let mut text = String::new();
+            formatter.format_operand(instruction, &mut text, position).ok()?;
+            Some((formatter.get_instruction_operand(instruction, position).ok()?, text))
+        };
+        (0..).map_while(shown).collect()
+    })
+}
+
+pub(super) fn register(register: Register) -> String {
+    FORMATTER.with_borrow_mut(|formatter| formatter.format_register(register).into())
 }
 
 fn formatter() -> IntelFormatter {

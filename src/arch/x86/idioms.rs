@@ -2,17 +2,15 @@
 
 use crate::Addr;
 
-const ENDBR64: &[u8] = &[0xf3, 0x0f, 0x1e, 0xfa];
 const BND: &[u8] = &[0xf2];
-const JUMP_THROUGH_SLOT: &[u8] = &[0xff, 0x25];
 
 /// Finds PLT entries. Each starts at a multiple of 8.
-pub(super) fn import_stubs(bytes: &[u8], addr: Addr) -> Vec<(Addr, Addr)> {
+pub(super) fn import_stubs(bytes: &[u8], addr: Addr, bitness: u32, table: Option<Addr>) -> Vec<(Addr, Addr)> {
     let mut stubs = Vec::new();
     let mut offset = (addr.0.wrapping_neg() % 8) as usize;
     while offset < bytes.len() {
         let stub = addr + offset as u64;
-        let found = stub_slot(&bytes[offset..], stub);
+        let found = stub_slot(&bytes[offset..], stub, bitness, table);
         stubs.extend(found.map(|(slot, _)| (stub, slot)));
         offset += found.map_or(8, |(_, size)| size.next_multiple_of(8));
     }
@@ -26,18 +24,25 @@ pub(super) fn is_prologue(bytes: &[u8]) -> bool {
             | [0x53 | 0x55..=0x57, ..] // push rbx, rbp, rsi, rdi
             | [0x41, 0x54..=0x57, ..] // push r12 to r15
             | [0x48, 0x81 | 0x83, 0xec, ..] // sub rsp, n
+            | [0x81 | 0x83, 0xec, ..] // sub esp, n
     )
 }
 
+/// The number of the register in `mov r32, [esp]; ret`.
+pub(super) fn pc_thunk(bytes: &[u8]) -> Option<usize> {
+    let [0x8b, modrm, 0x24, 0xc3, ..] = bytes else { return None };
+    (modrm & 0xc7 == 0x04).then_some(usize::from(modrm >> 3))
+}
+
 /// The slot of the stub at `addr`, and the bytes up to the end of its jump.
-fn stub_slot(bytes: &[u8], addr: Addr) -> Option<(Addr, usize)> {
-    let rest = bytes.strip_prefix(ENDBR64).unwrap_or(bytes);
+fn stub_slot(bytes: &[u8], addr: Addr, bitness: u32, table: Option<Addr>) -> Option<(Addr, usize)> {
+    let rest = if let [0xf3, 0x0f, 0x1e, 0xfa | 0xfb, rest @ ..] = bytes { rest } else { bytes };
     // mold loads the relocation's index first: `mov r11d, n`.
     let (indexed, rest) = match rest {
         [0x41, 0xbb, _, _, _, _, rest @ ..] => (true, rest),
         _ => (false, rest),
     };
-    let rest = rest.strip_prefix(BND).unwrap_or(rest).strip_prefix(JUMP_THROUGH_SLOT)?;
+    let [0xff, operand, rest @ ..] = rest.strip_prefix(BND).unwrap_or(rest) else { return None };
     let (displacement, rest) = rest.split_first_chunk()?;
     // What follows tells a stub from a tail call that `-fno-plt` made.
     let filler = matches!(
@@ -50,5 +55,12 @@ fn stub_slot(bytes: &[u8], addr: Addr) -> Option<(Addr, usize)> {
             | [0xcc, 0xcc, ..] // mold's .plt.got
     );
     let size = bytes.len() - rest.len();
-    (indexed || filler).then(|| (addr + size as u64 + i32::from_le_bytes(*displacement) as u64, size))
+    let slot = match (operand, bitness) {
+        (0x25, 64) => addr + size as u64 + i32::from_le_bytes(*displacement) as u64,
+        (0x25, _) => Addr(u32::from_le_bytes(*displacement).into()),
+        // Position-independent 32-bit code has the GOT's address in `ebx`.
+        (0xa3, 32) => table? + i32::from_le_bytes(*displacement) as u64,
+        _ => return None,
+    };
+    (indexed || filler).then_some((slot, size))
 }

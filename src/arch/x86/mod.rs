@@ -1,15 +1,16 @@
 //! x86-64 and 32-bit x86, decoded by iced-x86.
 
-mod conventions;
+mod abi;
 mod decode;
 mod format;
 mod idioms;
 mod lift;
+mod operands;
 mod registers;
 
 use iced_x86::{Decoder, DecoderOptions};
 
-use super::{Architecture, Convention, Decoded, Number, Text};
+use super::{Abi, Architecture, Decoded, Number, Operand, Text};
 use crate::Addr;
 use crate::ir::{Code, Register, RegisterDictionary};
 use registers::Registers;
@@ -47,8 +48,16 @@ impl Architecture for X86 {
         Registers::of(self.bitness).general(registers::STACK_POINTER)
     }
 
-    fn convention(&self) -> &'static Convention {
-        if self.bitness == 64 { &conventions::SYSTEM_V } else { &conventions::CDECL }
+    fn abi(&self) -> &'static Abi {
+        if self.bitness == 64 { &abi::LONG } else { &abi::PROTECTED }
+    }
+
+    fn operands(&self, bytes: &[u8], addr: Addr) -> Vec<Operand> {
+        operands::operands(&self.decoder(bytes, addr).decode())
+    }
+
+    fn pc_thunk(&self, bytes: &[u8]) -> Option<Register> {
+        idioms::pc_thunk(bytes).filter(|_| self.bitness == 32).map(|number| self.registers().cells()[number])
     }
 
     fn padding(&self, bytes: &[u8], addr: Addr) -> usize {
@@ -68,8 +77,8 @@ impl Architecture for X86 {
         decode::numbers(&instruction, &decoder.get_constant_offsets(&instruction), self.bitness as u8)
     }
 
-    fn import_stubs(&self, bytes: &[u8], addr: Addr) -> Vec<(Addr, Addr)> {
-        idioms::import_stubs(bytes, addr)
+    fn import_stubs(&self, bytes: &[u8], addr: Addr, table: Option<Addr>) -> Vec<(Addr, Addr)> {
+        idioms::import_stubs(bytes, addr, self.bitness, table)
     }
 
     fn is_prologue(&self, bytes: &[u8]) -> bool {

@@ -41,9 +41,11 @@ pub(super) fn load(file: &[u8], options: &LoadOptions) -> Result<Layout> {
     let symbols = loader.load_symbols(&dynamic, relocations::symbols_named(&tables));
     loader.load_relocations(&dynamic, &tables, &symbols);
     loader.load_starts(&dynamic);
-    loader.load_unwind();
+    let searched = loader.load_unwind();
     loader.describe(&dynamic);
     loader.divide_code_from_data();
+    // Only now, since what was read before is taken for tables, and this is the program's data.
+    searched.into_iter().for_each(|span| _ = loader.source.mapped(&loader.layout, span.start, span.size()));
     let Loader { source, mut layout, .. } = loader;
     source.finish(&mut layout);
     Ok(layout)
@@ -74,6 +76,7 @@ impl<'a> Loader<'a> {
             architecture: architecture(header.e_machine),
             pointer_size: context.size() as u8,
             big_endian: !context.is_little_endian(),
+            is_linux: matches!(header.e_ident[header::EI_OSABI], header::ELFOSABI_NONE | header::ELFOSABI_GNU),
             position_independent: header.e_type == header::ET_DYN,
             ..Layout::default()
         };
@@ -144,21 +147,29 @@ impl<'a> Loader<'a> {
         layout.starts.dedup();
     }
 
-    fn load_unwind(&mut self) {
+    /// Returns what had to be searched to find the table.
+    fn load_unwind(&mut self) -> Vec<Span> {
         let section =
             self.section_named(".eh_frame").map(|header| Span::sized(self.addr(header.sh_addr), header.sh_size));
         let indexed =
             self.segment_span(PT_GNU_EH_FRAME).and_then(|header| unwind::locate(&self.source, &self.layout, header));
         let indexed = indexed.map(|(start, last)| Span { start, end: last.map_or(Addr(u64::MAX), |last| last + 1) });
-        if let Some(entries) = section.or(indexed) {
+        let mut searched = Vec::new();
+        let search = || {
+            self.section_headers.is_empty().then(|| unwind::search(&self.source, &self.layout, &mut searched)).flatten()
+        };
+        if let Some(entries) = section.or(indexed).or_else(search) {
             unwind::load(&self.source, &mut self.layout, entries, self.bias);
         }
+        searched
     }
 
     fn describe(&mut self, dynamic: &Dynamic) {
         let path = self.program_header(PT_INTERP).and_then(|header| self.source.at(header.p_offset, header.p_filesz));
         self.layout.interpreter = path.map(|path| self.source.name(path, 0));
         self.layout.protected = self.segment_span(PT_GNU_RELRO).unwrap_or_default();
+        let table = dynamic.get(tags::DT_PLTGOT).or(self.section_address(".got.plt")).or(self.section_address(".got"));
+        self.layout.offset_table = table.map(|table| self.addr(table));
         let interpreted = self.layout.interpreter.is_some();
         let flagged = dynamic.get(tags::DT_FLAGS_1).is_some_and(|flags| flags & tags::DF_1_PIE != 0);
         let is_library = !flagged && (!interpreted || dynamic.get(tags::DT_SONAME).is_some());

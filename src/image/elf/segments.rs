@@ -28,6 +28,17 @@ impl Loader<'_> {
         let lowest = loads.iter().map(|header| header.p_vaddr).min();
         let lowest = lowest.ok_or_else(|| malformed("it has no loadable segment"))? & !(PAGE_SIZE - 1);
         self.bias = options.base.map_or(0, |base| base - Addr(lowest));
+        let highest = loads.iter().map(|header| header.p_vaddr.saturating_add(header.p_memsz)).max().unwrap_or(lowest);
+        let fits = |base: &Addr| {
+            base.0
+                .checked_add(highest - lowest)
+                .is_some_and(|end| end <= u64::MAX >> (64 - 8 * self.layout.pointer_size))
+        };
+        if let Some(base) = options.base.filter(|base| !base.0.is_multiple_of(PAGE_SIZE) || !fits(base)) {
+            let message =
+                format!("it cannot be loaded at {base}: a base is a multiple of {PAGE_SIZE:#x}, with room after it");
+            return Err(Error::new(ErrorKind::Usage, message));
+        }
         if self.bias != 0 && !self.layout.position_independent {
             let message = format!("it is not position-independent, so it cannot be moved from {lowest:#x}");
             return Err(Error::new(ErrorKind::Usage, message).with_hint("leave out `--base`"));

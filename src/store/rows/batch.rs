@@ -104,7 +104,7 @@ macro_rules! integer_cells {
         }
     )*};
 }
-integer_cells!(bool u8 u32 u64 usize);
+integer_cells!(bool u8 u32 u64 usize i64);
 
 impl From<Addr> for Cell<'_> {
     fn from(addr: Addr) -> Self {

@@ -82,7 +82,7 @@ impl Writer<'_> {
         let block = owners[0].0.blocks[owners[0].1];
         self.exits.clear();
         for &(body, index) in owners {
-            row!(self.batch, FunctionBlocks: body.entry, block.addr);
+            row!(self.batch, FunctionBlocks: body.entry, block.addr, body.blocks[index].live);
             let first = self.exits.len();
             self.exits.extend(body.edges_from(index..index + 1).iter().map(|edge| (edge.target, edge.kind)));
             if self.batch.wants(Table::Calls) {
@@ -105,8 +105,8 @@ impl Writer<'_> {
     /// The calls of one owner, whose exits start at `first`.
     fn calls(&mut self, caller: Addr, block: Block, first: usize) {
         let layout = self.code.memory.layout;
-        // A stub is the callee of the calls to its import, and no caller.
-        if self.known.slot_of(caller).is_some_and(|slot| layout.import_at(slot).is_some()) {
+        // A call through a stub has what the stub stands for as its callee, so the stub is no caller.
+        if self.known.slot_of(caller).is_some() {
             return;
         }
         for &(target, kind) in &self.exits[first..] {
@@ -117,14 +117,14 @@ impl Writer<'_> {
                 _ => continue,
             };
             let callee = self.known.canonical(layout, target);
-            row!(self.batch, Calls: block.last(), caller, callee, &self.known.name(layout, callee), kind);
+            row!(self.batch, Calls: block.last(), caller, callee, &self.known.name(layout, callee), kind, block.live);
         }
         let kind = match block.ending {
             Ending::IndirectCall => "indirect",
             Ending::IndirectTailCall => "indirect_tail",
             _ => return,
         };
-        row!(self.batch, Calls: block.last(), caller, None::<Addr>, None::<&str>, kind);
+        row!(self.batch, Calls: block.last(), caller, None::<Addr>, None::<&str>, kind, block.live);
     }
 
     fn instructions(&mut self, block: Block) {
@@ -149,13 +149,7 @@ impl Writer<'_> {
         let layout = self.code.memory.layout;
         self.references.clear();
         for reference in self.code.references(decoded) {
-            let kind = match reference.access {
-                Access::Read => "read",
-                Access::Write => "write",
-                Access::ReadWrite => "modify",
-                Access::Address => "address",
-            };
-            self.references.push((reference.addr, kind));
+            self.references.push((reference.addr, reference.access.name()));
             // To load from the GOT is to take the address of what it points at.
             let loads = reference.access == Access::Read && decoded.flow == Flow::Next;
             let slot = loads.then(|| layout.relocation_at(reference.addr)).flatten();

@@ -5,7 +5,7 @@ use super::{Batch, Chunk, Source, Table, WHOLE};
 use crate::Addr;
 use crate::analysis::{self, Db};
 use crate::fingerprint::Fingerprint;
-use crate::image::{Binding, Layout};
+use crate::image::{Binding, Layout, SymbolKind};
 
 pub(super) const SOURCE: Source = Source {
     id: 0,
@@ -63,7 +63,8 @@ fn names(db: &dyn Db, layout: &Layout, batch: &mut Batch) {
     for (index, import) in (0..).zip(&layout.imports) {
         let (library, version, stub) =
             (import.library.as_deref(), import.version.as_deref(), stubs.get(&index).copied());
-        let (name, kind) = (&import.name, import.kind.name());
+        let (name, kind) =
+            (&import.name, if import.kind == SymbolKind::Label { "unknown" } else { import.kind.name() });
         row!(batch, Imports: name.readable(), library, import.slot, stub, version, name.mangled(), kind, import.weak);
     }
     for relocation in &layout.relocations {

@@ -7,8 +7,10 @@ mod batch;
 mod code;
 mod container;
 mod data;
+mod frames;
 mod functions;
 mod graphs;
+mod instructions;
 
 pub(super) use batch::Batch;
 
@@ -39,6 +41,8 @@ tables! {
     Blocks "blocks" FunctionBlocks "function_blocks" Instructions "instructions" Edges "edges" Calls "calls"
     Xrefs "xrefs" JumpTables "jump_tables" JumpTargets "jump_targets" Problems "problems"
     Dominators "dominators" Loops "loops" LoopBlocks "loop_blocks" Reachable "reachable" Recursion "recursion"
+    Frames "frames" StackVariables "stack_variables" CallArguments "call_arguments" SystemCalls "system_calls"
+    UninitializedReads "uninitialized_reads" Operands "operands" Unlifted "unlifted"
 }
 
 /// A set of [`Table`]s.
@@ -77,6 +81,9 @@ pub(super) const SOURCES: &[Source] = &[
     data::POINTERS,
     graphs::FLOW,
     graphs::CALLS,
+    frames::SOURCE,
+    instructions::OPERANDS,
+    instructions::UNLIFTED,
 ];
 
 pub(super) const FUNCTIONS_SOURCE: u8 = functions::SOURCE.id;
@@ -111,6 +118,10 @@ impl Tables {
 
     pub fn contains(self, table: Table) -> bool {
         self.0 >> table as u32 & 1 == 1
+    }
+
+    pub fn need_frames(self) -> bool {
+        !self.intersection(frames::SOURCE.table_set()).is_empty()
     }
 
     pub fn is_empty(self) -> bool {

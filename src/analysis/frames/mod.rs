@@ -1,0 +1,181 @@
+//! Frames: what each function does with its registers and its stack, by data flow in a domain of offsets.
+//!
+//! A frame depends on the effects of the callees, so functions are taken callees first. As with bodies, those effects
+//! are part of the key, which keeps the queries free of cycles and of deep recursion. Where a call closes a cycle, the
+//! callee is taken to follow the usual convention.
+
+mod calls;
+mod effect;
+mod frame;
+mod heights;
+mod machine;
+mod observer;
+mod offsets;
+mod prototypes;
+mod walk;
+
+use petgraph::graph::{DiGraph, NodeIndex};
+use petgraph::visit::{DfsPostOrder, Walker};
+use serde::{Deserialize, Serialize};
+
+pub(super) use effect::Effect;
+pub(crate) use frame::Frame;
+pub(super) use heights::{Heights, heights, popped};
+
+use super::body::{Question, body};
+use super::database::{Db, warm};
+use super::evidence::Reason;
+use super::facts::known;
+use super::functions::{Function, program};
+use super::library::Behaviour;
+use super::memory::Code;
+use super::summary::{LinkKind, record};
+use crate::Addr;
+use crate::fingerprint::Fingerprint;
+
+/// A function with the effects of the functions that it calls, by entry.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct FrameQuestion {
+    question: Question,
+    callees: Vec<(Addr, Effect)>,
+}
+
+/// What is saved of a frame, so that a later process need not compute it to go on.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct FrameRecord {
+    effect: Effect,
+    /// The constants that it passes, which its rows show as strings where they point at text.
+    constants: Vec<Addr>,
+}
+
+#[salsa::interned(revisions = usize::MAX)]
+struct AskedFrame<'db> {
+    question: FrameQuestion,
+}
+
+/// For each function, in the program's order, the question that its frame answers. Nothing for the stub of an import.
+#[salsa::tracked]
+pub(crate) fn frame_questions(db: &dyn Db) -> Vec<Option<FrameQuestion>> {
+    let functions = &program(db).functions;
+    let mut questions: Vec<Option<FrameQuestion>> = vec![None; functions.len()];
+    let Some(code) = Code::new(db) else { return questions };
+    let callees: Vec<Vec<(Addr, usize)>> =
+        functions.iter().map(|function| local_callees(db, &code, function)).collect();
+    let mut effects: Vec<Option<Effect>> = vec![None; functions.len()];
+    let mut done = 0;
+    for mut level in levels(&callees) {
+        db.context().progress.report("solving frames", done, functions.len());
+        done += level.len();
+        level.retain(|index| !functions[*index].reasons.contains(Reason::Import));
+        let ask = |index: &usize| {
+            let effect = |(target, callee): &(Addr, usize)| {
+                let popping = Some(code.return_size() + i64::from(functions[*callee].summary.popped));
+                (*target, effects[*callee].unwrap_or(Effect { stack_delta: popping, ..Effect::unknown(&code) }))
+            };
+            FrameQuestion {
+                question: functions[*index].question.clone(),
+                callees: callees[*index].iter().map(effect).collect(),
+            }
+        };
+        let asked: Vec<FrameQuestion> = level.iter().map(ask).collect();
+        warm(db, &asked, |db, question| _ = question.record(db));
+        for (index, question) in level.into_iter().zip(asked) {
+            effects[index] = Some(question.record(db).effect);
+            questions[index] = Some(question);
+        }
+    }
+    questions
+}
+
+/// Whether the C library has a function of this name.
+pub(super) fn is_standard(name: &str) -> bool {
+    prototypes::of(name).is_some()
+}
+
+impl FrameQuestion {
+    pub fn entry(&self) -> Addr {
+        self.question.entry
+    }
+
+    pub fn frame<'db>(&self, db: &'db dyn Db) -> &'db Frame {
+        solve_frame(db, AskedFrame::new(db, self))
+    }
+
+    pub fn record<'db>(&self, db: &'db dyn Db) -> &'db FrameRecord {
+        frame_record(db, AskedFrame::new(db, self))
+    }
+
+    /// Stands for the frame, and is what its record is saved under.
+    pub fn key(&self, db: &dyn Db) -> Fingerprint {
+        Fingerprint::of(&(record(db, self.question.asked(db)).fingerprint, &self.callees))
+    }
+
+    /// Stands for the frame and for the strings that it passes.
+    pub fn fingerprint(&self, db: &dyn Db) -> Fingerprint {
+        let texts: Vec<_> = self.record(db).constants.iter().map(|addr| calls::passed_text(db, *addr, true)).collect();
+        Fingerprint::of(&(self.key(db), texts))
+    }
+}
+
+#[salsa::tracked]
+fn frame_record<'db>(db: &'db dyn Db, asked: AskedFrame<'db>) -> FrameRecord {
+    db.context().saved_record(asked.question(db).key(db)).unwrap_or_else(|| {
+        let (frame, layout) = (solve_frame(db, asked), super::layout(db));
+        let mut constants: Vec<Addr> = frame.calls.iter().flat_map(calls::Call::constants).collect();
+        constants.retain(|addr| layout.region(*addr).is_some());
+        constants.sort_unstable();
+        constants.dedup();
+        FrameRecord { effect: frame.effect, constants }
+    })
+}
+
+#[salsa::tracked]
+fn solve_frame<'db>(db: &'db dyn Db, asked: AskedFrame<'db>) -> Frame {
+    let Some(code) = Code::new(db) else { return Frame::default() };
+    let (FrameQuestion { question, callees }, known, layout) = (asked.question(db), known(db), code.memory.layout);
+    let effect_of = |callee: Option<Addr>| {
+        let Some(callee) = callee else { return Effect::unknown(&code) };
+        let local = callees.binary_search_by_key(&callee, |(target, _)| *target).ok().map(|index| callees[index].1);
+        let mut effect = local.unwrap_or_else(|| Effect::unknown(&code));
+        effect.returns &= known.behaviour(callee) != Some(Behaviour::NeverReturns);
+        let name = known.given_name(layout, known.canonical(layout, callee));
+        name.map_or(effect, |name| effect.named(&code, &name, local.is_none()))
+    };
+    let body = body(db, question.asked(db));
+    let mut observer = observer::Observer::default();
+    let is_solved =
+        walk::Walk { machine: machine::Machine::new(&code), body, effect_of: &effect_of }.observe(&mut observer);
+    Frame::new(&code, observer, is_solved)
+}
+
+/// What `function` calls in this file, sorted, each with the index of the function that then runs.
+fn local_callees(db: &dyn Db, code: &Code, function: &Function) -> Vec<(Addr, usize)> {
+    let (known, layout, program) = (known(db), code.memory.layout, program(db));
+    let local = function.summary.targets(LinkKind::is_call).filter(|target| !known.is_external(layout, *target));
+    let mut callees: Vec<_> =
+        local.filter_map(|target| Some((target, program.index_of(known.canonical(layout, target))?))).collect();
+    callees.dedup();
+    callees
+}
+
+/// The functions in groups, each of which calls only earlier ones, or closes a cycle.
+fn levels(callees: &[Vec<(Addr, usize)>]) -> Vec<Vec<usize>> {
+    let mut graph = DiGraph::<(), ()>::new();
+    let nodes: Vec<NodeIndex> = (0..=callees.len()).map(|_| graph.add_node(())).collect();
+    let root = nodes[callees.len()];
+    for (caller, callees) in callees.iter().enumerate() {
+        graph.extend_with_edges(
+            callees.iter().map(|(_, callee)| (nodes[caller], nodes[*callee])).chain([(root, nodes[caller])]),
+        );
+    }
+    let mut level_of: Vec<Option<usize>> = vec![None; callees.len()];
+    let mut levels: Vec<Vec<usize>> = Vec::new();
+    for index in DfsPostOrder::new(&graph, root).iter(&graph).filter(|node| *node != root).map(NodeIndex::index) {
+        let level =
+            callees[index].iter().filter_map(|(_, callee)| level_of[*callee]).max().map_or(0, |level| level + 1);
+        levels.resize(levels.len().max(level + 1), Vec::new());
+        levels[level].push(index);
+        level_of[index] = Some(level);
+    }
+    levels
+}

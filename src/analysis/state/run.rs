@@ -1,0 +1,91 @@
+//! Running a function for as long as its inputs decide where it goes.
+
+use rustc_hash::FxHashMap;
+
+use super::domains::Shown;
+use super::solve::Facts;
+use super::{NoState, Stepper};
+use crate::Addr;
+use crate::analysis::facts::known;
+use crate::analysis::library::Behaviour;
+use crate::arch::{Flow, Target};
+use crate::ir::ExitKind;
+use crate::semantics::Value;
+
+/// A few seconds' worth.
+const MOST_STEPS: usize = 2_000_000;
+
+/// The most calls under way at once.
+const DEEPEST: usize = 2_000;
+
+/// A call that is under way.
+struct Pending<D: Shown> {
+    site: Addr,
+    again: u64,
+    callee: Option<Addr>,
+    next: Addr,
+    /// What was so before it.
+    facts: Facts<D>,
+}
+
+/// The facts when control first gets from `entry` to `place`, outside any call. Nothing, if the way there depends on
+/// something unknown.
+pub(super) fn run<D: Shown>(
+    stepper: &mut Stepper<D>,
+    mut facts: Facts<D>,
+    entry: Addr,
+    place: Addr,
+) -> Option<Result<Facts<D>, NoState>> {
+    let (code, known) = (stepper.code, known(stepper.db));
+    let mut visits: FxHashMap<Addr, u64> = FxHashMap::default();
+    let mut calls: Vec<Pending<D>> = Vec::new();
+    let mut addr = entry;
+    for _ in 0..MOST_STEPS {
+        if addr == place && calls.is_empty() {
+            return Some(Ok(facts));
+        }
+        let decoded = code.decode(addr)?;
+        let next = addr + decoded.size.into();
+        let again = *visits.entry(addr).and_modify(|count| *count += 1).or_default();
+        if let (Flow::Call(target), false) = (decoded.flow, decoded.flow == Flow::Call(Target::Direct(next))) {
+            let callee = if let Target::Direct(callee) | Target::Slot(callee) = target { Some(callee) } else { None };
+            if callee.is_some_and(|callee| known.behaviour(callee) == Some(Behaviour::NeverReturns)) {
+                return Some(Err(NoState::NotReached));
+            }
+            if calls.len() == DEEPEST {
+                return None;
+            }
+            calls.push(Pending { site: addr, again, callee, next, facts: facts.clone() });
+        }
+        let outcome = stepper.step(addr, again, &mut facts);
+        if outcome.traps.iter().any(|trap| trap.condition.is_none()) {
+            return Some(Err(NoState::NotReached));
+        }
+        let exit = outcome
+            .exits
+            .first()
+            .map(|exit| (exit.kind, exit.target.as_constant().filter(|_| exit.condition.is_none())));
+        addr = match exit {
+            _ if outcome.system_call && !calls.is_empty() => give_up(stepper, &mut calls, &mut facts)?,
+            None => next,
+            Some((ExitKind::Return, _)) if calls.is_empty() => return Some(Err(NoState::NotReached)),
+            Some((ExitKind::Return, _)) => calls.pop()?.next,
+            Some((_, Some(target)))
+                if code.bytes(Addr(target)).is_some() && !known.is_external(code.memory.layout, Addr(target)) =>
+            {
+                Addr(target)
+            }
+            Some(_) => give_up(stepper, &mut calls, &mut facts)?,
+        };
+    }
+    None
+}
+
+/// Steps over the innermost call, inside which the way is not known, and returns where that leaves control.
+fn give_up<D: Shown>(stepper: &mut Stepper<D>, calls: &mut Vec<Pending<D>>, facts: &mut Facts<D>) -> Option<Addr> {
+    let call = calls.pop()?;
+    *facts = call.facts;
+    let before = facts.register(&mut stepper.domain, stepper.code.architecture.stack_pointer());
+    stepper.step_over(call.site, call.again, call.callee, before, facts);
+    Some(call.next)
+}

@@ -1,0 +1,252 @@
+//! The state over all paths, by data flow.
+
+use std::borrow::Cow;
+use std::collections::BTreeSet;
+
+use super::domains::{Branch, Shown};
+use super::{NoState, State, Stepper};
+use crate::analysis::body::{Body, EdgeKind, Ending};
+use crate::analysis::rules;
+use crate::analysis::slice::{self, Machine};
+use crate::ir::{BinaryOp, Op, Register, UnaryOp};
+use crate::semantics::{self, DataFlow, Domain, Limits, MemoryState, RegisterState, Value};
+use crate::{Addr, LoadedMemory, Span};
+
+/// How often each block may be run, on average.
+const STEPS_PER_BLOCK: usize = 200;
+/// How many constants widening stops at, each of which may take two more rounds.
+const MOST_LIMITS: usize = 24;
+/// How often every block is run again once the widened states are stable, to take back what widening gave away.
+const NARROWINGS: usize = 2;
+
+/// A state, and what is known besides.
+pub(super) struct Facts<D: Domain> {
+    pub state: State<D>,
+    /// The low bits of registers, where more is known of them than the whole shows.
+    pub parts: Vec<(Register, D::Value)>,
+    /// The conditions of the branches that led here.
+    pub path: Vec<D::Value>,
+    /// The lowest offset in the frame that a callee has had a pointer to.
+    pub exposed: i64,
+}
+
+/// The registers of some [`Facts`], as the interpreter sees them.
+pub(super) struct RegisterView<'a, V> {
+    cells: &'a mut RegisterState<V>,
+    parts: &'a mut Vec<(Register, V)>,
+}
+
+struct Flow<'a, 'db, D: Shown> {
+    stepper: &'a mut Stepper<'db, D>,
+    body: &'a Body,
+    machine: Machine<'db>,
+    limits: Vec<u64>,
+    /// What was so at the start of the block that was run last.
+    before: Option<Facts<D>>,
+    /// How that block may be left other than at its end.
+    exit: Option<semantics::Exit<D::Value>>,
+}
+
+/// The facts before the instruction at `place`, which is in `block`.
+pub(super) fn solve<D: Shown>(
+    stepper: &mut Stepper<D>,
+    body: &Body,
+    start: Facts<D>,
+    block: usize,
+    place: Addr,
+) -> Result<Facts<D>, NoState> {
+    let entry = body.block_at(body.entry).ok_or(NoState::NoInstruction)?;
+    let mut limits = Limits::new(STEPS_PER_BLOCK * body.blocks.len());
+    limits.joins_before_widening = if D::NARROWS { 2 } else { 0 };
+    let mut machine = Machine::new(stepper.code);
+    let mut flow =
+        Flow { limits: compared_constants(&mut machine, body), machine, stepper, body, before: None, exit: None };
+    let solution = flow.solve([(entry, start.clone())], limits);
+    if !solution.converged {
+        return Err(NoState::TooLong);
+    }
+    let mut states = solution.states;
+    for _ in (0..NARROWINGS).filter(|_| D::NARROWS) {
+        flow.narrow(&mut states, entry, &start);
+    }
+    let mut facts = states.swap_remove(block).ok_or(NoState::NotReached)?;
+    for (addr, _) in stepper.code.instructions(Span { start: body.blocks[block].addr, end: place }) {
+        stepper.step(addr, 0, &mut facts);
+    }
+    Ok(facts)
+}
+
+/// The least of the constants that the function compares anything with, and 0, sorted.
+fn compared_constants(machine: &mut Machine, body: &Body) -> Vec<u64> {
+    let mut found = BTreeSet::from([0]);
+    for (addr, _) in body.blocks.iter().flat_map(|block| machine.code.instructions(block.span())) {
+        let ops = machine.lift(addr).ops();
+        for op in ops {
+            if let Op::Binary(BinaryOp::Equal, _, right) = op
+                && let Op::Constant { value, .. } = ops[right.index()]
+            {
+                found.insert(value);
+            }
+        }
+    }
+    found.into_iter().take(MOST_LIMITS).collect()
+}
+
+pub(super) fn is_on_cycle(body: &Body, block: usize) -> bool {
+    let edges: rules::Edges = body.inner_edges().map(|(source, target, _)| (source, target)).collect();
+    rules::closure(body.blocks.len(), block as u32, &edges).iter().any(|step| step.node as usize == block)
+}
+
+impl<D: Shown> Flow<'_, '_, D> {
+    /// Replaces each state by what its predecessors give it, which is no more and often less.
+    fn narrow(&mut self, states: &mut [Option<Facts<D>>], entry: usize, start: &Facts<D>) {
+        let mut predecessors = vec![Vec::new(); states.len()];
+        self.body.inner_edges().for_each(|(source, target, _)| predecessors[target as usize].push(source as usize));
+        for (block, predecessors) in predecessors.into_iter().enumerate() {
+            let mut joined = (block == entry).then(|| start.clone());
+            for source in predecessors {
+                let Some(mut facts) = states[source].clone() else { continue };
+                self.transfer(source, &mut facts);
+                match (self.along(source, block, &facts), &mut joined) {
+                    (Some(arriving), Some(joined)) => _ = self.merge(joined, &arriving, false),
+                    (Some(arriving), None) => joined = Some(arriving.into_owned()),
+                    (None, _) => {}
+                }
+            }
+            states[block] = joined;
+        }
+    }
+}
+
+impl<D: Shown> DataFlow for Flow<'_, '_, D> {
+    type State = Facts<D>;
+
+    fn node_count(&self) -> usize {
+        self.body.blocks.len()
+    }
+
+    fn successors(&self, node: usize) -> impl Iterator<Item = usize> {
+        self.body.successors(node).map(|(next, _)| next)
+    }
+
+    fn transfer(&mut self, node: usize, facts: &mut Facts<D>) {
+        let (block, stepper, before) = (self.body.blocks[node], &mut *self.stepper, facts.clone());
+        let mut exit = None;
+        for (addr, _) in stepper.code.instructions(block.span()) {
+            if addr == block.last() && matches!(block.ending, Ending::Call | Ending::IndirectCall) {
+                let callee = self.body.edges_from(node..node + 1).iter().find(|edge| edge.kind == EdgeKind::Call);
+                let top = facts.register(&mut stepper.domain, stepper.code.architecture.stack_pointer());
+                stepper.step_over(addr, 0, callee.map(|edge| edge.target), top, facts);
+                exit = None;
+            } else {
+                exit = stepper.step(addr, 0, facts).exits.last().cloned();
+            }
+        }
+        (self.before, self.exit) = (Some(before), exit);
+    }
+
+    fn along<'a>(&mut self, from: usize, to: usize, facts: &'a Facts<D>) -> Option<Cow<'a, Facts<D>>> {
+        let kinds: Vec<EdgeKind> =
+            self.body.successors(from).filter(|(next, _)| *next == to).map(|(_, kind)| kind).collect();
+        let (block, target) = (self.body.blocks[from], self.body.blocks[to].addr);
+        let is_branch =
+            matches!(self.stepper.code.decode(block.last()).map(|it| it.flow), Some(crate::arch::Flow::Branch(_)))
+                && block.last_size > 0;
+        let (Some(before), exit) = (&self.before, &self.exit) else { return Some(Cow::Borrowed(facts)) };
+        let taken = match kinds[..] {
+            [EdgeKind::Table] => {
+                let bounds = exit.as_ref().and_then(|exit| D::bounds(&exit.target));
+                return bounds
+                    .is_none_or(|(first, last)| (first..=last).contains(&target.0))
+                    .then_some(Cow::Borrowed(facts));
+            }
+            [EdgeKind::Branch] => true,
+            [EdgeKind::Fallthrough] if is_branch => false,
+            _ => return Some(Cow::Borrowed(facts)),
+        };
+        let Some(condition) = exit.as_ref().and_then(|exit| exit.condition.as_ref()) else {
+            return (exit.is_some() == taken).then_some(Cow::Borrowed(facts));
+        };
+        let domain = &mut self.stepper.domain;
+        let holds = if taken { condition.clone() } else { domain.unary(UnaryOp::Not, condition) };
+        let mut state = slice::State::default();
+        let instructions = self.machine.code.instructions(block.span()).filter(|_| D::NARROWS);
+        let written = instructions
+            .map(|(addr, _)| self.machine.step(addr, &mut state))
+            .last()
+            .flatten()
+            .and_then(|exit| exit.condition);
+        let block =
+            written.map(|written| (&mut self.machine, &state, if taken { written } else { written.inverted() }));
+        let mut facts = facts.clone();
+        domain.assume(Branch { holds, block, before }, &mut facts).then_some(Cow::Owned(facts))
+    }
+
+    fn merge(&mut self, old: &mut Facts<D>, new: &Facts<D>, widen: bool) -> bool {
+        self.stepper.domain.merge(old, new, widen, &self.limits)
+    }
+}
+
+impl<D: Domain> Facts<D> {
+    pub fn new(state: State<D>) -> Facts<D> {
+        Facts { state, parts: Vec::new(), path: Vec::new(), exposed: i64::MAX }
+    }
+
+    pub fn views(&mut self) -> (RegisterView<'_, D::Value>, &mut MemoryState<D::Value, LoadedMemory>) {
+        (RegisterView { cells: &mut self.state.registers, parts: &mut self.parts }, &mut self.state.memory)
+    }
+
+    pub fn register(&self, domain: &mut D, register: Register) -> D::Value {
+        from_parts(domain, &self.parts, register).unwrap_or_else(|| self.state.registers.peek(domain, register))
+    }
+
+    /// Says that the low bits of `cell` have `value`.
+    pub fn narrow(&mut self, domain: &mut D, cell: Register, value: D::Value) {
+        let part = cell.part(0, value.width());
+        self.parts.retain(|(old, _)| *old != part);
+        if part == cell { self.state.registers.write(domain, cell, value) } else { self.parts.push((part, value)) }
+    }
+
+    pub fn merge(
+        &mut self,
+        domain: &mut D,
+        new: &Facts<D>,
+        mut policy: impl FnMut(&mut D, &D::Value, &D::Value) -> D::Value,
+    ) -> bool {
+        let mut changed = new.exposed < self.exposed;
+        self.exposed = self.exposed.min(new.exposed);
+        for (part, value) in &mut self.parts {
+            let other = new.register(domain, *part);
+            let merged = policy(domain, value, &other);
+            changed |= std::mem::replace(value, merged.clone()) != merged;
+        }
+        self.state.merge(domain, &new.state, policy) | changed
+    }
+}
+
+impl<D: Domain> Clone for Facts<D> {
+    fn clone(&self) -> Facts<D> {
+        Facts { state: self.state.clone(), parts: self.parts.clone(), path: self.path.clone(), exposed: self.exposed }
+    }
+}
+
+impl<D: Domain> semantics::Registers<D> for RegisterView<'_, D::Value> {
+    fn read(&mut self, domain: &mut D, register: Register) -> D::Value {
+        from_parts(domain, self.parts, register).unwrap_or_else(|| self.cells.peek(domain, register))
+    }
+
+    fn write(&mut self, domain: &mut D, register: Register, value: D::Value) {
+        self.parts.retain(|(part, _)| part.cell() != register.cell());
+        self.cells.write(domain, register, value);
+    }
+}
+
+/// The value of `register`, if it lies in one of `parts`.
+fn from_parts<D: Domain>(domain: &mut D, parts: &[(Register, D::Value)], register: Register) -> Option<D::Value> {
+    let around = parts
+        .iter()
+        .filter(|(part, _)| part.cell() == register.cell() && part.width() >= register.offset() + register.width());
+    around
+        .min_by_key(|(part, _)| part.width())
+        .map(|(_, value)| domain.extract(value, register.offset(), register.width()))
+}

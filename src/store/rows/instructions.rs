@@ -1,0 +1,61 @@
+//! The deep tables that say more of each instruction.
+
+use super::batch::row;
+use super::{Batch, Chunk, Source, Table};
+use crate::analysis::{self, Code, Db};
+use crate::arch::{OperandKind, Text};
+use crate::ir::{self, Op};
+use crate::{Addr, Span};
+
+pub(super) const OPERANDS: Source = Source {
+    id: 9,
+    stage: "writing operands",
+    tables: &[(Table::Operands, "addr BETWEEN ?1 AND ?2")],
+    chunks: super::code::SOURCE.chunks,
+    rows: operands,
+};
+
+pub(super) const UNLIFTED: Source = Source {
+    id: 10,
+    stage: "lifting instructions",
+    tables: &[(Table::Unlifted, "addr BETWEEN ?1 AND ?2")],
+    chunks: super::code::SOURCE.chunks,
+    rows: unlifted,
+};
+
+fn operands(db: &dyn Db, chunk: &Chunk, batch: &mut Batch) {
+    each_instruction(db, chunk, |code, addr, bytes| {
+        let references: Vec<Addr> = code.references(&code.architecture.decode(bytes, addr)).map(|it| it.addr).collect();
+        for (position, it) in code.architecture.operands(bytes, addr).iter().enumerate() {
+            let value = it.value.map(|value| Addr(value as u64 & ir::mask(code.architecture.stack_pointer().width())));
+            let target = value.filter(|value| it.kind == OperandKind::Target || references.contains(value));
+            row!(batch, Operands:
+                addr, position, it.kind.name(), &it.text, it.size, it.access.map(|access| access.name()),
+                it.register.as_ref(), it.index.as_ref(), it.scale, it.value, target,
+            );
+        }
+    });
+}
+
+fn unlifted(db: &dyn Db, chunk: &Chunk, batch: &mut Batch) {
+    let (mut lifted, mut text) = (ir::Code::default(), Text::default());
+    each_instruction(db, chunk, |code, addr, bytes| {
+        code.architecture.lift(bytes, addr, &mut lifted);
+        if lifted.ops().first() == Some(&Op::Unknown) {
+            code.architecture.format(bytes, addr, &mut text);
+            row!(batch, Unlifted: addr, &text.mnemonic);
+        }
+    });
+}
+
+fn each_instruction(db: &dyn Db, chunk: &Chunk, mut visit: impl FnMut(&Code, Addr, &[u8])) {
+    let (Some(piece), Some(code)) = (analysis::piece_at(db, chunk.first), Code::new(db)) else { return };
+    let bodies = piece.functions(db).map(|function| function.body(db));
+    let mut blocks: Vec<Span> =
+        bodies.flat_map(|body| &body.blocks[body.blocks_in(piece.span)]).map(|it| it.span()).collect();
+    blocks.sort_unstable();
+    blocks.dedup();
+    for (addr, _) in blocks.into_iter().flat_map(|block| code.instructions(block)) {
+        visit(&code, addr, code.bytes(addr).unwrap_or_default());
+    }
+}
