@@ -154,7 +154,7 @@ pub fn derived_tables(path: &Path) -> BTreeMap<String, Vec<String>> {
 /// Fails with the first rows that differ.
 pub fn assert_same_tables(a: &BTreeMap<String, Vec<String>>, b: &BTreeMap<String, Vec<String>>, when: &str) {
     assert_eq!(a.keys().collect::<Vec<_>>(), b.keys().collect::<Vec<_>>(), "{when}");
-    for (name, rows) in a.iter().filter(|(name, rows)| **rows != b[*name]) {
+    if let Some((name, rows)) = a.iter().find(|(name, rows)| **rows != b[*name]) {
         let only = |these: &[String], those: &[String]| -> Vec<String> {
             these.iter().filter(|row| those.binary_search(row).is_err()).take(3).cloned().collect()
         };

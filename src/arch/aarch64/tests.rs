@@ -116,7 +116,7 @@ fn stubs_are_found_with_and_without_protection() {
         &[adrp, ldr, add],
     ];
     let expected = [32, 48, 72, 96].map(|offset| (HERE + offset, Addr(0x40_2018)));
-    assert_eq!(AArch64.import_stubs(&assembled(&table.concat()), HERE), expected);
+    assert_eq!(AArch64.import_stubs(&assembled(&table.concat()), HERE, None), expected);
 }
 
 #[test]
