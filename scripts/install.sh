@@ -29,6 +29,11 @@ test | bench)
     need g++ has g++
     need clang has clang
     need lld has ld.lld
+    need gcc-aarch64-linux-gnu has aarch64-linux-gnu-gcc
+    need libc6-dev-arm64-cross links aarch64-linux-gnu-gcc -static
+    need gcc-i686-linux-gnu has i686-linux-gnu-gcc
+    need libc6-dev-i386-cross links i686-linux-gnu-gcc -static
+    need qemu-user has qemu-aarch64
     need sqlite3 has sqlite3
     need python3 has python3
     ;;

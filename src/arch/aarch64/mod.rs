@@ -1,4 +1,4 @@
-//! Little-endian AArch64. Meaning comes from an instruction's bits; capstone says which words are valid, and prints them.
+//! Little-endian AArch64. Meaning comes from an instruction's bits; validity and text come from capstone.
 
 mod abi;
 mod decode;

@@ -44,6 +44,7 @@ fn aliases_lift_to_what_they_say() {
     check(0xb000_0000, "x0 = 0x2000"); // adrp x0, 0x2000
     check(0xd53b_d040, "t0:64 = tpidr_el0; x0 = t0"); // mrs x0, tpidr_el0
     check(0x9400_0002, "x30 = 0x1004; call 0x1008"); // bl 0x1008
+    check(0x5400_0050, "t0:1 = z; jump 0x1008 if t0"); // bc.eq 0x1008
 }
 
 #[test]
@@ -64,7 +65,8 @@ fn authentication_leaves_pointers_as_they_are() {
     check(0xd65f_0bff, "t0:64 = x30; return to t0"); // retaa
     check(0xd71f_0822, "t0:64 = x1; jump t0"); // braa x1, x2
     check(0xd63f_0bdf, "t0:64 = x30; x30 = 0x1004; call t0"); // blraaz x30
-    check(0xf87f_fc20, "t0:64 = x1; t1:64 = add(t0, 0xfffffffffffffff8); t2:64 = [t1]; x0 = t2; x1 = t1"); // ldraa x0, [x1, #-8]!
+    let load = "t0:64 = x1; t1:64 = add(t0, 0xfffffffffffffff8); t2:64 = [t1]; x0 = t2; x1 = t1";
+    check(0xf87f_fc20, load); // ldraa x0, [x1, #-8]!
 }
 
 #[test]

@@ -56,7 +56,7 @@ static void load(struct trial *trial, mcontext_t *state, struct fpsimd_context *
     __asm__ volatile("msr tpidr_el0, %0" : : "r"(trial->cells[THREAD]));
     vectors->fpcr = trial->cells[FLOAT_CONTROL];
     memcpy(vectors->vregs, trial->cells + VECTORS, sizeof vectors->vregs);
-    /* Ends the list of records here, or that of SVE would override the vectors. The predicates then stay as they are. */
+    /* Ends the list of records here, or that of SVE would override the vectors. The predicates then persist. */
     memset(vectors + 1, 0, sizeof(struct _aarch64_ctx));
     __asm__ volatile(".irp n, 0, 1, 2, 3, 4, 5, 6, 7\n ptrue p\\n\\().b\n .endr");
 }

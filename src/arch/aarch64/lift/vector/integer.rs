@@ -10,47 +10,45 @@ use crate::ir::{UnaryOp, Value};
 pub(super) const FORMS: &[Form] = &[
     member(THREE_SAME, "0 00 00011", |it| it.binary_at(64, |a, b| a & b)), // and
     member(THREE_SAME, "0 01 00011", |it| it.binary_at(64, |a, b| a & !b)), // bic
-    member(THREE_SAME, "0 10 00011", |it| {
-        it.binary_at(64, |a, b| if it.word.rn() == it.word.rm() { a } else { a | b })
-    }),
+    member(THREE_SAME, "0 10 00011", |it| it.or_or_move()),                // orr, mov
     member(THREE_SAME, "0 11 00011", |it| it.binary_at(64, |a, b| a | !b)), // orn
-    member(THREE_SAME, "1 00 00011", |it| it.binary_at(64, |a, b| a ^ b)),  // eor
-    member(THREE_SAME, "1 01 00011", |it| it.ternary_at(64, blend)),        // bsl
+    member(THREE_SAME, "1 00 00011", |it| it.binary_at(64, |a, b| a ^ b)), // eor
+    member(THREE_SAME, "1 01 00011", |it| it.ternary_at(64, blend)),       // bsl
     member(THREE_SAME, "1 10 00011", |it| it.ternary_at(64, |old, a, b| blend(b, a, old))), // bit
     member(THREE_SAME, "1 11 00011", |it| it.ternary_at(64, |old, a, b| blend(b, old, a))), // bif
-    form("11001110 000 ..... 0", |it| it.with_third(|a, b, c| a ^ b ^ c)),  // eor3
+    form("11001110 000 ..... 0", |it| it.with_third(|a, b, c| a ^ b ^ c)), // eor3
     form("11001110 001 ..... 0", |it| it.with_third(|a, b, c| a ^ b & !c)), // bcax
-    member(TWO_REGISTERS, "1 00 00101", |it| it.unary_at(64, |a| !a)),      // not
+    member(TWO_REGISTERS, "1 00 00101", |it| it.unary_at(64, |a| !a)),     // not
     member(TWO_REGISTERS, "1 01 00101", |it| it.unary_at(64, reverse_bits_of_bytes)), // rbit
     member(TWO_REGISTERS, "0 .. 00101", |it| it.unary(|a| a.unary(UnaryOp::CountOnes))), // cnt
-    member(TWO_REGISTERS, "0 .. 00100", |it| it.unary(leading_signs)),      // cls
+    member(TWO_REGISTERS, "0 .. 00100", |it| it.unary(leading_signs)),     // cls
     member(TWO_REGISTERS, "1 .. 00100", |it| it.unary(|a| a.unary(UnaryOp::LeadingZeros))), // clz
     member(THREE_SAME, ". .. 00110", |it| it.compare(|a, b| b.below(it.sign(), a))), // cmgt, cmhi
     member(THREE_SAME, ". .. 00111", |it| it.compare(|a, b| !a.below(it.sign(), b))), // cmge, cmhs
     member(THREE_SAME, "0 .. 10001", |it| it.compare(|a, b| !(a & b).equal(0))), // cmtst
-    member(THREE_SAME, "1 .. 10001", |it| it.compare(Value::equal)),        // cmeq
+    member(THREE_SAME, "1 .. 10001", |it| it.compare(Value::equal)),       // cmeq
     member(TWO_REGISTERS, "0 .. 01000", |it| it.compare(|a, _| a.constant(0).signed_less(a))), // cmgt: zero
-    member(TWO_REGISTERS, "1 .. 01000", |it| it.compare(|a, _| !a.top())),  // cmge
+    member(TWO_REGISTERS, "1 .. 01000", |it| it.compare(|a, _| !a.top())), // cmge
     member(TWO_REGISTERS, "0 .. 01001", |it| it.compare(|a, _| a.equal(0))), // cmeq
     member(TWO_REGISTERS, "1 .. 01001", |it| it.compare(|a, _| a.signed_less(1))), // cmle
-    member(TWO_REGISTERS, "0 .. 01010", |it| it.compare(|a, _| a.top())),   // cmlt
-    member(THREE_SAME, "0 .. 10000", |it| it.binary(|a, b| a + b)),         // add
-    member(THREE_SAME, "1 .. 10000", |it| it.binary(|a, b| a - b)),         // sub
-    member(TWO_REGISTERS, "0 .. 01011", |it| it.unary(Value::absolute)),    // abs
-    member(TWO_REGISTERS, "1 .. 01011", |it| it.unary(|a| -a)),             // neg
+    member(TWO_REGISTERS, "0 .. 01010", |it| it.compare(|a, _| a.top())),  // cmlt
+    member(THREE_SAME, "0 .. 10000", |it| it.binary(|a, b| a + b)),        // add
+    member(THREE_SAME, "1 .. 10000", |it| it.binary(|a, b| a - b)),        // sub
+    member(TWO_REGISTERS, "0 .. 01011", |it| it.unary(Value::absolute)),   // abs
+    member(TWO_REGISTERS, "1 .. 01011", |it| it.unary(|a| -a)),            // neg
     member(THREE_SAME, ". .. 00000", |it| it.binary(|a, b| it.half(a) + it.half(b) + (a & b & 1))), // shadd
     member(THREE_SAME, ". .. 00010", |it| it.binary(|a, b| it.half(a) + it.half(b) + ((a | b) & 1))), // srhadd
     member(THREE_SAME, ". .. 00100", |it| it.binary(|a, b| it.half(a) - it.half(b) - (!a & b & 1))), // shsub
     member(THREE_SAME, ". .. 00001", |it| it.binary(|a, b| a.saturating_add(it.sign(), b))), // sqadd
     member(THREE_SAME, ". .. 00101", |it| it.binary(|a, b| a.saturating_subtract(it.sign(), b))), // sqsub
-    member(TWO_REGISTERS, ". .. 00011", |it| it.add_other_sign()),          // suqadd, usqadd
+    member(TWO_REGISTERS, ". .. 00011", |it| it.add_other_sign()),         // suqadd, usqadd
     member(TWO_REGISTERS, "0 .. 00111", |it| it.unary(|a| a.top().select(negate_saturating(a), a))), // sqabs
-    member(TWO_REGISTERS, "1 .. 00111", |it| it.unary(negate_saturating)),  // sqneg
+    member(TWO_REGISTERS, "1 .. 00111", |it| it.unary(negate_saturating)), // sqneg
     member(THREE_SAME, ". .. 01100", |it| it.binary(|a, b| a.maximum(it.sign(), b))), // smax
     member(THREE_SAME, ". .. 01101", |it| it.binary(|a, b| a.minimum(it.sign(), b))), // smin
     member(THREE_SAME, ". .. 01110", |it| it.binary(|a, b| a.distance(it.sign(), b))), // sabd
     member(THREE_SAME, ". .. 01111", |it| it.ternary(|old, a, b| old + a.distance(it.sign(), b))), // saba
-    member(THREE_SAME, "0 .. 10011", |it| it.binary(|a, b| a * b)),         // mul
+    member(THREE_SAME, "0 .. 10011", |it| it.binary(|a, b| a * b)),        // mul
     member(BY_ELEMENT, "0 .. 1000", |it| it.binary(|a, b| a * b)),
     member(THREE_SAME, "0 .. 10010", |it| it.ternary(|old, a, b| old + a * b)), // mla
     member(BY_ELEMENT, "1 .. 0000", |it| it.ternary(|old, a, b| old + a * b)),
@@ -86,6 +84,10 @@ impl<'a> Lifter<'a> {
 
     fn compare(&self, holds: impl Fn(Value<'a>, Value<'a>) -> Value<'a>) {
         self.binary(|a, b| all_or_none(holds(a, b), a.width()));
+    }
+
+    fn or_or_move(&self) {
+        self.binary_at(64, |a, b| if self.word.rn() == self.word.rm() { a } else { a | b });
     }
 
     fn with_third(&self, op: impl Fn(Value<'a>, Value<'a>, Value<'a>) -> Value<'a>) {

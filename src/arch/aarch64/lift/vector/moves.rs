@@ -25,12 +25,12 @@ pub(super) const FORMS: &[Form] = &[
     form("01101110000 ..... 0 .... 1", |it| it.insert_element()),     // ins: element
     member(PERMUTE, "01", |it| it.permute(|index, part, _| 2 * index + part)), // uzp1, uzp2
     member(PERMUTE, "10", |it| it.permute(|index, part, count| index % 2 * count + index / 2 * 2 + part)), // trn1
-    member(PERMUTE, "11", |it| it.permute(|index, part, count| index % 2 * count + index / 2 + part * count / 2)), // zip1
-    form("0.101110 000 ..... 0 .... 0", |it| it.extract_bytes()), // ext
-    form("0.001110 000 ..... 0 ... 00", |it| it.look_up()),       // tbl, tbx
-    member(TWO_REGISTERS, "0 .. 00000", |it| it.reverse_within(64)), // rev64
-    member(TWO_REGISTERS, "1 .. 00000", |it| it.reverse_within(32)), // rev32
-    member(TWO_REGISTERS, "0 .. 00001", |it| it.reverse_within(16)), // rev16
+    member(PERMUTE, "11", |it| it.permute(|index, part, count| index % 2 * count + (index + part * count) / 2)), // zip1
+    form("0.101110 000 ..... 0 .... 0", |it| it.extract_bytes()),     // ext
+    form("0.001110 000 ..... 0 ... 00", |it| it.look_up()),           // tbl, tbx
+    member(TWO_REGISTERS, "0 .. 00000", |it| it.reverse_within(64)),  // rev64
+    member(TWO_REGISTERS, "1 .. 00000", |it| it.reverse_within(32)),  // rev32
+    member(TWO_REGISTERS, "0 .. 00001", |it| it.reverse_within(16)),  // rev16
 ];
 
 impl<'a> Lifter<'a> {
