@@ -2,6 +2,7 @@
 
 mod docs;
 mod errors;
+mod execution;
 mod frames;
 mod hostile;
 mod incremental;
