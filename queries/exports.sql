@@ -1,2 +1,2 @@
 -- The symbols that other files can link to.
-SELECT addr, size, kind, name FROM exports ORDER BY addr, name;
+SELECT addr, size, kind, name, forwarder FROM exports ORDER BY addr, name;

@@ -12,7 +12,7 @@ CREATE TABLE meta (
 CREATE TABLE segments (
   addr        INTEGER NOT NULL, -- @ where it starts
   size        INTEGER NOT NULL, -- bytes in memory
-  name        TEXT NOT NULL,    -- LOAD0, LOAD1 and so on
+  name        TEXT NOT NULL,    -- as in LOAD0, .text or __TEXT
   permissions TEXT NOT NULL,    -- as in r-x
   file_offset INTEGER NOT NULL, -- where it starts in the file
   file_size   INTEGER NOT NULL  -- bytes that the file fills; zeros fill the rest
@@ -40,11 +40,12 @@ CREATE TABLE symbols (
 
 -- The symbols that other files can link to.
 CREATE TABLE exports (
-  addr    INTEGER NOT NULL, -- @ what it names
-  size    INTEGER NOT NULL, -- bytes; 0 if the file does not say
-  name    TEXT NOT NULL,    -- demangled
-  mangled TEXT,             -- as in the file, if that differs
-  kind    TEXT NOT NULL     -- function, ifunc, object or label
+  addr      INTEGER,          -- @ what it names; NULL for a forwarder
+  size      INTEGER NOT NULL, -- bytes; 0 if the file does not say
+  name      TEXT NOT NULL,    -- demangled; ordinal_ and a number if it has only that
+  mangled   TEXT,             -- as in the file, if that differs
+  kind      TEXT NOT NULL,    -- function, ifunc, object, label or forwarder
+  forwarder TEXT              -- the library and the name that it stands for, as in NTDLL.RtlAllocateHeap
 );
 
 -- The symbols that other files define.
@@ -52,7 +53,7 @@ CREATE TABLE imports (
   name    TEXT NOT NULL,    -- demangled
   library TEXT,             -- the file that has to provide it; NULL if any may
   slot    INTEGER,          -- @ where the loader puts its address, or its copy
-  stub    INTEGER,          -- @ the PLT entry that calls go to, if it has one
+  stub    INTEGER,          -- @ the PLT entry or thunk that calls go to, if it has one
   version TEXT,             -- as in GLIBC_2.34
   mangled TEXT,             -- as in the file, if that differs
   kind    TEXT NOT NULL,    -- function, object, or unknown if the file does not say

@@ -10,7 +10,7 @@ use super::memory::Code;
 use super::startup;
 use crate::arch::Role;
 use crate::fingerprint::Fingerprint;
-use crate::image::{Binding, Layout, StartKind, Symbol, SymbolKind, UnwindEntry};
+use crate::image::{Binding, Layout, StartKind, StubStyle, Symbol, SymbolKind, UnwindEntry};
 use crate::{Addr, Span};
 
 /// Facts that every exploration may use without asking. They change only if a patch touches the container's tables,
@@ -39,21 +39,42 @@ pub(crate) struct Known {
 pub(crate) fn stubs(db: &dyn Db) -> Vec<(Addr, Addr)> {
     let Some(code) = Code::new(db) else { return Vec::new() };
     let layout = code.memory.layout;
+    if matches!(layout.stub_style, StubStyle::Thunks) {
+        return thunks(db).iter().map(|(span, slot)| (span.start, *slot)).collect();
+    }
     let found = |area: &Span| code.architecture.import_stubs(&code.memory.read(*area), area.start, layout.offset_table);
     layout.stub_areas.iter().flat_map(found).filter(|(_, slot)| layout.is_linker_slot(*slot)).collect()
+}
+
+/// The stubs of a PE file. A function that does nothing but call an import looks the same, but has an unwind entry or is
+/// exported.
+#[salsa::tracked]
+fn thunks(db: &dyn Db) -> Vec<(Span, Addr)> {
+    let Some(code) = Code::new(db) else { return Vec::new() };
+    let layout = code.memory.layout;
+    let is_thunk = |(span, slot): &(Span, Addr)| {
+        let is_exported = layout.symbols_at(span.start).iter().any(|symbol| symbol.exported);
+        layout.import_at(*slot).is_some() && layout.unwind_at(span.start).is_none() && !is_exported
+    };
+    let found = |area: &Span| code.architecture.import_thunks(&code.memory.read(*area), area.start);
+    layout.stub_areas.iter().flat_map(found).filter(is_thunk).collect()
 }
 
 #[salsa::tracked]
 pub(crate) fn known(db: &dyn Db) -> Known {
     let layout = layout(db);
     let stubs = stubs(db);
-    let main = startup::find_main(db);
+    let main = startup::find_main(db, stubs);
     let mut entries: Vec<Addr> = (layout.starts.iter().map(|(addr, _)| *addr))
         .chain(layout.symbols.iter().filter(|symbol| is_function(symbol)).map(|symbol| symbol.addr))
         .chain(stubs.iter().map(|(stub, _)| *stub))
         .chain(main)
         .collect();
-    let linker_code = linker_code(layout, stubs);
+    let linker_code = match layout.stub_style {
+        StubStyle::Table => layout.stub_areas.clone(),
+        StubStyle::HiddenTable => hidden_table(layout, stubs),
+        StubStyle::Thunks => thunks(db).iter().map(|(span, _)| *span).collect(),
+    };
     let unwound = layout.unwind.iter().filter(|entry| !is_part(layout, entry)).map(|entry| entry.span.start);
     let marked = marked_entries(db);
     let unwound = unwound.map(|start| entry_of_unwind(&marked, start));
@@ -190,12 +211,9 @@ fn is_cold(symbol: &Symbol) -> bool {
     name.ends_with(".cold") || name.contains(".cold.")
 }
 
-fn linker_code(layout: &Layout, stubs: &[(Addr, Addr)]) -> Vec<Span> {
-    if layout.stub_areas_are_exact {
-        return layout.stub_areas.clone();
-    }
-    // Without sections, the stubs and the unwind entries over them have to show it. A lazy stub takes 16 bytes, and
-    // so does the header before the first.
+/// Without sections, the stubs and the unwind entries over them have to show where the PLT is. A lazy stub takes 16
+/// bytes, and so does the header before the first.
+fn hidden_table(layout: &Layout, stubs: &[(Addr, Addr)]) -> Vec<Span> {
     let mut spans: Vec<Span> = Vec::new();
     for (stub, _) in stubs {
         let header = Addr(stub.0.saturating_sub(16));
@@ -210,13 +228,14 @@ fn linker_code(layout: &Layout, stubs: &[(Addr, Addr)]) -> Vec<Span> {
 }
 
 fn behaviours(layout: &Layout, stubs: &[(Addr, Addr)]) -> FxHashMap<Addr, Behaviour> {
-    let of_imports: Vec<_> = layout.imports.iter().map(|import| library::behaviour(import.name.raw())).collect();
+    let of_imports: Vec<_> =
+        layout.imports.iter().map(|import| library::behaviour(layout, import.name.raw())).collect();
     let mut behaviours: FxHashMap<Addr, Behaviour> = FxHashMap::default();
     for symbol in layout.symbols.iter().filter(|symbol| symbol.kind == SymbolKind::Function) {
         let name = symbol.name.raw();
         // A program may have an `err` or `error` of its own, but not a function with a reserved name.
         if library::is_reserved(name) {
-            behaviours.extend(library::behaviour(name).map(|behaviour| (symbol.addr, behaviour)));
+            behaviours.extend(library::behaviour(layout, name).map(|behaviour| (symbol.addr, behaviour)));
         }
     }
     for relocation in &layout.relocations {

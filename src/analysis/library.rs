@@ -1,5 +1,7 @@
 //! What the names of standard functions say of them.
 
+use crate::image::Layout;
+
 /// How a call ends, where that is not simply by returning.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Behaviour {
@@ -30,27 +32,55 @@ const NEVER_RETURN: &[&str] = &[
     "Perl_croak_memory_wrap", "png_error", "png_longjmp", "rb_raise",
 ];
 
+/// `RaiseException` and `TerminateProcess` are not among them: a handler can resume, and the process can be another.
+#[rustfmt::skip]
+const NEVER_RETURN_ON_WINDOWS: &[&str] = &[
+    // The system and its kernel
+    "ExitProcess", "ExitThread", "FatalExit", "FreeLibraryAndExitThread", "RtlExitUserProcess", "RtlExitUserThread",
+    "RtlRaiseStatus", "RpcRaiseException", "KeBugCheck", "KeBugCheckEx", "ExRaiseStatus", "ExRaiseAccessViolation",
+    "ExRaiseDatatypeMisalignment",
+    // The C and C++ runtimes
+    "_amsg_exit", "_endthread", "_endthreadex", "_invalid_parameter_noinfo_noreturn", "_invoke_watson",
+    "__report_gsfailure", "__report_rangecheckfailure", "_CxxThrowException", "__std_terminate", "terminate",
+    "?terminate@@YAXXZ", "?_Xbad_alloc@std@@YAXXZ", "?_Xbad_function_call@std@@YAXXZ",
+];
+
+/// Microsoft's C++ library throws through these, whose names go on with the types of their parameters.
+#[rustfmt::skip]
+const THROW_ON_WINDOWS: &[&str] = &[
+    "?_Xinvalid_argument@std@@", "?_Xlength_error@std@@", "?_Xout_of_range@std@@", "?_Xoverflow_error@std@@",
+    "?_Xruntime_error@std@@", "?_Xregex_error@std@@", "?_Throw_C_error@std@@", "?_Throw_Cpp_error@std@@",
+];
+
 #[rustfmt::skip]
 const RUNTIME: &[&str] = &[
     "_start", "_start_c", "_init", "_fini", "call_weak_fn", "call_gmon_start", "deregister_tm_clones",
     "register_tm_clones", "frame_dummy", "__do_global_dtors_aux", "__do_global_ctors_aux", "__stack_chk_fail_local",
-    "__clang_call_terminate",
+    "__clang_call_terminate", "mainCRTStartup", "WinMainCRTStartup", "DllMainCRTStartup", "__tmainCRTStartup", "__main",
 ];
 
 const RUNTIME_PREFIXES: &[&str] =
-    &["__libc_", "__cxa_", "__gxx_", "__gcc_", "_Unwind_", "_dl_", "_IO_", "__x86.get_pc_thunk", "__rust_"];
+    &["__libc_", "__cxa_", "__gxx_", "__gcc_", "_Unwind_", "_dl_", "_IO_", "__x86.get_pc_thunk", "__rust_", "__mingw_"];
 const STANDARD_NAMESPACES: &[&str] = &["std::", "__gnu_cxx::", "__cxxabiv1::", "core::", "alloc::"];
 
 /// The behaviour of the standard function with this mangled name.
-pub(super) fn behaviour(name: &str) -> Option<Behaviour> {
+pub(super) fn behaviour(layout: &Layout, name: &str) -> Option<Behaviour> {
     // libstdc++ and libc++ have a `std::__throw_…` for each standard exception.
     let throws = (name.starts_with("_ZSt") || name.starts_with("_ZNSt3__1")) && {
         let length_first = name.trim_start_matches("_ZSt").trim_start_matches("_ZNSt3__1");
         length_first.trim_start_matches(|c: char| c.is_ascii_digit()).starts_with("__throw_")
     };
     match name {
+        // On macOS and the BSDs, `__error` gives the address of `errno`.
+        "__error" if !layout.is_linux => None,
         "error" | "error_at_line" | "__error" | "__error_at_line" => Some(Behaviour::ExitsWithStatus),
-        _ if throws || NEVER_RETURN.contains(&name) => Some(Behaviour::NeverReturns),
+        _ if throws
+            || THROW_ON_WINDOWS.iter().any(|prefix| name.starts_with(prefix))
+            || NEVER_RETURN.contains(&name) =>
+        {
+            Some(Behaviour::NeverReturns)
+        }
+        _ if layout.windows && NEVER_RETURN_ON_WINDOWS.contains(&name) => Some(Behaviour::NeverReturns),
         _ => None,
     }
 }

@@ -8,8 +8,8 @@ mod x86;
 pub(crate) use abi::{Abi, Convention, RegisterSet};
 pub(crate) use decoded::{Access, Decoded, Flow, Number, Operand, OperandKind, Reference, Role, Target, Text};
 
-use crate::Addr;
 use crate::ir::{Code, Register, RegisterDictionary};
+use crate::{Addr, Span};
 
 /// The most bytes that any architecture needs to decode one instruction.
 pub(crate) const LONGEST_INSTRUCTION: usize = 15;
@@ -51,6 +51,9 @@ pub(crate) trait Architecture: Sync + std::panic::RefUnwindSafe {
 
     /// The linker's stubs in `bytes`, each with the slot that it jumps through. `table` is the address of the GOT.
     fn import_stubs(&self, bytes: &[u8], addr: Addr, table: Option<Addr>) -> Vec<(Addr, Addr)>;
+
+    /// The jumps in `bytes` that look like a Windows linker's thunks, each with the slot that it goes through.
+    fn import_thunks(&self, bytes: &[u8], addr: Addr) -> Vec<(Span, Addr)>;
 
     /// Whether compilers begin functions with these bytes.
     fn is_prologue(&self, bytes: &[u8]) -> bool;

@@ -35,8 +35,7 @@ pub(crate) struct Layout {
     pub offset_table: Option<Addr>,
     /// Where the linker's stubs are expected.
     pub stub_areas: Vec<Span>,
-    /// Whether those hold nothing but the linker's code.
-    pub stub_areas_are_exact: bool,
+    pub stub_style: StubStyle,
     /// Writable memory that the loader protects once it has relocated it.
     pub protected: Span,
     /// Where the loader starts code, sorted.
@@ -44,6 +43,7 @@ pub(crate) struct Layout {
     /// Defined symbols, by address, and at one address the best name first.
     pub symbols: Vec<Symbol>,
     pub imports: Vec<Import>,
+    pub forwarders: Vec<Forwarder>,
     /// By address, one an address.
     pub relocations: Vec<Relocation>,
     /// Sorted and disjoint.
@@ -56,6 +56,18 @@ pub(crate) struct Layout {
     pub structure: Vec<Range<usize>>,
     /// Stands for all of the above.
     pub fingerprint: Fingerprint,
+}
+
+/// What the stub areas hold.
+#[derive(Debug, Default)]
+pub(crate) enum StubStyle {
+    /// A PLT, and nothing else.
+    Table,
+    /// A PLT somewhere among the program's code.
+    #[default]
+    HiddenTable,
+    /// Lone jumps through a slot, anywhere among the program's code.
+    Thunks,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -97,6 +109,7 @@ pub(crate) enum StartKind {
     Entry,
     Init,
     Fini,
+    /// In a list of constructors or TLS callbacks.
     InitArray,
     FiniArray,
     /// Chooses the implementation of an indirect function.
@@ -133,6 +146,14 @@ pub(crate) struct Import {
     pub weak: bool,
     /// Where the loader puts its address, or for a copied object the object itself.
     pub slot: Option<Addr>,
+}
+
+/// An export that another library provides.
+#[derive(Debug)]
+pub(crate) struct Forwarder {
+    pub name: Name,
+    /// As in `NTDLL.RtlAllocateHeap`.
+    pub target: Box<str>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -263,6 +284,16 @@ impl Layout {
     pub fn number(&self, bytes: &[u8]) -> u64 {
         let append = |number: u64, byte: &u8| number << 8 | u64::from(*byte);
         if self.big_endian { bytes.iter().fold(0, append) } else { bytes.iter().rev().fold(0, append) }
+    }
+
+    /// The number in the `size` bytes at `offset` of `record`; 0 if that is too short.
+    pub(super) fn field(&self, record: &[u8], offset: usize, size: usize) -> u64 {
+        record.get(offset..).and_then(|rest| rest.get(..size)).map_or(0, |bytes| self.number(bytes))
+    }
+
+    /// The highest number that a pointer holds.
+    pub(super) fn pointer_mask(&self) -> u64 {
+        u64::MAX >> (64 - 8 * self.pointer_size)
     }
 }
 

@@ -3,6 +3,9 @@
 mod elf;
 mod layout;
 mod name;
+mod order;
+mod pe;
+mod placement;
 mod source;
 mod unwind;
 
@@ -12,7 +15,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-pub(crate) use layout::{Binding, Import, Layout, Region, StartKind, Symbol, SymbolKind, UnwindEntry};
+pub(crate) use layout::{Binding, Import, Layout, Region, StartKind, StubStyle, Symbol, SymbolKind, UnwindEntry};
 pub(crate) use name::Name;
 
 use crate::fingerprint::Fingerprint;
@@ -50,6 +53,7 @@ impl Image {
         let mut layout = match &file[..] {
             [] => return Err(malformed("the file is empty")),
             [0x7f, b'E', b'L', b'F', ..] => elf::load(&file, &options)?,
+            [b'M', b'Z', ..] => pe::load(&file, &options)?,
             other => return Err(foreign(other)),
         };
         let seed = Fingerprint::of(&(&options, file.len()));
@@ -143,7 +147,6 @@ fn malformed(why: impl Into<String>) -> Error {
 
 fn foreign(file: &[u8]) -> Error {
     let what = match file {
-        [b'M', b'Z', ..] => "a PE file",
         [0xce | 0xcf, 0xfa, 0xed, 0xfe, ..] | [0xca, 0xfe, 0xba, 0xbe, ..] => "a Mach-O file or a Java class",
         [b'#', b'!', ..] => "a script",
         [b'!', b'<', b'a', b'r', b'c', b'h', b'>', ..] => "an archive",

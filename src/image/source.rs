@@ -47,6 +47,19 @@ impl<'a> Source<'a> {
         self.at(region.offset_of(addr) as u64, size)
     }
 
+    /// The number in the `size` bytes at `addr`.
+    pub fn number(&self, layout: &Layout, addr: Addr, size: u64) -> Option<u64> {
+        self.mapped(layout, addr, size).map(|bytes| layout.number(bytes))
+    }
+
+    /// The string at `addr` that ends in a zero.
+    pub fn string(&self, layout: &Layout, addr: Addr) -> Option<Box<str>> {
+        let (rest, budget) = (self.peek(layout, addr)?, self.name_budget.get());
+        let name = self.name(rest, 0);
+        self.mapped(layout, addr, (budget - self.name_budget.get() + 1).min(rest.len()) as u64);
+        Some(name)
+    }
+
     /// The bytes from `addr` to the end of its region, for a table whose size only reading it tells. The caller then
     /// claims what it used with [`Source::mapped`].
     pub fn peek(&self, layout: &Layout, addr: Addr) -> Option<&'a [u8]> {

@@ -60,8 +60,7 @@ pub(super) fn load(source: &Source, layout: &mut Layout, Span { start, end }: Sp
         });
         let Ok(description) = parsed.inspect_err(|error| damage = Some(*error)) else { continue };
         let span = Span::sized(Addr(description.initial_address()) + bias, description.len());
-        let region = layout.region(span.start).filter(|region| region.permissions.execute);
-        let Some(mut span) = region.and_then(|region| region.filled().intersection(span)) else { continue };
+        let Some(mut span) = layout.executable_part(span) else { continue };
         // The unwinder looks one byte before a return address, so a signal trampoline's entry starts a byte early.
         if description.is_signal_trampoline() && span.start.0 % 2 == 1 && span.size() > 1 {
             span.start = span.start + 1;
@@ -75,17 +74,9 @@ pub(super) fn load(source: &Source, layout: &mut Layout, Span { start, end }: Sp
         });
     }
     layout.problems.extend(damage.map(|error| format!("the unwind table is damaged: {error}")));
-    layout.unwind.sort_by_key(|entry| entry.span);
-    layout.unwind.dedup_by(|next, last| {
-        if last.span.start != next.span.start {
-            last.span.end = last.span.end.min(next.span.start);
-        }
-        last.span.start == next.span.start
-    });
     let personalities = commons.values().flatten().filter_map(|common| common.personality());
-    layout.personalities = personalities.map(|pointer| Addr(pointer.pointer()) + bias).collect();
-    layout.personalities.sort_unstable();
-    layout.personalities.dedup();
+    layout.personalities.extend(personalities.map(|pointer| Addr(pointer.pointer()) + bias));
+    layout.order_unwind();
 }
 
 /// How many of `bytes` belong to entries that start before offset `limit`, with the zero that may end them.
@@ -124,7 +115,7 @@ fn continues_frame<'a>(
 }
 
 /// Reads the call-site table of the language-specific data area at `table`, for the code at `start`.
-fn landing_pads(
+pub(super) fn landing_pads(
     source: &Source,
     layout: &Layout,
     table: Addr,

@@ -98,6 +98,11 @@ impl State {
         self.stores.list.iter().map(|(address, value)| (address, value))
     }
 
+    /// Gives a whole cell a value that equals no other.
+    pub fn forget(&mut self, cell: Register) {
+        self.cells.set(cell.cell(), Expr::any(cell.width()));
+    }
+
     /// The value of a whole cell.
     pub fn cell(&self, cell: Register) -> Expr {
         self.cells.get(cell)

@@ -1,7 +1,7 @@
 //! Instruction sequences that linkers and compilers are known to emit.
 
 use super::word::{Word, fits};
-use crate::Addr;
+use crate::{Addr, Span};
 
 const NOP: Word = Word(0xd503_201f);
 const BTI_C: Word = Word(0xd503_245f);
@@ -9,6 +9,7 @@ const BTI_JC: Word = Word(0xd503_24df);
 const PACIASP: Word = Word(0xd503_233f);
 const PACIBSP: Word = Word(0xd503_237f);
 const AUTIA1716: Word = Word(0xd503_219f);
+const BR_X16: Word = Word(0xd61f_0200);
 const BR_X17: Word = Word(0xd61f_0220);
 /// `stp x16, x30, [sp, #-16]!`, after which the PLT's header goes on like an entry.
 const SAVE_FOR_RESOLVER: Word = Word(0xa9bf_7bf0);
@@ -40,4 +41,17 @@ pub(super) fn import_stubs(bytes: &[u8], addr: Addr) -> Vec<(Addr, Addr)> {
             .then(|| (if before == Some(BTI_C) { Addr(here.0.wrapping_sub(4)) } else { here }, slot))
     };
     ((addr.0.wrapping_neg() % 4) as usize..bytes.len()).step_by(Word::SIZE).filter_map(stub).collect()
+}
+
+/// Finds `adrp x16, page; ldr x16, [x16, #n]; br x16`.
+pub(super) fn import_thunks(bytes: &[u8], addr: Addr) -> Vec<(Span, Addr)> {
+    let word = |offset: usize| Word::first(bytes.get(offset..)?);
+    let thunk = |offset: usize| {
+        word(offset + 8).filter(|&jump| jump == BR_X16)?;
+        let page = word(offset).filter(|&adrp| fits!(adrp, "1..10000 ................... 10000"))?;
+        let load = word(offset + 4).filter(|&ldr| fits!(ldr, "11111001 01 ............ 10000 10000"))?;
+        let here = addr + offset as u64;
+        Some((Span::sized(here, 12), page.relative(here)?.target + u64::from(load.field(10, 12)) * 8))
+    };
+    ((addr.0.wrapping_neg() % 4) as usize..bytes.len()).step_by(Word::SIZE).filter_map(thunk).collect()
 }

@@ -14,8 +14,8 @@ mod tests;
 mod word;
 
 use super::{Abi, Architecture, Decoded, Flow, Number, Operand, Target, Text};
-use crate::Addr;
 use crate::ir::{Code, Register, RegisterDictionary};
+use crate::{Addr, Span};
 use word::Word;
 
 /// The A64 instruction set.
@@ -69,6 +69,10 @@ impl Architecture for AArch64 {
 
     fn import_stubs(&self, bytes: &[u8], addr: Addr, _: Option<Addr>) -> Vec<(Addr, Addr)> {
         idioms::import_stubs(bytes, addr)
+    }
+
+    fn import_thunks(&self, bytes: &[u8], addr: Addr) -> Vec<(Span, Addr)> {
+        idioms::import_thunks(bytes, addr)
     }
 
     fn is_prologue(&self, bytes: &[u8]) -> bool {

@@ -1,6 +1,6 @@
 //! Byte sequences that linkers and compilers are known to emit.
 
-use crate::Addr;
+use crate::{Addr, Span};
 
 const BND: &[u8] = &[0xf2];
 
@@ -15,6 +15,32 @@ pub(super) fn import_stubs(bytes: &[u8], addr: Addr, bitness: u32, table: Option
         offset += found.map_or(8, |(_, size)| size.next_multiple_of(8));
     }
     stubs
+}
+
+/// Finds `jmp [slot]` where it stands alone. The same instruction ends a function that tail-calls an import, so what
+/// comes before has to be another thunk, padding, or an instruction that control does not pass.
+pub(super) fn import_thunks(bytes: &[u8], addr: Addr, bitness: u32) -> Vec<(Span, Addr)> {
+    let mut thunks: Vec<(Span, Addr)> = Vec::new();
+    for offset in memchr::memmem::find_iter(bytes, &[0xff, 0x25]) {
+        let Some((displacement, after)) = bytes[offset + 2..].split_first_chunk() else { break };
+        let span = Span::sized(addr + offset as u64, 6);
+        let is_followed = matches!(after, [0xff, 0x25, ..] | [0x90, 0x90, 0xff, 0x25, ..]);
+        let stands_alone = match bytes[..offset] {
+            _ if thunks.last().is_some_and(|(last, _)| last.end == span.start) => true,
+            [] | [.., 0xcc] => true,
+            [.., 0x90] => is_followed || span.start.0.is_multiple_of(4),
+            [.., 0xc3] | [.., 0xc2, _, 0] | [.., 0xeb, _] | [.., 0xe8 | 0xe9, _, _, _, _] => {
+                is_followed || span.start.0.is_multiple_of(16)
+            }
+            _ => is_followed && span.start.0.is_multiple_of(16),
+        };
+        let slot = match bitness {
+            64 => span.end + i32::from_le_bytes(*displacement) as u64,
+            _ => Addr(u32::from_le_bytes(*displacement).into()),
+        };
+        thunks.extend(stands_alone.then_some((span, slot)));
+    }
+    thunks
 }
 
 pub(super) fn is_prologue(bytes: &[u8]) -> bool {

@@ -11,8 +11,8 @@ mod registers;
 use iced_x86::{Decoder, DecoderOptions};
 
 use super::{Abi, Architecture, Decoded, Number, Operand, Text};
-use crate::Addr;
 use crate::ir::{Code, Register, RegisterDictionary};
+use crate::{Addr, Span};
 use registers::Registers;
 
 /// The instruction set in one of its modes.
@@ -79,6 +79,10 @@ impl Architecture for X86 {
 
     fn import_stubs(&self, bytes: &[u8], addr: Addr, table: Option<Addr>) -> Vec<(Addr, Addr)> {
         idioms::import_stubs(bytes, addr, self.bitness, table)
+    }
+
+    fn import_thunks(&self, bytes: &[u8], addr: Addr) -> Vec<(Span, Addr)> {
+        idioms::import_thunks(bytes, addr, self.bitness)
     }
 
     fn is_prologue(&self, bytes: &[u8]) -> bool {

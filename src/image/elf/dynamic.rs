@@ -108,6 +108,6 @@ impl<'a> Loader<'a> {
     }
 
     pub(super) fn number_at(&self, addr: Addr, size: u64) -> Option<u64> {
-        self.source.mapped(&self.layout, addr, size).map(|bytes| self.layout.number(bytes))
+        self.source.number(&self.layout, addr, size)
     }
 }

@@ -139,12 +139,7 @@ impl<'a> Loader<'a> {
                 self.layout.starts.extend(target.map(|target| (target, kind)));
             }
         }
-        let layout = &mut self.layout;
-        if let Some(entry) = layout.entry().filter(|entry| !layout.is_executable(*entry)) {
-            layout.problems.push(format!("the entry point {entry} is not in executable memory"));
-        }
-        layout.starts.sort_unstable();
-        layout.starts.dedup();
+        self.layout.order_starts();
     }
 
     /// Returns what had to be searched to find the table.

@@ -82,16 +82,8 @@ impl Loader<'_> {
             }
             relocations.push(relocation);
         }
-        // Of two at one address, the one applied last stays.
-        relocations.reverse();
-        relocations.sort_by_key(|relocation| relocation.addr);
-        relocations.dedup_by_key(|relocation| relocation.addr);
-        for relocation in &relocations {
-            if let Binding::Import(import) = relocation.binding {
-                self.layout.imports[import as usize].slot.get_or_insert(relocation.addr);
-            }
-        }
         self.layout.relocations = relocations;
+        self.layout.order_relocations();
     }
 
     fn relocation(&self, entry: &Reloc, action: Action, symbol: DynamicSymbol) -> Relocation {
@@ -106,7 +98,7 @@ impl Loader<'_> {
             (Action::Absolute, _) => (symbol.addr.zip(addend()).map(|(addr, addend)| addr + addend), Binding::Local),
             _ => (symbol.addr, Binding::Local),
         };
-        let target = target.map(|target| Addr(target.0 & u64::MAX >> (64 - 8 * size)));
+        let target = target.map(|target| Addr(target.0 & self.layout.pointer_mask()));
         let linkers = matches!(action, Action::JumpSlot | Action::GlobalData | Action::Resolve);
         Relocation { addr, kind: self.kind_name(entry.r_type), target, size, binding, linkers }
     }

@@ -5,7 +5,7 @@ use goblin::elf::section_header::{self as kinds, SHF_TLS, SHN_XINDEX, SHT_NOBITS
 
 use super::Loader;
 use crate::Span;
-use crate::image::layout::{Permissions, Section};
+use crate::image::layout::{Permissions, Section, StubStyle};
 
 /// Sections of these names hold tables for the unwinder and the loader, not the program's own data.
 const NOT_DATA: [&str; 4] = [".eh_frame", ".eh_frame_hdr", ".gcc_except_table", ".sframe"];
@@ -73,7 +73,7 @@ impl<'a> Loader<'a> {
         self.layout.data = data.iter().flat_map(|span| span.without(&code)).collect();
         let stubs = self.sections(|section| section.name.starts_with(".plt") || &*section.name == ".iplt");
         self.layout.stub_areas = self.mapped(stubs, true);
-        (self.layout.code, self.layout.stub_areas_are_exact) = (code, true);
+        (self.layout.code, self.layout.stub_style) = (code, StubStyle::Table);
     }
 
     /// Some linkers put the loader's tables, the code and the constants in one executable segment, in that order.

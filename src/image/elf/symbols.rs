@@ -1,7 +1,5 @@
 //! The static and dynamic symbol tables.
 
-use std::cmp::Reverse;
-
 use goblin::elf::dynamic::DT_SYMTAB;
 use goblin::elf::section_header::{SHN_ABS, SHN_UNDEF, SHT_SYMTAB};
 use goblin::elf::sym::{self, Sym, Symtab};
@@ -51,7 +49,7 @@ impl Loader<'_> {
             }
             symbols.push(DynamicSymbol { addr, indirect: entry.st_type() == sym::STT_GNU_IFUNC, import });
         }
-        self.order_symbols();
+        self.layout.order_symbols();
         symbols
     }
 
@@ -99,28 +97,6 @@ impl Loader<'_> {
             binding,
             exported,
         })
-    }
-
-    /// Merges a symbol that both tables have, and puts the name that a programmer would use first: `malloc` before
-    /// `__libc_malloc`, `free` before the obsolete `cfree`.
-    fn order_symbols(&mut self) {
-        let symbols = &mut self.layout.symbols;
-        symbols.sort_by(|a, b| {
-            (a.addr, a.name.raw(), Reverse(a.exported)).cmp(&(b.addr, b.name.raw(), Reverse(b.exported)))
-        });
-        symbols.dedup_by(|next, last| next.addr == last.addr && next.name.raw() == last.name.raw());
-        symbols.sort_by_key(|symbol| {
-            let name = symbol.name.raw();
-            let underscores = name.bytes().take_while(|byte| *byte == b'_').count();
-            (
-                symbol.addr,
-                symbol.kind == SymbolKind::Label,
-                symbol.binding == "compat",
-                underscores,
-                symbol.binding == "local",
-                name.len(),
-            )
-        });
     }
 }
 

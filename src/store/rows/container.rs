@@ -56,8 +56,12 @@ fn names(db: &dyn Db, layout: &Layout, batch: &mut Batch) {
         let (name, kind) = (&symbol.name, symbol.kind.name());
         row!(batch, Symbols: symbol.addr, symbol.size, name.readable(), name.mangled(), kind, symbol.binding);
         if symbol.exported {
-            row!(batch, Exports: symbol.addr, symbol.size, name.readable(), name.mangled(), kind);
+            row!(batch, Exports: symbol.addr, symbol.size, name.readable(), name.mangled(), kind, None::<&str>);
         }
+    }
+    for forwarder in &layout.forwarders {
+        let name = &forwarder.name;
+        row!(batch, Exports: None::<Addr>, 0u64, name.readable(), name.mangled(), "forwarder", &*forwarder.target);
     }
     let stubs = analysis::first_stubs(layout, analysis::stubs(db));
     for (index, import) in (0..).zip(&layout.imports) {

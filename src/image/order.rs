@@ -1,0 +1,86 @@
+//! Brings what a loader has gathered into the order that [`Layout`] promises.
+
+use std::cmp::Reverse;
+
+use super::{Binding, Layout, SymbolKind};
+use crate::Span;
+
+/// Tables are aligned to at most this, so a smaller gap between two holds nothing.
+const TABLE_ALIGNMENT: u64 = 8;
+
+impl Layout {
+    /// Merges a symbol that two tables have, and puts the name that a programmer would use first: `malloc` before
+    /// `__libc_malloc`, `free` before the obsolete `cfree`.
+    pub(super) fn order_symbols(&mut self) {
+        let symbols = &mut self.symbols;
+        symbols.sort_by(|a, b| {
+            (a.addr, a.name.raw(), Reverse(a.exported)).cmp(&(b.addr, b.name.raw(), Reverse(b.exported)))
+        });
+        symbols.dedup_by(|next, last| next.addr == last.addr && next.name.raw() == last.name.raw());
+        symbols.sort_by_key(|symbol| {
+            let name = symbol.name.raw();
+            let underscores = name.bytes().take_while(|byte| *byte == b'_').count();
+            (
+                symbol.addr,
+                symbol.kind == SymbolKind::Label,
+                symbol.binding == "compat",
+                underscores,
+                symbol.binding == "local",
+                name.len(),
+            )
+        });
+    }
+
+    /// Of two relocations at one address, the one applied last stays. An import without a slot gets its first.
+    pub(super) fn order_relocations(&mut self) {
+        self.relocations.reverse();
+        self.relocations.sort_by_key(|relocation| relocation.addr);
+        self.relocations.dedup_by_key(|relocation| relocation.addr);
+        for relocation in &self.relocations {
+            if let Binding::Import(import) = relocation.binding {
+                self.imports[import as usize].slot.get_or_insert(relocation.addr);
+            }
+        }
+    }
+
+    pub(super) fn order_starts(&mut self) {
+        if let Some(entry) = self.entry().filter(|entry| !self.is_executable(*entry)) {
+            self.problems.push(format!("the entry point {entry} is not in executable memory"));
+        }
+        self.starts.sort_unstable();
+        self.starts.dedup();
+    }
+
+    /// Cuts each unwind entry short at the next.
+    pub(super) fn order_unwind(&mut self) {
+        self.unwind.sort_by_key(|entry| entry.span);
+        self.unwind.dedup_by(|next, last| {
+            if last.span.start != next.span.start {
+                last.span.end = last.span.end.min(next.span.start);
+            }
+            last.span.start == next.span.start
+        });
+        self.personalities.sort_unstable();
+        self.personalities.dedup();
+    }
+
+    /// The part of `span` that the file fills with executable bytes, if it starts in them.
+    pub(super) fn executable_part(&self, span: Span) -> Option<Span> {
+        self.region(span.start).filter(|region| region.permissions.execute)?.filled().intersection(span)
+    }
+
+    /// Where the file's bytes at `offsets`, which are sorted and disjoint, are mapped, with the padding between them.
+    pub(super) fn tables_at(&self, offsets: &[std::ops::Range<usize>]) -> Vec<Span> {
+        let mut tables: Vec<Span> = Vec::new();
+        for region in &self.regions {
+            let first = offsets.partition_point(|range| range.end <= region.offset);
+            for span in offsets[first..].iter().map_while(|range| region.span_of(range.clone())) {
+                match tables.last_mut() {
+                    Some(last) if span.start - last.end < TABLE_ALIGNMENT => last.end = span.end,
+                    _ => tables.push(span),
+                }
+            }
+        }
+        tables
+    }
+}

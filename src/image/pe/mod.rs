@@ -1,0 +1,166 @@
+//! PE32 and PE32+ images, as Microsoft's "PE Format" describes them.
+//!
+//! Windows maps sections and follows the data directories, so those decide. Its tables hold addresses relative to the
+//! image's base (RVAs), and only the words that base relocations name hold absolute ones.
+
+mod exceptions;
+mod imports;
+mod relocations;
+mod sections;
+mod starts;
+mod symbols;
+
+use goblin::pe::characteristic::{IMAGE_FILE_DLL, IMAGE_FILE_RELOCS_STRIPPED};
+use goblin::pe::header::{self, CoffHeader};
+
+use super::layout::StubStyle;
+use super::source::Source;
+use super::{Layout, LoadOptions, malformed, placement};
+use crate::{Addr, Error, ErrorKind, Result, Span};
+
+const DYNAMIC_BASE: u64 = 0x40;
+
+/// The data directories that binq reads, by their indices.
+#[derive(Clone, Copy)]
+enum Directory {
+    Export = 0,
+    Import = 1,
+    Exception = 3,
+    BaseRelocation = 5,
+    Tls = 9,
+    DelayImport = 13,
+}
+
+/// A file on its way to a [`Layout`].
+struct Loader<'a> {
+    source: Source<'a>,
+    header: CoffHeader,
+    optional_header: &'a [u8],
+    /// The offset of the section table.
+    section_table: u64,
+    /// The strings after the COFF symbols, which also hold the long names of sections.
+    strings: &'a [u8],
+    /// Where RVA 0 is in memory.
+    base: Addr,
+    /// What `--base` adds to the file's absolute addresses.
+    bias: u64,
+    layout: Layout,
+}
+
+pub(super) fn load(file: &[u8], options: &LoadOptions) -> Result<Layout> {
+    let mut loader = Loader::new(file)?;
+    loader.place(options)?;
+    loader.load_sections()?;
+    let slots = loader.load_imports();
+    loader.load_exports();
+    loader.load_exceptions();
+    let constructors = loader.load_constructors();
+    loader.divide_code_from_data(constructors);
+    loader.load_relocations(slots);
+    loader.load_starts();
+    loader.load_symbols();
+    loader.describe();
+    let Loader { source, mut layout, .. } = loader;
+    source.finish(&mut layout);
+    Ok(layout)
+}
+
+impl<'a> Loader<'a> {
+    fn new(file: &'a [u8]) -> Result<Loader<'a>> {
+        let source = Source::new(file);
+        let mut layout = Layout { windows: true, stub_style: StubStyle::Thunks, ..Layout::default() };
+        let truncated = || malformed("the file is truncated inside its PE headers");
+        let start = layout.field(source.at(0, 0x40).ok_or_else(truncated)?, 0x3c, 4);
+        if source.at(start, 4) != Some(b"PE\0\0") {
+            let error = Error::new(
+                ErrorKind::Unsupported,
+                "this is a program for DOS or 16-bit Windows, or a PE file that is cut short",
+            );
+            return Err(error.with_hint("`--raw --arch NAME` loads any file as plain bytes"));
+        }
+        let bytes = source.at(start + 4, header::SIZEOF_COFF_HEADER as u64).ok_or_else(truncated)?;
+        let header = CoffHeader::parse(bytes, &mut 0).map_err(|_| truncated())?;
+        let start = start + 4 + bytes.len() as u64;
+        // The stated size only says where the section table is. Windows reads the fields even where the two overlap.
+        let optional_header = source.at(start, (source.size() - start).min(240)).ok_or_else(truncated)?;
+        (layout.format, layout.pointer_size) = match layout.field(optional_header, 0, 2) {
+            _ if optional_header.len() < 96 => return Err(truncated()),
+            0x10b => ("PE32", 4),
+            0x20b => ("PE32+", 8),
+            other => return Err(malformed(format!("its optional header has the unknown magic number {other:#x}"))),
+        };
+        layout.architecture = architecture(header.machine);
+        let section_table = start + u64::from(header.size_of_optional_header);
+        Ok(Loader { source, header, optional_header, section_table, strings: &[], base: Addr(0), bias: 0, layout })
+    }
+
+    fn place(&mut self, options: &LoadOptions) -> Result<()> {
+        let own = Addr(if self.is_wide() { self.field(24, 8) } else { self.field(28, 4) });
+        let fixed = (!self.is_movable()).then_some("it has no base relocations");
+        self.bias = placement::bias(&self.layout, options, Span::sized(own, self.field(56, 4)), fixed)?;
+        self.base = own + self.bias;
+        Ok(())
+    }
+
+    fn is_wide(&self) -> bool {
+        self.layout.pointer_size == 8
+    }
+
+    /// An image that needs no relocations says that it can move by asking for a random base.
+    fn is_movable(&self) -> bool {
+        let asks = self.field(70, 2) & DYNAMIC_BASE != 0 || self.header.characteristics & IMAGE_FILE_DLL != 0;
+        self.header.characteristics & IMAGE_FILE_RELOCS_STRIPPED == 0
+            && (asks || self.directory(Directory::BaseRelocation).is_some())
+    }
+
+    /// A field of the optional header.
+    fn field(&self, offset: usize, size: usize) -> u64 {
+        self.layout.field(self.optional_header, offset, size)
+    }
+
+    fn directory(&self, directory: Directory) -> Option<Span> {
+        let (index, count_field) = (directory as usize, if self.is_wide() { 108 } else { 92 });
+        let entry = count_field + 4 + 8 * index;
+        let start = Some(self.field(entry, 4)).filter(|start| *start != 0 && self.field(count_field, 4) > index as u64);
+        start.map(|start| Span::sized(self.base + start, self.field(entry + 4, 4)))
+    }
+
+    /// The address that the RVA at `offset` in `record` stands for.
+    fn relative(&self, record: &[u8], offset: usize) -> Addr {
+        self.base + self.layout.field(record, offset, 4)
+    }
+
+    fn bytes(&self, addr: Addr, size: u64) -> Option<&'a [u8]> {
+        self.source.mapped(&self.layout, addr, size)
+    }
+
+    /// The number as wide as a pointer at `addr`.
+    fn word(&self, addr: Addr) -> Option<u64> {
+        self.source.number(&self.layout, addr, self.layout.pointer_size.into())
+    }
+
+    fn describe(&mut self) {
+        // 64-bit code is relative to the instruction, but for the rare `movabs`, which then has a relocation.
+        let in_code = |layout: &Layout| layout.relocations.iter().any(|it| layout.code_at(it.addr).is_some());
+        self.layout.position_independent = self.is_wide() && self.is_movable() && !in_code(&self.layout);
+        self.layout.kind = match self.field(68, 2) {
+            1 => "driver",
+            10..=13 => "EFI program",
+            _ if self.header.characteristics & IMAGE_FILE_DLL != 0 => "shared library",
+            _ => "executable",
+        };
+    }
+}
+
+fn architecture(machine: u16) -> String {
+    match machine {
+        header::COFF_MACHINE_X86_64 => "x86-64".into(),
+        header::COFF_MACHINE_X86 => "x86".into(),
+        header::COFF_MACHINE_ARM64 => "aarch64".into(),
+        header::COFF_MACHINE_ARMNT => "arm".into(),
+        other => match header::machine_to_str(other) {
+            name if name.contains("UNKNOWN") => format!("machine {other:#x}"),
+            name => name.to_lowercase(),
+        },
+    }
+}
