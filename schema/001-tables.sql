@@ -64,7 +64,7 @@ CREATE TABLE imports (
 CREATE TABLE relocations (
   addr   INTEGER PRIMARY KEY, -- @ the word
   kind   TEXT NOT NULL,       -- as in RELATIVE, RELR, IRELATIVE, GLOB_DAT, JUMP_SLOT
-  target INTEGER,             -- @ what it then points at, if that is in this file; for IRELATIVE, the resolver
+  target INTEGER,             -- @ what it then points at, if that is in this file; for IRELATIVE, the resolver; in code, its symbol
   symbol TEXT                 -- the import that it then points at
 );
 
@@ -246,6 +246,12 @@ CREATE VIEW data_owners (
 
 -- The binary as it was before any patch.
 CREATE TABLE binq_file (
+  file_offset INTEGER PRIMARY KEY, -- where these bytes start
+  bytes       BLOB NOT NULL        -- up to a mebibyte
+);
+
+-- The separate file of symbols and DWARF that the project was made with, if there was one.
+CREATE TABLE binq_debug_file (
   file_offset INTEGER PRIMARY KEY, -- where these bytes start
   bytes       BLOB NOT NULL        -- up to a mebibyte
 );

@@ -100,6 +100,15 @@ CREATE TABLE uninitialized_reads (
   PRIMARY KEY (function, site, register)
 ) WITHOUT ROWID;
 
+-- Where in the source each run of code comes from, by DWARF.
+CREATE TABLE source_lines (
+  addr     INTEGER UNIQUE,   -- @ where the run starts; NULL in the one row that reports damage, with that in file
+  size     INTEGER NOT NULL, -- bytes
+  file     TEXT,             -- its path when it was compiled
+  line     INTEGER,          -- from 1; NULL for code that the compiler attributes to no line
+  column   INTEGER           -- from 1; NULL if the compiler does not say
+);
+
 -- The operands of each instruction.
 CREATE TABLE operands (
   addr           INTEGER NOT NULL, -- @ the instruction

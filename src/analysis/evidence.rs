@@ -20,6 +20,8 @@ pub enum Reason {
     ExceptionHandler,
     /// An unwind entry starts there.
     UnwindEntry,
+    /// The linker's table of function starts has it.
+    FunctionStart,
     /// A function calls it.
     CallTarget,
     /// A thunk jumps to it.
@@ -52,7 +54,7 @@ pub(crate) struct Evidence {
     pub source: Option<Addr>,
 }
 
-const WORDS: [(Reason, &str); 16] = [
+const WORDS: [(Reason, &str); 17] = [
     (Reason::UserDefined, "user_defined"),
     (Reason::EntryPoint, "entry_point"),
     (Reason::Import, "import"),
@@ -60,6 +62,7 @@ const WORDS: [(Reason, &str); 16] = [
     (Reason::Symbol, "symbol"),
     (Reason::ExceptionHandler, "exception_handler"),
     (Reason::UnwindEntry, "unwind_entry"),
+    (Reason::FunctionStart, "function_start"),
     (Reason::CallTarget, "call_target"),
     (Reason::ThunkTarget, "thunk_target"),
     (Reason::DataPointer, "data_pointer"),
@@ -106,6 +109,7 @@ impl Evidence {
             (Reason::Symbol, _) => "a function symbol names it".into(),
             (Reason::ExceptionHandler, _) => "the unwinder runs it".into(),
             (Reason::UnwindEntry, _) => "an unwind entry starts here".into(),
+            (Reason::FunctionStart, _) => "the linker lists it as a function".into(),
             (Reason::CallTarget, _) => format!("the function at {source} calls it"),
             (Reason::ThunkTarget, _) => format!("the thunk at {source} jumps to it"),
             (Reason::DataPointer, _) => format!("the pointer at {source} points at it"),

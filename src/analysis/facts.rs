@@ -37,13 +37,19 @@ pub(crate) struct Known {
 /// The import stubs, each with its slot. Finding them decodes nothing.
 #[salsa::tracked]
 pub(crate) fn stubs(db: &dyn Db) -> Vec<(Addr, Addr)> {
-    let Some(code) = Code::new(db) else { return Vec::new() };
-    let layout = code.memory.layout;
-    if matches!(layout.stub_style, StubStyle::Thunks) {
-        return thunks(db).iter().map(|(span, slot)| (span.start, *slot)).collect();
-    }
-    let found = |area: &Span| code.architecture.import_stubs(&code.memory.read(*area), area.start, layout.offset_table);
-    layout.stub_areas.iter().flat_map(found).filter(|(_, slot)| layout.is_linker_slot(*slot)).collect()
+    let layout = layout(db);
+    let mut stubs = match (&layout.stub_style, Code::new(db)) {
+        (StubStyle::Listed(stubs), _) => stubs.clone(),
+        (StubStyle::Thunks, _) => thunks(db).iter().map(|(span, slot)| (span.start, *slot)).collect(),
+        (_, None) => Vec::new(),
+        (_, Some(code)) => {
+            let found =
+                |area: &Span| code.architecture.import_stubs(&code.memory.read(*area), area.start, layout.offset_table);
+            layout.stub_areas.iter().flat_map(found).collect()
+        }
+    };
+    stubs.retain(|(_, slot)| layout.is_linker_slot(*slot));
+    stubs
 }
 
 /// The stubs of a PE file. A function that does nothing but call an import looks the same, but has an unwind entry or is
@@ -67,11 +73,12 @@ pub(crate) fn known(db: &dyn Db) -> Known {
     let main = startup::find_main(db, stubs);
     let mut entries: Vec<Addr> = (layout.starts.iter().map(|(addr, _)| *addr))
         .chain(layout.symbols.iter().filter(|symbol| is_function(symbol)).map(|symbol| symbol.addr))
+        .chain(layout.function_starts.iter().copied().filter(|start| !starts_part(layout, *start)))
         .chain(stubs.iter().map(|(stub, _)| *stub))
         .chain(main)
         .collect();
     let linker_code = match layout.stub_style {
-        StubStyle::Table => layout.stub_areas.clone(),
+        StubStyle::Table | StubStyle::Listed(_) => layout.stub_areas.clone(),
         StubStyle::HiddenTable => hidden_table(layout, stubs),
         StubStyle::Thunks => thunks(db).iter().map(|(span, _)| *span).collect(),
     };
@@ -166,7 +173,7 @@ impl Known {
             return Some(format!("{}@plt", layout.symbols_at(target).first()?.name.readable()).into());
         }
         let role = layout.starts_at(addr).find_map(|kind| match kind {
-            StartKind::Entry => Some("_start"),
+            StartKind::Entry if !layout.entry_is_main => Some("_start"),
             StartKind::Init => Some("_init"),
             StartKind::Fini => Some("_fini"),
             _ => None,
@@ -200,6 +207,10 @@ fn marked_entries(db: &dyn Db) -> Vec<(Addr, Addr)> {
 
 fn entry_of_unwind(marked: &[(Addr, Addr)], start: Addr) -> Addr {
     marked.binary_search_by_key(&start, |it| it.1).map_or(start, |index| marked[index].0)
+}
+
+fn starts_part(layout: &Layout, addr: Addr) -> bool {
+    layout.unwind_at(addr).is_some_and(|entry| entry.span.start == addr && is_part(layout, entry))
 }
 
 fn is_function(symbol: &Symbol) -> bool {

@@ -45,6 +45,12 @@ const NEVER_RETURN_ON_WINDOWS: &[&str] = &[
     "?terminate@@YAXXZ", "?_Xbad_alloc@std@@YAXXZ", "?_Xbad_function_call@std@@YAXXZ",
 ];
 
+#[rustfmt::skip]
+const NEVER_RETURN_IN_LINUX: &[&str] = &[
+    "panic", "do_exit", "do_group_exit", "kthread_exit", "kthread_complete_and_exit", "__module_put_and_kthread_exit",
+    "make_task_dead", "fortify_panic", "__fortify_panic", "usercopy_abort",
+];
+
 /// Microsoft's C++ library throws through these, whose names go on with the types of their parameters.
 #[rustfmt::skip]
 const THROW_ON_WINDOWS: &[&str] = &[
@@ -81,6 +87,7 @@ pub(super) fn behaviour(layout: &Layout, name: &str) -> Option<Behaviour> {
             Some(Behaviour::NeverReturns)
         }
         _ if layout.windows && NEVER_RETURN_ON_WINDOWS.contains(&name) => Some(Behaviour::NeverReturns),
+        _ if layout.kind == "kernel module" && NEVER_RETURN_IN_LINUX.contains(&name) => Some(Behaviour::NeverReturns),
         _ => None,
     }
 }

@@ -25,6 +25,7 @@ pub(super) fn find_main(db: &dyn Db, stubs: &[(Addr, Addr)]) -> Option<Addr> {
     let named = layout.symbols.iter().find(|symbol| symbol.kind.is_code() && symbol.name.raw() == "main");
     match named {
         Some(symbol) => Some(symbol.addr),
+        None if layout.entry_is_main => layout.entry(),
         None if layout.windows => called_for_status(&code, stubs),
         None => passed_as_argument(&code),
     }

@@ -10,7 +10,7 @@ use crate::{Project, Result};
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  binq analyze /usr/bin/ls -o ls.binq")]
 pub(super) struct Analyze {
-    /// An executable or a shared library
+    /// An executable, a library, an object file or a memory image
     binary: PathBuf,
     /// The project to write [default: ./NAME.binq]
     #[arg(short, long, value_name = "FILE")]

@@ -60,9 +60,21 @@ struct Target {
 
 #[derive(Args)]
 struct Load {
-    /// Load a position-independent binary at ADDR
+    /// Load the binary at ADDR, if it can move
     #[arg(long, value_name = "ADDR", value_parser = address)]
     base: Option<Addr>,
+    /// The architecture of raw bytes, Intel HEX or S-records, or the slice of a universal file
+    #[arg(long, value_name = "NAME")]
+    arch: Option<String>,
+    /// Where the code of raw bytes, Intel HEX or S-records starts
+    #[arg(long, value_name = "ADDR", value_parser = address)]
+    entry: Option<Addr>,
+    /// Take the file for raw bytes, whatever it starts with
+    #[arg(long, requires = "arch")]
+    raw: bool,
+    /// Take symbols and DWARF from FILE
+    #[arg(long, value_name = "FILE")]
+    debug_file: Option<PathBuf>,
 }
 
 #[derive(Args)]
@@ -130,7 +142,10 @@ impl Session {
 
 impl Load {
     fn apply(&self, options: Options) -> Options {
-        self.base.into_iter().fold(options, Options::base)
+        let options = self.base.into_iter().fold(options.raw(self.raw), Options::base);
+        let options = self.arch.iter().fold(options, Options::architecture);
+        let options = self.entry.into_iter().fold(options, Options::entry);
+        self.debug_file.iter().fold(options, Options::debug_file)
     }
 }
 

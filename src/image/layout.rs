@@ -2,7 +2,10 @@
 
 use std::ops::Range;
 
+use smallvec::SmallVec;
+
 use super::Name;
+use super::debug::Debug;
 use crate::fingerprint::Fingerprint;
 use crate::{Addr, Span};
 
@@ -22,6 +25,8 @@ pub(crate) struct Layout {
     /// Whether its system calls are numbered as Linux's.
     pub is_linux: bool,
     pub interpreter: Option<Box<str>>,
+    /// What ties it to its debug file.
+    pub build_id: Option<Box<[u8]>>,
     pub libraries: Vec<Box<str>>,
     pub segments: Vec<Segment>,
     pub sections: Vec<Section>,
@@ -40,16 +45,23 @@ pub(crate) struct Layout {
     pub protected: Span,
     /// Where the loader starts code, sorted.
     pub starts: Vec<(Addr, StartKind)>,
+    /// Whether the entry point is `main` itself, which the system's own start-up code calls.
+    pub entry_is_main: bool,
+    /// The functions that the linker lists without their sizes, sorted.
+    pub function_starts: Vec<Addr>,
     /// Defined symbols, by address, and at one address the best name first.
     pub symbols: Vec<Symbol>,
     pub imports: Vec<Import>,
     pub forwarders: Vec<Forwarder>,
     /// By address, one an address.
     pub relocations: Vec<Relocation>,
+    /// By address, one an address, and none where there is a relocation.
+    pub fixups: Vec<Fixup>,
     /// Sorted and disjoint.
     pub unwind: Vec<UnwindEntry>,
     /// The routines that the unwinder calls, or the slots that point at them.
     pub personalities: Vec<Addr>,
+    pub debug: Debug,
     /// Damage that loading got past.
     pub problems: Vec<String>,
     /// The offsets of all bytes that were read to learn the above, sorted and disjoint.
@@ -68,6 +80,8 @@ pub(crate) enum StubStyle {
     HiddenTable,
     /// Lone jumps through a slot, anywhere among the program's code.
     Thunks,
+    /// Only the linker's code, with these stubs, each with its slot. Sorted.
+    Listed(Vec<(Addr, Addr)>),
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -77,7 +91,8 @@ pub(crate) struct Permissions {
     pub execute: bool,
 }
 
-/// A run of mapped memory. The file fills its first `file_size` bytes, and zeros the rest.
+/// A run of mapped memory. The file fills its first `file_size` bytes, and zeros the rest. One that the loader makes up
+/// for relocations to fill has the file's size for its offset.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Region {
     pub span: Span,
@@ -169,6 +184,19 @@ pub(crate) struct Relocation {
     pub linkers: bool,
 }
 
+/// A relocation of an object file that fills no pointer in data: a field of an instruction, or a distance.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Fixup {
+    pub addr: Addr,
+    pub kind: &'static str,
+    /// The address of its symbol, if that is in this file.
+    pub target: Option<Addr>,
+    pub binding: Binding,
+    pub size: u8,
+    /// What the `size` bytes become, if that is known.
+    pub value: Option<u64>,
+}
+
 /// What a relocation makes its slot point at.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Binding {
@@ -235,6 +263,15 @@ impl Layout {
         &rest[..rest.partition_point(|relocation| relocation.addr < span.end)]
     }
 
+    /// The bytes that relocations and fixups may put in `span`, each run with its address.
+    pub(super) fn rewrites(&self, span: Span) -> impl Iterator<Item = (Addr, SmallVec<[u8; 8]>)> {
+        let first = self.fixups.partition_point(|fixup| fixup.addr.0 < span.start.0.saturating_sub(7));
+        let fixups = self.fixups[first..].iter().take_while(move |fixup| fixup.addr < span.end);
+        let pointers = self.relocations_in(span).iter().map(|it| (it.addr, it.target.map(|target| target.0), it.size));
+        let all = pointers.chain(fixups.map(|fixup| (fixup.addr, fixup.value, fixup.size)));
+        all.filter_map(|(addr, value, size)| Some((addr, self.bytes_of(value?, size))))
+    }
+
     /// The index of the import whose address the loader puts at `slot`.
     pub fn import_index(&self, slot: Addr) -> Option<u32> {
         match self.relocation_at(slot)?.binding {
@@ -284,6 +321,12 @@ impl Layout {
     pub fn number(&self, bytes: &[u8]) -> u64 {
         let append = |number: u64, byte: &u8| number << 8 | u64::from(*byte);
         if self.big_endian { bytes.iter().fold(0, append) } else { bytes.iter().rev().fold(0, append) }
+    }
+
+    /// The lowest `size` bytes of `number`, in the file's order.
+    pub(super) fn bytes_of(&self, number: u64, size: u8) -> SmallVec<[u8; 8]> {
+        let ordered = if self.big_endian { (number << (64 - 8 * size)).swap_bytes() } else { number };
+        SmallVec::from_buf_and_len(ordered.to_le_bytes(), size.into())
     }
 
     /// The number in the `size` bytes at `offset` of `record`; 0 if that is too short.

@@ -1,7 +1,11 @@
 //! Executable files as memory and tables. Nothing here knows instructions.
 
+mod debug;
 mod elf;
+mod flat;
 mod layout;
+mod load;
+mod macho;
 mod name;
 mod order;
 mod pe;
@@ -13,27 +17,21 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use serde::{Deserialize, Serialize};
 
 pub(crate) use layout::{Binding, Import, Layout, Region, StartKind, StubStyle, Symbol, SymbolKind, UnwindEntry};
+pub use load::LoadOptions;
 pub(crate) use name::Name;
 
-use crate::fingerprint::Fingerprint;
 use crate::{Addr, Error, ErrorKind, Result, Span};
-
-/// How a binary is put into memory.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(default)]
-#[non_exhaustive]
-pub struct LoadOptions {
-    /// Where the first page of a position-independent binary goes, instead of the address in its headers.
-    pub base: Option<Addr>,
-}
+use flat::Records;
+use load::canonical_architecture;
 
 /// A binary, with any changes made to it since it was loaded.
 #[derive(Clone, Debug)]
 pub(crate) struct Image {
+    /// What offsets count in: the file, or if that is text the bytes that its records hold.
     file: Bytes,
+    records: Option<Arc<Records>>,
     /// Bytes that replace those of `file` at an offset; later ones win.
     edits: Vec<(usize, Bytes)>,
     options: LoadOptions,
@@ -50,16 +48,23 @@ pub(crate) enum Change {
 
 impl Image {
     pub fn load(file: Bytes, options: LoadOptions) -> Result<Image> {
-        let mut layout = match &file[..] {
-            [] => return Err(malformed("the file is empty")),
-            [0x7f, b'E', b'L', b'F', ..] => elf::load(&file, &options)?,
-            [b'M', b'Z', ..] => pe::load(&file, &options)?,
-            other => return Err(foreign(other)),
-        };
-        let seed = Fingerprint::of(&(&options, file.len()));
-        let structure = layout.structure.iter().map(|offsets| &file[offsets.clone()]);
-        layout.fingerprint = structure.fold(seed, Fingerprint::and_bytes);
-        Ok(Image { file, edits: Vec::new(), options, layout: Arc::new(layout) })
+        Image::load_edited(file, options, &[])
+    }
+
+    /// Loads a file as it is after `edits`, each of which has been through [`Image::edit`] before.
+    pub fn load_edited(file: Bytes, mut options: LoadOptions, edits: &[(usize, &[u8])]) -> Result<Image> {
+        let records = load::identify(&file, &mut options)?.map(Arc::new);
+        let mut file = records.as_ref().map_or(file, |records| records.memory.clone());
+        if !edits.is_empty() {
+            let mut copy = Vec::from(file);
+            for (offset, bytes) in edits {
+                let place = copy.get_mut(*offset..).and_then(|rest| rest.get_mut(..bytes.len()));
+                place.ok_or_else(|| outside(*offset))?.copy_from_slice(bytes);
+            }
+            file = copy.into();
+        }
+        let layout = Arc::new(load::layout(&file, records.as_deref(), &options)?);
+        Ok(Image { file, records, edits: Vec::new(), options, layout })
     }
 
     pub fn layout(&self) -> &Arc<Layout> {
@@ -72,7 +77,8 @@ impl Image {
 
     /// The whole file as it is now.
     pub fn file(&self) -> Bytes {
-        self.file_bytes(0..self.file.len())
+        let bytes = self.file_bytes(0..self.file.len());
+        self.records.as_ref().map(|records| records.write(&bytes)).unwrap_or(bytes)
     }
 
     /// The part of the file at `offsets`, as it is now.
@@ -84,13 +90,11 @@ impl Image {
     /// The memory at `span`, which lies in the part of `region` that the file fills, with relocations applied.
     pub fn mapped(&self, region: &Region, span: Span) -> Bytes {
         let start = region.offset_of(span.start);
-        let patches = self.layout.relocations_in(span).iter().filter_map(|relocation| {
-            let value = relocation.target?.0;
-            let size = usize::from(relocation.size);
-            let bytes = if self.layout.big_endian { (value << (64 - 8 * size)).swap_bytes() } else { value };
-            Some((relocation.addr.0, smallvec::SmallVec::from_buf_and_len(bytes.to_le_bytes(), size)))
-        });
-        overlay(self.file_bytes(start..start + span.size() as usize), span.start.0, patches)
+        let bytes = match self.is_made_up(region) {
+            true => vec![0; span.size() as usize].into(),
+            false => self.file_bytes(start..start + span.size() as usize),
+        };
+        overlay(bytes, span.start.0, self.layout.rewrites(span).map(|(addr, bytes)| (addr.0, bytes)))
     }
 
     /// Where in the file the bytes of `span` are.
@@ -103,6 +107,9 @@ impl Image {
         if span.start >= end {
             return Err(refused(format!("{} is outside the file: the loader fills it with zeros", span.start)));
         }
+        if self.is_made_up(region) {
+            return Err(refused(format!("{} is outside the file: only linking makes the GOT", span.start)));
+        }
         if span.end > end {
             let (size, start) = (span.size(), span.start);
             return Err(refused(format!("{size} bytes at {start} run outside the file: the segment ends at {end}")));
@@ -113,15 +120,21 @@ impl Image {
     /// Replaces bytes of the file. If it then no longer loads, nothing changes.
     pub fn edit(&mut self, offset: usize, bytes: &[u8]) -> Result<Change> {
         let end = offset.checked_add(bytes.len()).filter(|end| *end <= self.file.len());
-        let end = end.ok_or_else(|| malformed(format!("a patch at offset {offset:#x} is outside the file")))?;
+        let end = end.ok_or_else(|| outside(offset))?;
         let mut edited = self.clone();
         edited.edits.push((offset, Bytes::copy_from_slice(bytes)));
         if self.layout.structure.iter().any(|read| read.start < end && offset < read.end) {
-            *self = Image::load(edited.file(), edited.options)?;
+            let file = edited.file_bytes(0..self.file.len());
+            self.layout = Arc::new(load::layout(&file, self.records.as_deref(), &self.options)?);
+            (self.file, self.edits) = (file, Vec::new());
             return Ok(Change::Layout);
         }
         *self = edited;
         Ok(Change::Bytes(self.layout.regions.iter().filter_map(|region| region.span_of(offset..end)).collect()))
+    }
+
+    fn is_made_up(&self, region: &Region) -> bool {
+        region.offset == self.file.len()
     }
 }
 
@@ -145,14 +158,6 @@ fn malformed(why: impl Into<String>) -> Error {
     Error::new(ErrorKind::Format, why)
 }
 
-fn foreign(file: &[u8]) -> Error {
-    let what = match file {
-        [0xce | 0xcf, 0xfa, 0xed, 0xfe, ..] | [0xca, 0xfe, 0xba, 0xbe, ..] => "a Mach-O file or a Java class",
-        [b'#', b'!', ..] => "a script",
-        [b'!', b'<', b'a', b'r', b'c', b'h', b'>', ..] => "an archive",
-        [0x1f, 0x8b, ..] | [b'P', b'K', 3, 4, ..] | [0xfd, b'7', b'z', ..] => "a compressed file",
-        _ if b"\x7fELF".starts_with(file) => return malformed("the file is truncated inside its ELF header"),
-        _ => return malformed("not an ELF binary or a binq project"),
-    };
-    malformed(format!("this is {what}, not an ELF binary or a binq project"))
+fn outside(offset: usize) -> Error {
+    malformed(format!("a patch at offset {offset:#x} is outside the file"))
 }

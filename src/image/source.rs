@@ -5,11 +5,14 @@
 use std::cell::{Cell, RefCell};
 use std::ops::Range;
 
+use super::layout::Permissions;
 use super::{Layout, Region, malformed};
 use crate::{Addr, Result, Span};
 
 /// Segments may map the same bytes many times over; real files do so only for a page or two.
 const MAPPED_PER_FILE_BYTE: u64 = 4;
+/// More than Linux has room for in its program headers.
+const MOST_UNORDERED_SEGMENTS: usize = 2048;
 /// Names may share their bytes; real files share only a few suffixes.
 const NAME_BYTES_PER_FILE_BYTE: usize = 8;
 
@@ -64,7 +67,7 @@ impl<'a> Source<'a> {
     /// claims what it used with [`Source::mapped`].
     pub fn peek(&self, layout: &Layout, addr: Addr) -> Option<&'a [u8]> {
         let region = layout.region(addr).filter(|region| region.filled().contains(addr))?;
-        Some(&self.file[region.offset_of(addr)..region.offset_of(region.filled().end)])
+        self.file.get(region.offset_of(addr)..region.offset_of(region.filled().end))
     }
 
     /// The string at `offset` in a table of strings that each end in a zero; empty if there is none.
@@ -76,14 +79,30 @@ impl<'a> Source<'a> {
         String::from_utf8_lossy(name).into()
     }
 
+    /// A region that the `file_size` bytes at `offset` fill, if the file has them.
+    pub fn region(&self, span: Span, offset: u64, file_size: u64, permissions: Permissions) -> Result<Region> {
+        let (size, needed) = (self.size(), offset.saturating_add(file_size));
+        if file_size > 0 && needed > size {
+            return Err(malformed(format!("the file is truncated: it has {size} bytes, and this needs {needed}")));
+        }
+        Ok(Region { span, offset: if file_size > 0 { offset as usize } else { 0 }, file_size, permissions })
+    }
+
     /// Builds the memory map from the segments, of which a later one hides an earlier.
     pub fn map(&self, layout: &mut Layout) -> Result<()> {
-        let mut taken = Vec::new();
-        let mut regions: Vec<Region> = Vec::new();
-        for region in layout.segments.iter().rev().map(|segment| segment.region) {
-            regions.extend(region.span.without(&taken).into_iter().map(|span| region.cut(span)));
-            taken.push(region.span);
-            Span::coalesce(&mut taken);
+        let mut regions: Vec<Region> = layout.segments.iter().map(|segment| segment.region).collect();
+        regions.retain(|region| region.span.size() > 0);
+        // Segments in order hide nothing, and an object file can have more than are worth comparing in pairs.
+        if !regions.is_sorted_by(|a, b| a.span.end <= b.span.start) {
+            if regions.len() > MOST_UNORDERED_SEGMENTS {
+                return Err(malformed(format!("its {} segments overlap or are out of order", regions.len())));
+            }
+            let mut taken = Vec::new();
+            for region in std::mem::take(&mut regions).into_iter().rev() {
+                regions.extend(region.span.without(&taken).into_iter().map(|span| region.cut(span)));
+                taken.push(region.span);
+                Span::coalesce(&mut taken);
+            }
         }
         let mapped: u64 = regions.iter().map(|region| region.file_size).sum();
         if mapped > (self.size() * MAPPED_PER_FILE_BYTE).max(1 << 20) {

@@ -173,6 +173,6 @@ fn encoded(reader: &mut Slice, encoding: DwEhPe, layout: &Layout) -> Option<u64>
     }
 }
 
-fn endian(layout: &Layout) -> RunTimeEndian {
+pub(super) fn endian(layout: &Layout) -> RunTimeEndian {
     if layout.big_endian { RunTimeEndian::Big } else { RunTimeEndian::Little }
 }

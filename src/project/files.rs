@@ -5,14 +5,17 @@ use std::path::Path;
 
 use tempfile::NamedTempFile;
 
-use crate::image::{Image, LoadOptions};
-use crate::store::Origin;
+use super::Options;
+use crate::image::Image;
+use crate::store::{self, Origin};
 use crate::{Error, ErrorKind, Result};
 
-pub(super) fn read_binary(path: &Path, options: &LoadOptions) -> Result<(Image, Origin)> {
+pub(super) fn read_binary(path: &Path, options: &Options) -> Result<(Image, Origin)> {
     let failed = |error| Error::io("read", path, &error);
     let file = fs::read(path).map_err(failed)?;
-    let image = Image::load(file.into(), options.clone()).map_err(|error| error.about(path.display()))?;
+    let mut load = options.load.clone();
+    load.debug_file = options.debug_file.as_deref().map(read_debug_file).transpose()?.map(Into::into);
+    let image = Image::load(file.into(), load).map_err(|error| error.about(path.display()))?;
     let origin = Origin {
         name: path.file_name().unwrap_or_default().to_string_lossy().into(),
         path: fs::canonicalize(path).map_err(failed)?.to_string_lossy().into(),
@@ -42,6 +45,17 @@ pub(super) fn replace<T>(path: &Path, mode: u32, write: impl FnOnce(&mut NamedTe
 
 pub(super) fn is_same_file(a: &Path, b: &Path) -> bool {
     matches!((fs::canonicalize(a), fs::canonicalize(b)), (Ok(a), Ok(b)) if a == b)
+}
+
+/// Apple's tools put the file in a bundle, and it is the bundle that users know.
+fn read_debug_file(path: &Path) -> Result<Vec<u8>> {
+    let bundled = fs::read_dir(path.join("Contents/Resources/DWARF")).ok().and_then(|mut files| files.next()?.ok());
+    let path = bundled.map_or(path.into(), |file| file.path());
+    // This also refuses a folder, a device and a pipe.
+    if store::is_database(&path)? {
+        return Err(Error::new(ErrorKind::Format, format!("{} is a database, not a debug file", path.display())));
+    }
+    fs::read(&path).map_err(|error| Error::io("read", &path, &error))
 }
 
 /// The permissions, without the set-ID bits: a patched copy should not run with another's rights.

@@ -45,12 +45,12 @@ impl Project {
     pub fn open_with(path: impl AsRef<Path>, options: &Options) -> Result<Project> {
         let (path, settings) = (path.as_ref(), options.settings.clone());
         let store = if !store::is_database(path)? {
-            let (image, origin) = files::read_binary(path, &options.load)?;
+            let (image, origin) = files::read_binary(path, options)?;
             Store::in_memory(image, origin, &path.display().to_string(), settings)?
-        } else if options.load.base.is_some() {
+        } else if let Some((what, option)) = options.load_option() {
             let error =
-                Error::new(ErrorKind::Usage, format!("{} is a project, so its base is already set", path.display()));
-            return Err(error.with_hint("give `--base` to `binq analyze`"));
+                Error::new(ErrorKind::Usage, format!("{} is a project, so its {what} is already set", path.display()));
+            return Err(error.with_hint(format!("give `{option}` to `binq analyze`")));
         } else {
             Store::open(path, settings).map_err(|error| error.about(path.display()))?
         };
@@ -64,7 +64,7 @@ impl Project {
             let error = Error::new(ErrorKind::Format, format!("{} is a database, not a binary", binary.display()));
             return Err(error.with_hint(format!("if it is a project, `binq info {}` opens it", binary.display())));
         }
-        let (image, origin) = files::read_binary(binary, &options.load)?;
+        let (image, origin) = files::read_binary(binary, options)?;
         if files::is_same_file(binary, output) {
             return Err(Error::new(ErrorKind::Refused, format!("{} is the binary itself", output.display())));
         }
@@ -195,14 +195,7 @@ impl Project {
             |what, hint| Err(Error::new(ErrorKind::Refused, format!("{} {what}", output.display())).with_hint(hint));
         if output.is_file() {
             let existing = std::fs::read(output).map_err(|error| Error::io("read", output, &error))?;
-            let mut original = bytes.clone();
-            for patch in self.patches()?.iter().rev() {
-                original
-                    .iter_mut()
-                    .skip(patch.file_offset as usize)
-                    .zip(&patch.old_bytes)
-                    .for_each(|(byte, old)| *byte = *old);
-            }
+            let original = self.store().original()?;
             let has_its_name = output.file_name().is_some_and(|name| name.to_string_lossy() == origin.name);
             let same_bytes = existing.iter().zip(&original).filter(|(a, b)| a == b).count();
             if files::is_same_file(output, Path::new(&origin.path))

@@ -1,6 +1,7 @@
 //! The choices that a caller has when opening or making a project.
 
 use std::num::NonZero;
+use std::path::PathBuf;
 
 use crate::Addr;
 use crate::analysis::Settings;
@@ -16,6 +17,7 @@ use crate::progress::{Progress, Step};
 #[must_use]
 pub struct Options {
     pub(super) load: LoadOptions,
+    pub(super) debug_file: Option<PathBuf>,
     pub(super) settings: Settings,
     pub(super) deep_tables: bool,
     pub(super) overwrite: bool,
@@ -26,12 +28,37 @@ impl Options {
     pub fn new() -> Options {
         let threads = std::thread::available_parallelism().map_or(1, NonZero::get);
         let settings = Settings { threads, cache_capacity: 1 << 16, progress: Progress::default() };
-        Options { load: LoadOptions::default(), settings, deep_tables: false, overwrite: false }
+        Options { load: LoadOptions::default(), debug_file: None, settings, deep_tables: false, overwrite: false }
     }
 
-    /// Loads a position-independent binary with its first page at `base`.
+    /// Loads a binary that can move with its first page at `base`, or a memory image with its first byte there.
     pub fn base(mut self, base: Addr) -> Options {
         self.load.base = Some(base);
+        self
+    }
+
+    /// Picks the slice of a universal Mach-O file, or says what code a memory image holds: `x86-64`, `x86`, `aarch64`,
+    /// or any other name for its tables alone. With it, a file of no known format is loaded as raw bytes.
+    pub fn architecture(mut self, name: impl Into<String>) -> Options {
+        self.load.architecture = Some(name.into());
+        self
+    }
+
+    /// Says where in memory the code of a memory image starts.
+    pub fn entry(mut self, entry: Addr) -> Options {
+        self.load.entry = Some(entry);
+        self
+    }
+
+    /// Loads the file as raw bytes even if it starts like a known format. This needs an [architecture](Options::architecture).
+    pub fn raw(mut self, raw: bool) -> Options {
+        self.load.raw = raw;
+        self
+    }
+
+    /// Takes symbols and DWARF from a separate file or a `.dSYM` bundle of the same build. A project keeps a copy.
+    pub fn debug_file(mut self, path: impl Into<PathBuf>) -> Options {
+        self.debug_file = Some(path.into());
         self
     }
 
@@ -63,6 +90,18 @@ impl Options {
     pub fn overwrite(mut self, overwrite: bool) -> Options {
         self.overwrite = overwrite;
         self
+    }
+
+    /// One of the choices made that only loading a binary can follow: what it sets, and its name on the command line.
+    pub(super) fn load_option(&self) -> Option<(&'static str, &'static str)> {
+        let choices = [
+            (self.load.base.is_some(), ("base", "--base")),
+            (self.load.architecture.is_some(), ("architecture", "--arch")),
+            (self.load.entry.is_some(), ("entry point", "--entry")),
+            (self.load.raw, ("format", "--raw")),
+            (self.debug_file.is_some(), ("debugging information", "--debug-file")),
+        ];
+        choices.into_iter().find_map(|(is_made, choice)| is_made.then_some(choice))
     }
 }
 

@@ -7,9 +7,9 @@ use bytes::Bytes;
 use rusqlite::{Connection, OpenFlags, OptionalExtension, params};
 use sha1::Digest;
 
-use super::patches::{self, Patch};
+use super::patches;
 use super::schema::{self, APPLICATION_ID, FORMAT_VERSION};
-use crate::image::Image;
+use crate::image::{Image, LoadOptions};
 use crate::{Error, ErrorKind, Result};
 
 /// The version of the code that derives the rows.
@@ -83,10 +83,14 @@ pub(super) fn describe(connection: &Connection, image: &Image, origin: &Origin) 
     Ok(())
 }
 
-pub(super) fn save_original(connection: &Connection, original: &[u8]) -> Result<()> {
-    let mut insert = connection.prepare("INSERT INTO binq_file VALUES (?, ?)")?;
-    for (index, part) in original.chunks(PART_SIZE).enumerate() {
-        insert.execute(params![(index * PART_SIZE) as i64, part])?;
+/// Keeps the binary, and its debug file if it has one.
+pub(super) fn save_original(connection: &Connection, image: &Image) -> Result<()> {
+    let debug_file = image.options().debug_file.clone().unwrap_or_default();
+    for (table, file) in [("binq_file", image.file()), ("binq_debug_file", debug_file)] {
+        let mut insert = connection.prepare(&format!("INSERT INTO {table} VALUES (?, ?)"))?;
+        for (index, part) in file.chunks(PART_SIZE).enumerate() {
+            insert.execute(params![(index * PART_SIZE) as i64, part])?;
+        }
     }
     Ok(())
 }
@@ -100,25 +104,21 @@ pub(super) fn origin(connection: &Connection) -> Result<Origin> {
     Ok(Origin { name: meta(connection, "name")?, path: meta(connection, "path")?, mode: meta(connection, "mode")? })
 }
 
+/// The binary as it was before any patch.
+pub(super) fn original(connection: &Connection) -> Result<Bytes> {
+    let file = stored_file(connection, "binq_file")?;
+    let is_whole = file.len() as i64 == meta::<i64>(connection, "size")?;
+    if is_whole { Ok(file) } else { Err(damaged("a part of its binary is missing")) }
+}
+
 /// The binary with its patches.
 pub(super) fn load_image(connection: &Connection) -> Result<Image> {
-    let size = meta::<i64>(connection, "size")? as usize;
-    let mut file = Vec::new();
-    file.try_reserve_exact(size).map_err(|_| damaged("the size of its binary is absurd"))?;
-    let mut statement = connection.prepare("SELECT bytes FROM binq_file ORDER BY file_offset")?;
-    let mut parts = statement.query([])?;
-    while let Some(part) = parts.next()? {
-        file.extend_from_slice(part.get_ref(0)?.as_blob().unwrap_or_default());
-    }
-    if file.len() != size {
-        return Err(damaged("a part of its binary is missing"));
-    }
-    for Patch { file_offset, new_bytes, .. } in patches::all(connection)? {
-        let place = file.get_mut(file_offset as usize..).and_then(|rest| rest.get_mut(..new_bytes.len()));
-        place.ok_or_else(|| damaged("a patch is outside its binary"))?.copy_from_slice(&new_bytes);
-    }
     let options = serde_json::from_str(&meta::<String>(connection, "load_options")?);
-    Image::load(Bytes::from(file), options.map_err(|_| damaged("its load options cannot be read"))?)
+    let mut options: LoadOptions = options.map_err(|_| damaged("its load options cannot be read"))?;
+    options.debug_file = Some(stored_file(connection, "binq_debug_file")?).filter(|file| !file.is_empty());
+    let patches = patches::all(connection)?;
+    let edits: Vec<_> = patches.iter().map(|patch| (patch.file_offset as usize, &patch.new_bytes[..])).collect();
+    Image::load_edited(original(connection)?, options, &edits)
 }
 
 /// What the user made in the project, in words.
@@ -143,6 +143,16 @@ pub(super) fn users_work(connection: &Connection) -> Result<Vec<String>> {
         work.extend((!schema::is_own(&name)).then(|| format!("the {kind} `{name}`")));
     }
     Ok(work)
+}
+
+fn stored_file(connection: &Connection, table: &str) -> Result<Bytes> {
+    let mut file = Vec::new();
+    let mut statement = connection.prepare(&format!("SELECT bytes FROM {table} ORDER BY file_offset"))?;
+    let mut parts = statement.query([])?;
+    while let Some(part) = parts.next()? {
+        file.extend_from_slice(part.get_ref(0)?.as_blob().unwrap_or_default());
+    }
+    Ok(file.into())
 }
 
 fn damaged(how: &str) -> Error {

@@ -129,7 +129,7 @@ impl Store {
             sync::save_summaries(&connection, db, tables)?;
             db.context().take_explored();
             file::describe(&connection, image, origin)?;
-            file::save_original(&connection, &image.file())
+            file::save_original(&connection, image)
         })?;
         connection.execute_batch("COMMIT")?;
         Ok(Arc::new(engine))
@@ -146,6 +146,11 @@ impl Store {
 
     pub fn origin(&self) -> Result<Origin> {
         self.unsaved.as_ref().map_or_else(|| file::origin(&self.connection), |(_, origin)| Ok(origin.clone()))
+    }
+
+    /// The binary as it was before any patch.
+    pub fn original(&self) -> Result<bytes::Bytes> {
+        self.unsaved.as_ref().map_or_else(|| file::original(&self.connection), |(image, _)| Ok(image.file()))
     }
 
     /// What the user made in the project, in words.

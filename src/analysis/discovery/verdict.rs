@@ -120,6 +120,7 @@ fn gather_evidence(discovery: &Discovery, functions: &[Function]) -> Vec<(Addr, 
     let mut found = Vec::new();
     let mut note = |entry: Addr, reason: Reason, source: Option<Addr>| found.push((entry, Evidence { reason, source }));
     layout.starts.iter().for_each(|(addr, _)| note(*addr, Reason::EntryPoint, None));
+    layout.function_starts.iter().for_each(|addr| note(*addr, Reason::FunctionStart, None));
     known.main.into_iter().for_each(|main| note(main, Reason::EntryPoint, layout.entry()));
     for symbol in layout.symbols.iter().filter(|symbol| symbol.kind.is_code()) {
         note(symbol.addr, Reason::Symbol, None);

@@ -208,7 +208,12 @@ impl<'a> Explorer<'a> {
             self.link(index, pad, EdgeKind::Exception);
         }
         match self.fixed(target) {
-            Some(callee) if target == Target::Slot(callee) || self.layout.is_executable(callee) => {
+            // In an object file, a direct call to an import goes to its slot.
+            Some(callee)
+                if self.layout.is_executable(callee)
+                    || target == Target::Slot(callee)
+                    || self.layout.import_at(callee).is_some() =>
+            {
                 self.runs[index].exits.push((callee, EdgeKind::Call));
                 if self.known.behaviour(callee) == Some(Behaviour::ExitsWithStatus) {
                     self.open.push(indirect::Site::new(index, indirect::Kind::ExitStatus));
@@ -245,6 +250,9 @@ impl<'a> Explorer<'a> {
 
     fn link(&mut self, index: usize, target: Addr, kind: EdgeKind) {
         if self.code.bytes(target).is_none() {
+            if matches!(kind, EdgeKind::Jump | EdgeKind::Branch) && self.layout.import_at(target).is_some() {
+                return self.runs[index].exits.push((target, EdgeKind::TailCall));
+            }
             return self.doubt(index, ProblemKind::BadTarget(target));
         }
         let kind = match kind {

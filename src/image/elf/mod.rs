@@ -1,10 +1,12 @@
-//! ELF executables and shared libraries.
+//! ELF executables, shared libraries and objects.
 //!
 //! The loader believes what the kernel and the dynamic linker believe: the program headers and the dynamic segment.
 //! Section headers only add names and finer bounds, so a file without them, or with damaged ones, still loads. That
 //! is also why it takes goblin's parsers one table at a time: its parser of whole files gives up at the first fault.
 
+mod debug;
 mod dynamic;
+mod object;
 mod relocations;
 mod sections;
 mod segments;
@@ -34,6 +36,9 @@ struct Loader<'a> {
 
 pub(super) fn load(file: &[u8], options: &LoadOptions) -> Result<Layout> {
     let mut loader = Loader::new(file)?;
+    if loader.header.e_type == header::ET_REL {
+        return loader.load_object(file, options).map(|()| loader.finish());
+    }
     loader.load_segments(options)?;
     loader.load_sections();
     let dynamic = loader.load_dynamic();
@@ -46,9 +51,20 @@ pub(super) fn load(file: &[u8], options: &LoadOptions) -> Result<Layout> {
     loader.divide_code_from_data();
     // Only now, since what was read before is taken for tables, and this is the program's data.
     searched.into_iter().for_each(|span| _ = loader.source.mapped(&loader.layout, span.start, span.size()));
-    let Loader { source, mut layout, .. } = loader;
-    source.finish(&mut layout);
-    Ok(layout)
+    loader.load_debug();
+    Ok(loader.finish())
+}
+
+/// Reads only the sections and symbols, as a debug file may keep the program headers of bytes that it does not have.
+pub(super) fn load_debug_file(file: &[u8], options: &LoadOptions) -> Result<Layout> {
+    let mut loader = Loader::new(file)?;
+    if loader.header.e_type == header::ET_REL {
+        return load(file, options);
+    }
+    loader.load_sections();
+    loader.load_static_symbols();
+    loader.load_debug();
+    Ok(loader.finish())
 }
 
 impl<'a> Loader<'a> {
@@ -62,13 +78,12 @@ impl<'a> Loader<'a> {
         let header = Elf::parse_header(bytes).map_err(damaged)?;
         let context = Ctx::new(header.container().map_err(damaged)?, header.endianness().map_err(damaged)?);
         let unsupported = match header.e_type {
-            header::ET_EXEC | header::ET_DYN => None,
-            header::ET_REL => Some("a relocatable object".into()),
+            header::ET_EXEC | header::ET_DYN | header::ET_REL => None,
             header::ET_CORE => Some("a core dump".into()),
             other => Some(format!("an ELF file of type {other}")),
         };
         if let Some(what) = unsupported {
-            let message = format!("this is {what}; binq reads executables and shared libraries");
+            let message = format!("this is {what}; binq reads executables, shared libraries and objects");
             return Err(Error::new(ErrorKind::Unsupported, message));
         }
         let layout = Layout {
@@ -89,6 +104,11 @@ impl<'a> Loader<'a> {
             bias: 0,
             layout,
         })
+    }
+
+    fn finish(mut self) -> Layout {
+        self.source.finish(&mut self.layout);
+        self.layout
     }
 
     /// The address in memory of one of the file's addresses.

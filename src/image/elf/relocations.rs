@@ -158,7 +158,7 @@ impl Loader<'_> {
     }
 
     /// The psABI's name without the architecture, as in `JUMP_SLOT`.
-    fn kind_name(&self, kind: u32) -> &'static str {
+    pub(super) fn kind_name(&self, kind: u32) -> &'static str {
         let name = reloc::r_to_str(kind, self.header.e_machine);
         let name = name.strip_prefix("R_").unwrap_or(name);
         ["X86_64_", "386_", "AARCH64_"].iter().find_map(|prefix| name.strip_prefix(prefix)).unwrap_or(name)

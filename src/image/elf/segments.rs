@@ -38,21 +38,8 @@ impl Loader<'_> {
 
     fn region(&self, header: &ProgramHeader) -> Result<Region> {
         let span = placement::span(self.addr(header.p_vaddr), header.p_memsz)?;
-        let file_size = header.p_filesz.min(header.p_memsz);
-        let needed = header.p_offset.saturating_add(file_size);
-        if file_size > 0 && needed > self.source.size() {
-            let size = self.source.size();
-            return Err(malformed(format!("the file is truncated: it has {size} bytes, and this needs {needed}")));
-        }
-        Ok(Region {
-            span,
-            offset: if file_size > 0 { header.p_offset as usize } else { 0 },
-            file_size,
-            permissions: Permissions {
-                read: header.is_read(),
-                write: header.is_write(),
-                execute: header.is_executable(),
-            },
-        })
+        let permissions =
+            Permissions { read: header.is_read(), write: header.is_write(), execute: header.is_executable() };
+        self.source.region(span, header.p_offset, header.p_filesz.min(header.p_memsz), permissions)
     }
 }

@@ -19,7 +19,7 @@ pub(super) struct DynamicSymbol {
     pub import: Option<u32>,
 }
 
-impl Loader<'_> {
+impl<'a> Loader<'a> {
     /// Loads the symbols and imports. Relocations name the first `named` dynamic symbols, and copy those in `copied`.
     pub(super) fn load_symbols(&mut self, dynamic: &Dynamic, (named, copied): (u64, Vec<usize>)) -> Vec<DynamicSymbol> {
         self.load_static_symbols();
@@ -53,14 +53,21 @@ impl Loader<'_> {
         symbols
     }
 
-    fn load_static_symbols(&mut self) {
-        let Some(index) = self.section_headers.iter().position(|header| header.sh_type == SHT_SYMTAB) else { return };
+    pub(super) fn load_static_symbols(&mut self) {
+        let (entries, names) = self.static_symbols();
+        self.layout.symbols = entries.iter().filter_map(|entry| self.defined(entry, names, false)).collect();
+    }
+
+    /// The entries of the static table, and their names.
+    pub(super) fn static_symbols(&mut self) -> (Vec<Sym>, &'a [u8]) {
+        let index = self.section_headers.iter().position(|header| header.sh_type == SHT_SYMTAB);
+        let Some(index) = index else { return Default::default() };
         let names = self.section_bytes(self.section_headers[index].sh_link as usize);
         let Some((table, names)) = self.section_bytes(index).zip(names) else {
-            return self.layout.problems.push("the symbol table is not in the file".into());
+            self.layout.problems.push("the symbol table is not in the file".into());
+            return Default::default();
         };
-        let entries = self.parse_symbols(table);
-        self.layout.symbols = entries.iter().filter_map(|entry| self.defined(entry, names, false)).collect();
+        (self.parse_symbols(table), names)
     }
 
     fn parse_symbols(&self, table: &[u8]) -> Vec<Sym> {
@@ -69,7 +76,7 @@ impl Loader<'_> {
     }
 
     /// The symbol, if it names an address of this file.
-    fn defined(&self, entry: &Sym, names: &[u8], dynamic: bool) -> Option<Symbol> {
+    pub(super) fn defined(&self, entry: &Sym, names: &[u8], dynamic: bool) -> Option<Symbol> {
         let in_unmapped_section = !dynamic && self.section_headers.get(entry.st_shndx).is_some_and(|it| !it.is_alloc());
         if matches!(entry.st_shndx as u32, SHN_UNDEF | SHN_ABS) || in_unmapped_section {
             return None;

@@ -18,6 +18,7 @@ use super::source::Source;
 use super::{Layout, LoadOptions, malformed, placement};
 use crate::{Addr, Error, ErrorKind, Result, Span};
 
+const CODEVIEW: u64 = 2;
 const DYNAMIC_BASE: u64 = 0x40;
 
 /// The data directories that binq reads, by their indices.
@@ -27,6 +28,7 @@ enum Directory {
     Import = 1,
     Exception = 3,
     BaseRelocation = 5,
+    Debug = 6,
     Tls = 9,
     DelayImport = 13,
 }
@@ -98,7 +100,7 @@ impl<'a> Loader<'a> {
         let own = Addr(if self.is_wide() { self.field(24, 8) } else { self.field(28, 4) });
         let fixed = (!self.is_movable()).then_some("it has no base relocations");
         self.bias = placement::bias(&self.layout, options, Span::sized(own, self.field(56, 4)), fixed)?;
-        self.base = own + self.bias;
+        (self.base, self.layout.debug.bias) = (own + self.bias, self.bias);
         Ok(())
     }
 
@@ -139,7 +141,16 @@ impl<'a> Loader<'a> {
         self.source.number(&self.layout, addr, self.layout.pointer_size.into())
     }
 
+    /// The GUID that ties an image to its PDB, which is also where GNU's linker puts a build id.
+    fn build_id(&self) -> Option<Box<[u8]>> {
+        let directory = self.directory(Directory::Debug)?;
+        let mut entries = self.bytes(directory.start, directory.size())?.chunks_exact(28);
+        let entry = entries.find(|entry| self.layout.field(entry, 12, 4) == CODEVIEW)?;
+        self.source.at(self.layout.field(entry, 24, 4), 20)?.strip_prefix(b"RSDS").map(Box::from)
+    }
+
     fn describe(&mut self) {
+        self.layout.build_id = self.build_id();
         // 64-bit code is relative to the instruction, but for the rare `movabs`, which then has a relocation.
         let in_code = |layout: &Layout| layout.relocations.iter().any(|it| layout.code_at(it.addr).is_some());
         self.layout.position_independent = self.is_wide() && self.is_movable() && !in_code(&self.layout);

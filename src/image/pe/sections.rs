@@ -11,8 +11,6 @@ use crate::{Result, Span};
 
 /// Windows reads a section from the start of the disk sector that its offset is in.
 const SECTOR_SIZE: u64 = 0x200;
-/// Windows allows 65,535, and its linkers make a few dozen.
-const MOST_SECTIONS: u16 = 4096;
 const NO_EXECUTE_COMPATIBLE: u64 = 0x100;
 
 /// Sections whose names start so hold tables for the loader, the unwinder and the debugger.
@@ -22,9 +20,6 @@ const NOT_DATA: [&str; 9] =
 impl Loader<'_> {
     pub(super) fn load_sections(&mut self) -> Result<()> {
         let count = self.header.number_of_sections;
-        if count > MOST_SECTIONS {
-            return Err(malformed(format!("it claims {count} sections, and binq reads {MOST_SECTIONS}")));
-        }
         let table = self.source.at(self.section_table, u64::from(count) * SIZEOF_SECTION_TABLE as u64);
         let table = table.ok_or_else(|| malformed("the file is truncated: its section table lies past its end"))?;
         self.strings = self.string_table().unwrap_or_default();
@@ -42,6 +37,7 @@ impl Loader<'_> {
             };
             let (addr, size, offset) = (Some(region.span.start), region.span.size(), region.offset as u64);
             let permissions = region.permissions;
+            self.layout.debug.add(&self.source, &name, offset, region.file_size);
             self.layout.sections.push(Section { name: name.clone(), kind, addr, size, offset, permissions });
             self.layout.segments.push(Segment { name, region });
         }

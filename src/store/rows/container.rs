@@ -11,7 +11,7 @@ pub(super) const SOURCE: Source = Source {
     id: 0,
     stage: "writing symbols",
     tables: &[
-        (Table::Meta, "key IN ('format', 'kind', 'architecture', 'entry', 'interpreter', 'libraries')"),
+        (Table::Meta, "key IN ('format', 'kind', 'architecture', 'entry', 'interpreter', 'libraries', 'build_id')"),
         (Table::Segments, WHOLE),
         (Table::Sections, WHOLE),
         (Table::Symbols, WHOLE),
@@ -32,6 +32,7 @@ fn rows(db: &dyn Db, _: &Chunk, batch: &mut Batch) {
     row!(batch, Meta: "entry", layout.entry().map(|entry| entry.to_string()).as_ref());
     row!(batch, Meta: "interpreter", layout.interpreter.as_deref());
     row!(batch, Meta: "libraries", &layout.libraries.join(" "));
+    row!(batch, Meta: "build_id", layout.build_id.as_ref().map(hex::encode).as_ref());
     for segment in &layout.segments {
         let (region, span) = (segment.region, segment.region.span);
         let permissions = region.permissions.letters();
@@ -71,11 +72,14 @@ fn names(db: &dyn Db, layout: &Layout, batch: &mut Batch) {
             (&import.name, if import.kind == SymbolKind::Label { "unknown" } else { import.kind.name() });
         row!(batch, Imports: name.readable(), library, import.slot, stub, version, name.mangled(), kind, import.weak);
     }
-    for relocation in &layout.relocations {
-        let import = match relocation.binding {
+    let relocations = layout.relocations.iter().map(|it| (it.addr, it.kind, it.target, it.binding));
+    for (addr, kind, target, binding) in
+        relocations.chain(layout.fixups.iter().map(|it| (it.addr, it.kind, it.target, it.binding)))
+    {
+        let import = match binding {
             Binding::Import(index) => layout.imports.get(index as usize),
             _ => None,
         };
-        row!(batch, Relocations: relocation.addr, relocation.kind, relocation.target, import.map(|it| it.name.readable()));
+        row!(batch, Relocations: addr, kind, target, import.map(|it| it.name.readable()));
     }
 }

@@ -11,6 +11,7 @@ mod frames;
 mod functions;
 mod graphs;
 mod instructions;
+mod lines;
 
 pub(super) use batch::Batch;
 
@@ -42,7 +43,7 @@ tables! {
     Xrefs "xrefs" JumpTables "jump_tables" JumpTargets "jump_targets" Problems "problems"
     Dominators "dominators" Loops "loops" LoopBlocks "loop_blocks" Reachable "reachable" Recursion "recursion"
     Frames "frames" StackVariables "stack_variables" CallArguments "call_arguments" SystemCalls "system_calls"
-    UninitializedReads "uninitialized_reads" Operands "operands" Unlifted "unlifted"
+    UninitializedReads "uninitialized_reads" Operands "operands" Unlifted "unlifted" SourceLines "source_lines"
 }
 
 /// A set of [`Table`]s.
@@ -75,6 +76,7 @@ pub(super) struct Chunk {
 pub(super) const SOURCES: &[Source] = &[
     container::SOURCE,
     data::STRINGS,
+    lines::SOURCE,
     functions::SOURCE,
     functions::LIMITS,
     code::SOURCE,
@@ -102,7 +104,7 @@ impl Table {
 
     /// Whether it has nothing to show without decoding instructions.
     pub fn needs_code(self) -> bool {
-        let without_code = [&container::SOURCE, &data::STRINGS];
+        let without_code = [&container::SOURCE, &data::STRINGS, &lines::SOURCE];
         !without_code.iter().any(|source| source.table_set().contains(self))
     }
 }

@@ -1,0 +1,223 @@
+//! Applies an object's relocations.
+
+use std::collections::BTreeMap;
+
+use goblin::elf::header::{EM_386, EM_AARCH64, EM_X86_64};
+use goblin::elf::reloc::{Reloc, RelocSection};
+use goblin::elf::section_header::{SHT_REL, SHT_RELA};
+
+use super::howto::{Field, Howto, Origin, Subject};
+use super::{Definition, Loader};
+use crate::image::layout::{Fixup, Relocation};
+use crate::image::{Binding, SymbolKind};
+use crate::{Addr, Result};
+
+/// The most room for an object of another file, whose size is not known.
+const LARGEST_STAND_IN: u64 = 1 << 16;
+
+/// A relocation in a mapped section.
+struct Entry {
+    place: Addr,
+    kind: u32,
+    /// None if binq does not know the kind.
+    howto: Option<Howto>,
+    symbol: usize,
+    addend: u64,
+    is_in_code: bool,
+}
+
+/// The addresses that binq makes up, by the index of the symbol.
+#[derive(Default)]
+struct Allocation {
+    table: Addr,
+    slots: BTreeMap<usize, Addr>,
+    stand_ins: BTreeMap<usize, Addr>,
+}
+
+impl Loader<'_> {
+    pub(super) fn link(&mut self, definitions: &[Definition]) -> Result<()> {
+        let entries = self.entries(definitions);
+        let allocation = self.allocate(&entries, definitions)?;
+        self.layout.position_independent = true;
+        entries.iter().for_each(|entry| self.apply(entry, definitions[entry.symbol], &allocation));
+        // For another architecture, the error for any question about code says it all.
+        let unknown = entries.iter().filter(|entry| entry.howto.is_none());
+        let mut unknown = unknown.filter(|_| matches!(self.header.e_machine, EM_X86_64 | EM_386 | EM_AARCH64));
+        if let Some(first) = unknown.next() {
+            let (count, kind) = (1 + unknown.count(), self.kind_name(first.kind));
+            self.layout.problems.push(format!("{count} relocations are not applied, first {kind} at {}", first.place));
+        }
+        self.layout.order_relocations();
+        let mut fixups = std::mem::take(&mut self.layout.fixups);
+        fixups.sort_by_key(|fixup| fixup.addr);
+        fixups.dedup_by_key(|fixup| fixup.addr);
+        fixups.retain(|fixup| self.layout.relocation_at(fixup.addr).is_none());
+        self.layout.fixups = fixups;
+        Ok(())
+    }
+
+    /// Reads every table. Those for debugging information go to their sections at once.
+    fn entries(&mut self, definitions: &[Definition]) -> Vec<Entry> {
+        let (mut entries, mut budget, mut is_damaged) = (Vec::new(), self.source.size(), false);
+        for (index, header) in self.section_headers.iter().enumerate() {
+            if !matches!(header.sh_type, SHT_REL | SHT_RELA) {
+                continue;
+            }
+            let section = self.layout.sections.get((header.sh_info as usize).wrapping_sub(1));
+            // Many headers could share one long table.
+            let bytes = self.section_bytes(index).filter(|bytes| bytes.len() as u64 <= budget);
+            let Some((bytes, section)) = bytes.zip(section) else {
+                is_damaged = true;
+                continue;
+            };
+            budget -= bytes.len() as u64;
+            let has_addends = header.sh_type == SHT_RELA;
+            let table = RelocSection::parse(bytes, 0, bytes.len(), has_addends, self.context).unwrap_or_default();
+            let mut debug_fixups = Vec::new();
+            for entry in
+                table.iter().take(bytes.len() / Reloc::size(has_addends, self.context)).filter(|it| it.r_type != 0)
+            {
+                let howto = Howto::of(self.header.e_machine, entry.r_type);
+                match (section.addr, definitions.get(entry.r_sym)) {
+                    (Some(start), Some(_)) if entry.r_offset < section.size => {
+                        let found = self.entry(&entry, howto, start, section.permissions.execute);
+                        is_damaged |= found.is_none();
+                        entries.extend(found);
+                    }
+                    (None, Some(Definition::Mapped(value) | Definition::Number(value))) => {
+                        let size = howto.filter(|it| it.subject == Subject::Symbol && it.origin == Origin::Zero);
+                        let sum = value.wrapping_add(entry.r_addend.unwrap_or(0) as u64);
+                        debug_fixups.extend(size.map(|it| (entry.r_offset as usize, it.field.size(), sum)));
+                    }
+                    (None, Some(_)) => {}
+                    _ => is_damaged = true,
+                }
+            }
+            self.layout.debug.relocate(section.offset, debug_fixups, has_addends);
+        }
+        self.layout.problems.extend(is_damaged.then(|| "some relocations are damaged, and are not applied".into()));
+        entries
+    }
+
+    fn entry(&self, entry: &Reloc, mut howto: Option<Howto>, section: Addr, is_in_code: bool) -> Option<Entry> {
+        let (place, size) = (section + entry.r_offset, howto.map_or(1, |howto| howto.field.size()));
+        self.layout.region(place).filter(|region| region.filled().contains(place + u64::from(size - 1)))?;
+        let in_place = || Some(((self.number_at(place, size.into())? << (64 - 8 * size)) as i64) >> (64 - 8 * size));
+        let addend = entry.r_addend.or_else(in_place)? as u64;
+        if let Some(howto) = howto.as_mut().filter(|_| is_in_code && self.header.e_machine != EM_AARCH64) {
+            // On x86 a kind's meaning depends on whether the field is all of a memory operand, as the byte before says.
+            let is_whole_operand =
+                || self.number_at(Addr(place.0.wrapping_sub(1)), 1).is_some_and(|byte| byte & 0xc7 == 5);
+            match (howto.subject, howto.origin) {
+                (Subject::Symbol, Origin::Place) if !is_whole_operand() => howto.subject = Subject::Callee,
+                (Subject::Slot, Origin::Table) if self.header.e_machine == EM_386 && is_whole_operand() => {
+                    howto.origin = Origin::Zero
+                }
+                _ => {}
+            }
+        }
+        Some(Entry { place, kind: entry.r_type, howto, symbol: entry.r_sym, addend, is_in_code })
+    }
+
+    fn allocate(&mut self, entries: &[Entry], definitions: &[Definition]) -> Result<Allocation> {
+        let (mut slots, mut sizes) = (BTreeMap::new(), BTreeMap::new());
+        for (entry, howto) in entries.iter().filter_map(|entry| Some((entry, entry.howto?))) {
+            match (howto.subject, definitions[entry.symbol]) {
+                (Subject::Callee, Definition::Import(index)) => {
+                    self.layout.imports[index as usize].kind = SymbolKind::Function;
+                    slots.insert(entry.symbol, false);
+                }
+                (Subject::Slot | Subject::ThreadSlot, _) => {
+                    _ = slots.insert(entry.symbol, howto.subject == Subject::ThreadSlot)
+                }
+                (Subject::Symbol, Definition::Import(_)) if !self.is_pointer(entry, howto) => {
+                    let size: &mut u64 = sizes.entry(entry.symbol).or_default();
+                    *size = (entry.addend as i64).clamp(0, LARGEST_STAND_IN as i64).cast_unsigned().max(*size);
+                }
+                _ => {}
+            }
+        }
+        let (size, mut allocation) =
+            (self.layout.pointer_size, Allocation { table: self.free_address(), ..Allocation::default() });
+        self.layout.offset_table = Some(allocation.table);
+        self.add_segment("GOT", slots.len() as u64 * u64::from(size), true)?;
+        for (index, (symbol, is_thread_local)) in (0..).zip(slots) {
+            let addr = allocation.table + index * u64::from(size);
+            let (target, binding) =
+                if is_thread_local { (None, Binding::Other) } else { self.pointer(definitions[symbol], 0) };
+            self.layout.relocations.push(Relocation { addr, kind: "GOT", target, size, binding, linkers: true });
+            allocation.slots.insert(symbol, addr);
+        }
+        let (start, mut total) = (self.free_address(), 0);
+        for (symbol, reach) in sizes.into_iter().filter(|(symbol, _)| !allocation.slots.contains_key(symbol)) {
+            let addr = start + total;
+            self.layout.relocations.push(Relocation {
+                addr,
+                kind: "EXTERN",
+                target: None,
+                size,
+                binding: Binding::Other,
+                linkers: false,
+            });
+            allocation.stand_ins.insert(symbol, addr);
+            total += (reach + 16).next_multiple_of(16);
+        }
+        for (symbol, addr) in allocation.slots.iter().chain(&allocation.stand_ins) {
+            if let Definition::Import(index) = definitions[*symbol] {
+                self.layout.imports[index as usize].slot = Some(*addr);
+            }
+        }
+        self.add_segment("EXTERN", total, false).map(|()| allocation)
+    }
+
+    /// Whether the entry fills a pointer in data, as a dynamic relocation would.
+    fn is_pointer(&self, entry: &Entry, howto: Howto) -> bool {
+        let is_absolute = howto.subject == Subject::Symbol && howto.origin == Origin::Zero;
+        is_absolute && howto.field == Field::Bytes(self.layout.pointer_size) && !entry.is_in_code
+    }
+
+    fn pointer(&self, definition: Definition, addend: u64) -> (Option<Addr>, Binding) {
+        let target = match definition {
+            Definition::Mapped(addr) => self.addr(addr),
+            Definition::Number(number) => Addr(number),
+            Definition::Import(index) => return (None, Binding::Import(index)),
+        };
+        (Some(Addr((target + addend).0 & self.layout.pointer_mask())), Binding::Local)
+    }
+
+    fn apply(&mut self, entry: &Entry, definition: Definition, allocation: &Allocation) {
+        let (addr, kind) = (entry.place, self.kind_name(entry.kind));
+        let size = entry.howto.map_or(1, |howto| howto.field.size());
+        if entry.howto.is_some_and(|howto| self.is_pointer(entry, howto)) {
+            let (target, binding) = self.pointer(definition, entry.addend);
+            return self.layout.relocations.push(Relocation { addr, kind, target, size, binding, linkers: false });
+        }
+        let (own, binding) = self.pointer(definition, 0);
+        let slot = allocation.slots.get(&entry.symbol).copied();
+        let value = entry.howto.and_then(|howto| {
+            let subject = match howto.subject {
+                Subject::Symbol | Subject::Callee => {
+                    own.or(slot).or(allocation.stand_ins.get(&entry.symbol).copied())?
+                }
+                Subject::Slot | Subject::ThreadSlot => slot?,
+                Subject::Table => allocation.table,
+                Subject::ThreadOffset => return None,
+            } + entry.addend;
+            let page = |addr: Addr| Addr(addr.0 & !0xfff);
+            let value = match howto.origin {
+                Origin::Zero => subject.0,
+                Origin::Place => subject - addr,
+                Origin::Table => subject - allocation.table,
+                Origin::Page => page(subject) - page(addr),
+                Origin::TablePage => subject - page(allocation.table),
+                Origin::OwnPage => subject - page(subject),
+            };
+            self.layout.position_independent &=
+                howto.origin != Origin::Zero || matches!(definition, Definition::Number(_));
+            let old = if matches!(howto.field, Field::Bytes(_)) { 0 } else { self.number_at(addr, 4)? };
+            Some(howto.field.insert(old, value))
+        });
+        let target = own.filter(|_| matches!(definition, Definition::Mapped(_)));
+        self.layout.fixups.push(Fixup { addr, kind, target, binding, size, value });
+    }
+}

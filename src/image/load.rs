@@ -1,0 +1,119 @@
+//! Telling which container a file is, and the choices that a user has in loading it.
+
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+
+use super::flat::{self, Records};
+use super::{Layout, elf, macho, malformed, pe};
+use crate::fingerprint::Fingerprint;
+use crate::{Addr, Error, ErrorKind, Result};
+
+/// How a binary is put into memory.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct LoadOptions {
+    /// Where the first page goes, or the first byte of a memory image, instead of the address in the file.
+    pub base: Option<Addr>,
+    /// That of a memory image, or of the slice to take from a universal file.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub architecture: Option<String>,
+    /// Where the code of a memory image starts.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub entry: Option<Addr>,
+    /// Whether the file is plain bytes, whatever they look like.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub raw: bool,
+    /// The content of a separate file with its symbols and DWARF.
+    #[serde(skip)]
+    pub debug_file: Option<Bytes>,
+}
+
+type Load = fn(&[u8], &LoadOptions) -> Result<Layout>;
+
+/// The records of a file that is text. Notes in `options` if it is to be taken for raw bytes, so that no patch can
+/// change that.
+pub(super) fn identify(file: &Bytes, options: &mut LoadOptions) -> Result<Option<Records>> {
+    if file.is_empty() {
+        return Err(malformed("the file is empty"));
+    } else if options.raw || container(file).is_some() {
+        return Ok(None);
+    }
+    let records = Records::read(file).transpose()?;
+    options.raw = records.is_none() && options.architecture.is_some();
+    Ok(records)
+}
+
+/// The layout of `file`, which is the decoded memory if there are `records`.
+pub(super) fn layout(file: &Bytes, records: Option<&Records>, options: &LoadOptions) -> Result<Layout> {
+    let mut layout = match records {
+        Some(records) => flat::load_records(records, options)?,
+        None if options.raw => flat::load_raw(file, options)?,
+        None => {
+            let layout = container(file).ok_or_else(|| foreign(file))?(file, options)?;
+            check_options(&layout, options).map(|()| layout)?
+        }
+    };
+    let separate = options.debug_file.as_ref().map(|file| Ok::<_, Error>((file, debug_layout(file, options)?)));
+    layout.add_debug(file, separate.transpose()?)?;
+    let spans: Vec<_> = layout.regions.iter().map(|region| region.span).collect();
+    let seed = Fingerprint::of(&(options, file.len(), spans, layout.entry()));
+    let structure = layout.structure.iter().map(|offsets| &file[offsets.clone()]);
+    layout.fingerprint = structure.fold(seed, Fingerprint::and_bytes);
+    Ok(layout)
+}
+
+/// binq's name for an architecture that other tools call `name`.
+pub(super) fn canonical_architecture(name: &str) -> String {
+    match name.to_lowercase().as_str() {
+        "x86_64" | "x86_64h" | "amd64" | "x64" => "x86-64".into(),
+        "i386" | "i486" | "i586" | "i686" | "ia32" | "x86-32" => "x86".into(),
+        "arm64" | "arm64e" => "aarch64".into(),
+        other => other.into(),
+    }
+}
+
+fn container(file: &[u8]) -> Option<Load> {
+    match file {
+        [0x7f, b'E', b'L', b'F', ..] => Some(elf::load),
+        [b'M', b'Z', ..] => Some(pe::load),
+        _ => macho::is_mach_o(file).then_some(macho::load),
+    }
+}
+
+fn check_options(layout: &Layout, options: &LoadOptions) -> Result<()> {
+    let (format, architecture) = (layout.format, &layout.architecture);
+    let message = match &options.architecture {
+        Some(wanted) if canonical_architecture(wanted) != *architecture => {
+            format!("this is {format} for {architecture}, not for {wanted}")
+        }
+        _ if options.entry.is_some() => format!("this is {format}, which says itself where its code starts"),
+        _ => return Ok(()),
+    };
+    Err(Error::new(ErrorKind::Usage, message)
+        .with_hint("leave the option out, or add `--raw` to load it as plain bytes"))
+}
+
+/// At the file's own addresses.
+fn debug_layout(file: &[u8], options: &LoadOptions) -> Result<Layout> {
+    let options = LoadOptions { architecture: options.architecture.clone(), ..LoadOptions::default() };
+    let load = if file.starts_with(b"\x7fELF") { Some(elf::load_debug_file as Load) } else { container(file) };
+    let load =
+        load.ok_or_else(|| malformed("the debug file is not ELF, PE or Mach-O; binq reads DWARF, and not PDB"))?;
+    load(file, &options).map_err(|error| error.about("the debug file"))
+}
+
+fn foreign(file: &[u8]) -> Error {
+    const KNOWN: &str = "an ELF binary, a PE or Mach-O file, Intel HEX, S-records or a binq project";
+    let what = match file {
+        [0xca, 0xfe, 0xba, 0xbe, ..] => "a Java class",
+        [b'#', b'!', ..] => "a script",
+        [b'!', b'<', b'a', b'r', b'c', b'h', b'>', ..] => "an archive",
+        [0x1f, 0x8b, ..] | [b'P', b'K', 3, 4, ..] | [0xfd, b'7', b'z', ..] | [0x28, 0xb5, 0x2f, 0xfd, ..] => {
+            "a compressed file"
+        }
+        _ if b"\x7fELF".starts_with(file) => return malformed("the file is truncated inside its ELF header"),
+        _ => return malformed(format!("not {KNOWN}")).with_hint("to load it as raw bytes, give `--arch`"),
+    };
+    malformed(format!("this is {what}, not {KNOWN}"))
+}
