@@ -34,6 +34,9 @@ test | bench)
     need gcc-i686-linux-gnu has i686-linux-gnu-gcc
     need libc6-dev-i386-cross links i686-linux-gnu-gcc -static
     need qemu-user has qemu-aarch64
+    need llvm has llvm-readobj
+    need gcc-mingw-w64-x86-64 has x86_64-w64-mingw32-gcc
+    need gcc-mingw-w64-i686 has i686-w64-mingw32-gcc
     need sqlite3 has sqlite3
     need python3 has python3
     ;;

@@ -1,5 +1,6 @@
 //! binq from outside, on programs that the tests compile. Binutils and real runs are the oracles.
 
+mod containers;
 mod docs;
 mod errors;
 mod execution;

@@ -71,7 +71,9 @@ impl<'a> Resolver<'a> {
     /// Names the callees that are held in registers, and records what is left in doubt.
     pub fn finish(mut self, explorer: &mut Explorer) {
         let is_call = |site: &Site| site.kind == Kind::Call;
-        if !explorer.pointers.is_empty() && explorer.open.iter().any(is_call) {
+        // Windows on ARM calls imports through a register, and no one instruction has the slot's address.
+        let may_have_callee = !explorer.pointers.is_empty() || explorer.layout.windows;
+        if may_have_callee && explorer.open.iter().any(is_call) {
             self.visit(explorer, is_call);
         }
         for site in std::mem::take(&mut explorer.open) {

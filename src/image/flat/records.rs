@@ -78,7 +78,7 @@ impl Records {
         let characters = encoding.characters(file);
         let outcome = records.parse(&characters).and_then(|()| records.gather(&characters));
         Some(match outcome {
-            Ok(()) if records.spans.is_empty() => Err(malformed(format!("its {} records have no data", format.name()))),
+            Ok(()) if records.spans.is_empty() => Err(malformed("its records have no data")),
             Ok(()) => Ok(records),
             Err((position, why)) => Err(malformed(format!("line {}: {why}", text::line_at(&characters, position)))),
         })
@@ -201,7 +201,7 @@ impl Format {
                 let shown =
                     text.iter().take(24).take_while(|it| !matches!(it, b'\r' | b'\n')).copied().collect::<Vec<_>>();
                 return Err(format!(
-                    "`{}` is no {} record; a comment starts with `#`",
+                    "`{}` is no record of the {} format; a comment starts with `#`",
                     shown.escape_ascii(),
                     self.name()
                 ));

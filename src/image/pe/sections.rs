@@ -57,10 +57,12 @@ impl Loader<'_> {
         let foreign = sections.iter().filter(foreign).filter(|segment| !segment.region.permissions.execute);
         tables.extend(foreign.chain(headers).map(|segment| segment.region.span));
         Span::coalesce(&mut tables);
-        let layout = &mut self.layout;
+        let (imports, layout) = (self.directory(Directory::Import), &mut self.layout);
         for region in &layout.regions {
-            let spans = if region.permissions.execute { &mut layout.code } else { &mut layout.data };
-            spans.extend(region.filled().without(&tables));
+            let (spans, permissions) = (region.filled().without(&tables), region.permissions);
+            let is_merged = permissions.write || imports.is_some_and(|imports| region.span.contains(imports.start));
+            layout.code.extend(spans.iter().filter(|_| permissions.execute));
+            layout.data.extend(spans.iter().filter(|_| !permissions.execute || is_merged));
         }
         layout.stub_areas = layout.code.clone();
     }
