@@ -9,6 +9,7 @@ use super::memory::Code;
 use super::slice::{Machine, State};
 use crate::arch::{Flow, Target};
 use crate::image::StartKind;
+use crate::ir::Register;
 use crate::semantics::{Expr, Value};
 use crate::{Addr, Span};
 
@@ -111,9 +112,12 @@ fn has_three_arguments<'a>(code: &'a Code<'a>, call: &Call) -> bool {
     for (addr, _) in code.instructions(Span { start: call.run, end: call.site }) {
         machine.step(addr, &mut state);
     }
-    match code.convention.arguments.get(2) {
-        Some(third) => state.cell(*third) != Expr::register(*third),
-        None => state.stores().filter(|(address, _)| address.as_constant().is_none()).count() >= 3,
+    let stack_pointer = Expr::register(code.architecture.stack_pointer());
+    let is_set = |register: &&Register| state.cell(**register) != Expr::register(**register);
+    // `WinMain` has a fourth.
+    match &code.convention.arguments[..] {
+        [] => state.stores().filter(|(address, _)| *address.split_offset().0 == stack_pointer).count() == 3,
+        registers => registers.iter().skip(2).take_while(is_set).count() == 1,
     }
 }
 

@@ -29,9 +29,11 @@ pub(super) fn import_thunks(bytes: &[u8], addr: Addr, bitness: u32) -> Vec<(Span
             _ if thunks.last().is_some_and(|(last, _)| last.end == span.start) => true,
             [] | [.., 0xcc] => true,
             [.., 0x90] => is_followed || span.start.0.is_multiple_of(4),
-            [.., 0xc3] | [.., 0xc2, _, 0] | [.., 0xeb, _] | [.., 0xe8 | 0xe9, _, _, _, _] => {
-                is_followed || span.start.0.is_multiple_of(16)
+            // Microsoft's linker aligns a thunk to 2.
+            [.., 0xc3] | [.., 0xc2, _, 0] => {
+                is_followed || span.start.0.is_multiple_of(2) && !is_branched_to(&bytes[..offset])
             }
+            [.., 0xeb, _] | [.., 0xe8 | 0xe9, _, _, _, _] => is_followed || span.start.0.is_multiple_of(16),
             _ => is_followed && span.start.0.is_multiple_of(16),
         };
         let slot = match bitness {
@@ -58,6 +60,11 @@ pub(super) fn is_prologue(bytes: &[u8]) -> bool {
 pub(super) fn pc_thunk(bytes: &[u8]) -> Option<usize> {
     let [0x8b, modrm, 0x24, 0xc3, ..] = bytes else { return None };
     (modrm & 0xc7 == 0x04).then_some(usize::from(modrm >> 3))
+}
+
+/// Whether what could be a short conditional jump in `before` leads to its end.
+fn is_branched_to(before: &[u8]) -> bool {
+    (0..0x80).zip(before.windows(2).rev()).any(|(distance, pair)| pair[0] >> 4 == 7 && pair[1] == distance)
 }
 
 /// The slot of the stub at `addr`, and the bytes up to the end of its jump.
@@ -89,4 +96,22 @@ fn stub_slot(bytes: &[u8], addr: Addr, bitness: u32, table: Option<Addr>) -> Opt
         _ => return None,
     };
     (indexed || filler).then_some((slot, size))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_thunk_is_told_from_a_tail_call() {
+        let is_thunk = |before: &[u8]| {
+            let bytes = [before, &[0xff, 0x25, 0, 0x20, 0x40, 0, 0x55]].concat();
+            import_thunks(&bytes, Addr(0x1000), 32)
+                == [(Span::sized(Addr(0x1000) + before.len() as u64, 6), Addr(0x402000))]
+        };
+        assert!(is_thunk(&[0xc3, 0xcc, 0xcc]), "after padding");
+        assert!(is_thunk(&[0x5d, 0xc3]), "after pop ebp; ret");
+        assert!(!is_thunk(&[0x58, 0x5d]), "after pop eax; pop ebp");
+        assert!(!is_thunk(&[0x48, 0x75, 1, 0xc3]), "after dec eax; jne here; ret");
+    }
 }

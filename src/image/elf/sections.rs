@@ -59,7 +59,8 @@ impl<'a> Loader<'a> {
     pub(super) fn divide_code_from_data(&mut self) {
         let code = self.mapped(self.sections(|section| section.permissions.execute), true);
         let misses_entry = |entry| self.layout.is_executable(entry) && !code.iter().any(|span| span.contains(entry));
-        if code.is_empty() && self.layout.regions.iter().any(|region| region.permissions.execute)
+        let has_code = self.layout.regions.iter().any(|region| region.permissions.execute && region.file_size > 0);
+        if code.is_empty() && has_code
             || self.section_headers.is_empty()
             || self.layout.entry().is_some_and(misses_entry)
         {

@@ -59,8 +59,12 @@ impl Loader<'_> {
             let pads = function.handler.and_then(|handler| self.handler(handler, span, &mut budget));
             match self.layout.unwind.last_mut() {
                 // A function is cut into chained entries wherever it saves another register. They are one run of code.
-                Some(last) if last.span.end == span.start && function.root.is_some() && function.root == last_root => {
-                    last.span.end = span.end;
+                Some(last)
+                    if function.root.is_some()
+                        && function.root == last_root
+                        && (last.span.start..=last.span.end).contains(&span.start) =>
+                {
+                    last.span.end = last.span.end.max(span.end);
                 }
                 _ => self.layout.unwind.push(UnwindEntry {
                     span,

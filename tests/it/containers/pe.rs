@@ -142,6 +142,7 @@ fn chained_entries_and_gnu_landing_pads() {
         "chained.s",
         "
         .globl start; .seh_proc start; start: pushq %rbx; .seh_pushreg %rbx; .seh_endprologue
+        .seh_startchained; .seh_endprologue; callq leaf; .seh_endchained
         testl %ecx, %ecx; jne rare; back: popq %rbx; retq; end_of_start: .seh_endproc
         .globl leaf; leaf: retq
         .globl rare; rare: callq leaf; jmp back; end_of_rare:
