@@ -12,6 +12,7 @@ CREATE INDEX calls_by_caller ON calls (caller);
 CREATE INDEX calls_by_callee ON calls (callee);
 CREATE INDEX xrefs_by_dst ON xrefs (dst);
 CREATE INDEX problems_by_addr ON problems (addr);
+CREATE INDEX annotations_by_addr ON annotations (addr);
 CREATE INDEX call_arguments_by_site ON call_arguments (site);
 CREATE INDEX call_arguments_by_caller ON call_arguments (caller);
 CREATE INDEX call_arguments_by_callee ON call_arguments (callee);

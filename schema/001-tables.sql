@@ -165,6 +165,22 @@ CREATE TABLE jump_targets (
   PRIMARY KEY (jump, target)
 ) WITHOUT ROWID;
 
+-- The constants among the code that instructions read: literal pools.
+CREATE TABLE literals (
+  site INTEGER NOT NULL, -- @ the instruction
+  addr INTEGER NOT NULL, -- @ the first byte that it reads
+  size INTEGER NOT NULL, -- bytes
+  PRIMARY KEY (site, addr)
+) WITHOUT ROWID;
+
+-- The runs of pointers to code in the data. The entries are in xrefs, as pointers.
+CREATE TABLE pointer_tables (
+  addr    INTEGER PRIMARY KEY, -- @ the first entry
+  size    INTEGER NOT NULL,    -- bytes
+  type    TEXT NOT NULL,       -- vtable or function_table
+  entries INTEGER NOT NULL     -- how many it has
+);
+
 -- What binq could not work out, and damage that it got past.
 CREATE TABLE problems (
   addr   INTEGER,       -- @ the instruction; NULL for the file as a whole
@@ -180,15 +196,19 @@ CREATE TABLE patches (
   file_offset INTEGER NOT NULL,    -- where they are in the file
   old_bytes   BLOB NOT NULL,       -- what was there
   new_bytes   BLOB NOT NULL,       -- what is there since
-  comment     TEXT                 -- the user's words
+  comment     TEXT,                -- the user's words
+  step        INTEGER NOT NULL     -- its place in the history that `undo` walks back
 );
 
 -- What the user said of addresses, oldest first.
 CREATE TABLE annotations (
-  id    INTEGER PRIMARY KEY, -- from 1
-  addr  INTEGER NOT NULL,    -- @ what it is about
-  kind  TEXT NOT NULL,       -- what sort of thing was said
-  value TEXT                 -- what was said
+  id     INTEGER PRIMARY KEY, -- from 1
+  addr   INTEGER NOT NULL,    -- @ what it is about
+  kind   TEXT NOT NULL,       -- name, comment, source, function, no-function, no-return, data, targets or clear
+  value  TEXT,                -- the words, the type of the data, or the targets' addresses
+  size   INTEGER,             -- bytes, of data
+  active INTEGER NOT NULL,    -- 1 unless a later one has replaced or cleared it
+  step   INTEGER NOT NULL     -- its place in the history that `undo` walks back
 );
 
 -- Saved results of queries. Each has its rows in a table of its own.
@@ -200,18 +220,8 @@ CREATE TABLE results (
   row_count  INTEGER NOT NULL, -- how many rows it has
   table_name TEXT NOT NULL,    -- the table that has them
   source     TEXT NOT NULL,    -- the query's text
-  revision   INTEGER NOT NULL  -- stands for the patches that had been made
+  revision   INTEGER NOT NULL  -- stands for the patches and annotations there were
 );
-
--- Typed runs of bytes that are not instructions.
-CREATE VIEW data_blocks (
-  addr, -- @ the first byte
-  size, -- bytes
-  type  -- string, jump_table or padding
-) AS
-  SELECT addr, size, 'string' FROM strings
-  UNION ALL SELECT DISTINCT addr, entry_size * entries, 'jump_table' FROM jump_tables
-  UNION ALL SELECT DISTINCT addr, size, 'padding' FROM function_extents WHERE kind = 'padding';
 
 -- The strings that instructions refer to, also those that are the tail of a longer one.
 CREATE VIEW string_refs (
@@ -229,7 +239,7 @@ CREATE VIEW string_refs (
   JOIN xrefs AS x ON x.dst >= s.addr AND x.dst < s.addr + s.size AND x.kind IN ('address', 'read')
   JOIN function_blocks AS f ON f.block = (SELECT max(b.addr) FROM blocks AS b WHERE b.addr <= x.src);
 
--- Which blocks and functions own each data block.
+-- Which blocks and functions own each data block: those that use it, or that it pads.
 CREATE VIEW data_owners (
   addr,    -- @ the data block
   size,    -- its size
@@ -237,12 +247,49 @@ CREATE VIEW data_owners (
   block,   -- @ a block that uses it; NULL for padding
   function -- @ a function that has that block, or the padding
 ) AS
-  SELECT DISTINCT s.addr, s.size, 'string', r.block, r.function FROM string_refs AS r JOIN strings AS s ON s.addr = r.string
-  UNION ALL
-  SELECT t.addr, t.entry_size * t.entries, 'jump_table', f.block, f.function
-  FROM jump_tables AS t
-  JOIN function_blocks AS f ON f.block = (SELECT max(b.addr) FROM blocks AS b WHERE b.addr <= t.jump)
+  WITH tables AS (
+    SELECT addr, size, type FROM pointer_tables WHERE addr NOT IN (SELECT addr FROM jump_tables)
+    UNION ALL SELECT addr, size, value FROM annotations WHERE active AND kind = 'data'
+  ), uses AS (
+    SELECT x.src AS site, s.addr, s.size, 'string' AS type
+    FROM strings AS s CROSS JOIN xrefs AS x ON x.dst >= s.addr AND x.dst < s.addr + s.size AND x.kind IN ('address', 'read')
+    UNION ALL SELECT x.src, t.addr, t.size, t.type
+    FROM tables AS t CROSS JOIN xrefs AS x ON x.dst >= t.addr AND x.dst < t.addr + t.size AND x.kind != 'pointer'
+    UNION ALL SELECT jump, addr, entry_size * entries, 'jump_table' FROM jump_tables
+    UNION ALL SELECT site, addr, size, 'literal' FROM literals
+  )
+  SELECT DISTINCT u.addr, u.size, u.type, f.block, f.function
+  FROM uses AS u JOIN function_blocks AS f ON f.block = (SELECT max(b.addr) FROM blocks AS b WHERE b.addr <= u.site)
   UNION ALL SELECT addr, size, 'padding', NULL, function FROM function_extents WHERE kind = 'padding';
+
+-- Typed runs of bytes that are not instructions: those that something owns, and those that the user made.
+CREATE VIEW data_blocks (
+  addr,    -- @ the first byte
+  size,    -- bytes; with addr, what it is known by
+  type,    -- string, jump_table, literal, vtable, function_table, padding, or the user's word
+  comment, -- the user's comment at addr
+  source   -- where in the source the user says that it comes from
+) AS
+  WITH made AS (SELECT addr, size, value AS type FROM annotations WHERE active AND kind = 'data'), every AS (
+    SELECT addr, size, min(type) AS type FROM data_owners WHERE (addr, size) NOT IN (SELECT addr, size FROM made) GROUP BY addr, size
+    UNION ALL SELECT addr, size, type FROM made
+  )
+  SELECT b.addr, b.size, b.type,
+         (SELECT value FROM annotations AS a WHERE a.addr = b.addr AND active AND kind = 'comment'),
+         (SELECT value FROM annotations AS a WHERE a.addr = b.addr AND active AND kind = 'source')
+  FROM every AS b;
+
+-- What owns each byte. A byte that several things own is in several rows.
+CREATE VIEW address_usage (
+  addr,    -- @ the first byte
+  size,    -- bytes
+  kind,    -- block, or the type of a data block
+  function -- @ a function that owns it; NULL for the user's data that none uses
+) AS
+  SELECT b.addr, b.size, 'block', f.function FROM blocks AS b JOIN function_blocks AS f ON f.block = b.addr
+  UNION ALL SELECT DISTINCT addr, size, type, function FROM data_owners
+  UNION ALL SELECT addr, size, value, NULL FROM annotations AS a
+  WHERE active AND kind = 'data' AND NOT EXISTS (SELECT 1 FROM xrefs WHERE dst >= a.addr AND dst < a.addr + a.size AND xrefs.kind != 'pointer');
 
 -- The binary as it was before any patch.
 CREATE TABLE binq_file (

@@ -3,6 +3,7 @@
 mod addr;
 mod analysis;
 mod arch;
+mod callbacks;
 #[doc(hidden)]
 pub mod cli;
 mod error;
@@ -18,12 +19,14 @@ mod query;
 mod render;
 pub mod semantics;
 mod store;
+mod text;
 
 pub use addr::{Addr, Span};
-pub use analysis::{EdgeKind, FunctionKind, LoadedMemory, MayReturn, Reason};
+pub use analysis::{Annotation, EdgeKind, FunctionKind, LoadedMemory, MayReturn, Reason};
+pub use callbacks::{Callbacks, Direction};
 pub use error::{Error, ErrorKind, Result};
 pub use integer::{Base, BaseKind, IntegerValue};
 pub use progress::Step;
-pub use project::{Block, Function, Instruction, Options, Project};
+pub use project::{Block, Detectors, Function, FunctionDetector, Instruction, Options, Project, SuccessorDetector};
 pub use query::{Parameter, Query};
 pub use store::{Change, Patch, Rows, Value};

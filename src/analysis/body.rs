@@ -4,8 +4,10 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::annotations::Override;
 use super::database::Db;
 use super::explore;
+use crate::arch::Reference;
 use crate::{Addr, Span};
 
 /// An entry, with the whole-program facts under which it is explored.
@@ -23,6 +25,8 @@ pub(crate) struct Question {
     pub parts: Vec<Addr>,
     /// The starts of other tables that its jump tables run into, sorted.
     pub fences: Vec<Addr>,
+    /// What the user said that bears on it, sorted.
+    pub overrides: Vec<Override>,
 }
 
 #[salsa::interned(revisions = usize::MAX)]
@@ -43,6 +47,10 @@ pub(crate) struct Body {
     pub problems: Box<[Problem]>,
     /// The code and the imports whose addresses it takes, sorted.
     pub pointers: Box<[Pointer]>,
+    /// The references that go through registers, by instruction.
+    pub computed: Box<[(Addr, Reference)]>,
+    /// The bytes among the code that it reads, by instruction.
+    pub literals: Box<[(Addr, Span)]>,
     /// Whether it has an instruction that compilers do not emit.
     pub unusual: bool,
     /// All memory that exploring it read, sorted and disjoint.
@@ -141,6 +149,8 @@ pub(crate) enum ProblemKind {
     BadTarget(Addr),
     UnresolvedJump,
     IndirectTailCall,
+    /// The loader has a function of the program choose the target.
+    ChosenAtLoad,
 }
 
 /// The unit of memoisation: a memo costs as much as decoding forty instructions.
@@ -171,6 +181,12 @@ impl Body {
     pub fn blocks_in(&self, span: Span) -> Range<usize> {
         let before = |addr| self.blocks.partition_point(|block| block.addr < addr);
         before(span.start)..before(span.end)
+    }
+
+    /// The references of the instruction at `site` that go through registers.
+    pub fn computed_at(&self, site: Addr) -> impl Iterator<Item = Reference> {
+        let rest = &self.computed[self.computed.partition_point(|it| it.0 < site)..];
+        rest.iter().take_while(move |it| it.0 == site).map(|it| it.1)
     }
 
     /// The edges that leave the blocks with these indices.
@@ -249,6 +265,7 @@ impl ProblemKind {
             ProblemKind::BadTarget(_) => "bad_target",
             ProblemKind::UnresolvedJump => "unresolved_jump",
             ProblemKind::IndirectTailCall => "indirect_tail_call",
+            ProblemKind::ChosenAtLoad => "chosen_at_load",
         }
     }
 
@@ -258,6 +275,7 @@ impl ProblemKind {
             ProblemKind::BadTarget(target) => format!("control goes to {target}, which is not executable"),
             ProblemKind::UnresolvedJump => "the targets of this indirect jump are not known".into(),
             ProblemKind::IndirectTailCall => "this jump goes through a function pointer that is not known".into(),
+            ProblemKind::ChosenAtLoad => "a resolver chooses the target when the program is loaded".into(),
         }
     }
 }

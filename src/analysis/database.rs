@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use bytes::Bytes;
 use salsa::Setter;
 
+use super::annotations::{self, Annotation, Directions, Names};
 use super::saved::SavedRecords;
 use crate::arch::{self, Architecture, LONGEST_INSTRUCTION};
 use crate::image::{Change, Image, Layout, Region};
@@ -49,6 +50,8 @@ pub(super) struct Binary {
     pub layout: Arc<Layout>,
     /// For each region, the pages of the part that the file fills.
     pub pages: Vec<Vec<Page>>,
+    pub directions: Directions,
+    pub names: Names,
 }
 
 /// Pages overlap the next by the length of an instruction, so that decoding never has to join two.
@@ -67,7 +70,7 @@ impl Database {
             cached: AtomicUsize::new(0),
         });
         let db = Database { storage: salsa::Storage::default(), context };
-        Binary::new(&db, image.layout().clone(), db.pages(image));
+        Binary::new(&db, image.layout().clone(), db.pages(image), Directions::default(), Names::new());
         db
     }
 
@@ -92,6 +95,17 @@ impl Database {
                     }
                 }
             }
+        }
+    }
+
+    /// Takes over the annotations in force. Waits until no other handle is left.
+    pub fn annotate(&mut self, annotations: &[(Addr, Annotation)]) {
+        let (binary, (directions, names)) = (Binary::get(self), annotations::inputs(annotations));
+        if *binary.directions(self) != directions {
+            binary.set_directions(self).to(directions);
+        }
+        if *binary.names(self) != names {
+            binary.set_names(self).to(names);
         }
     }
 

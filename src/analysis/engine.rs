@@ -8,7 +8,7 @@ use super::database::{Database, Db};
 use super::point;
 use crate::image::Image;
 use crate::progress::Progress;
-use crate::{Error, ErrorKind, Result};
+use crate::{Addr, Annotation, Error, ErrorKind, Result};
 
 /// How the work is done. None of this changes an answer.
 #[derive(Clone, Debug)]
@@ -56,6 +56,12 @@ impl Engine {
         let change = image.edit(offset, bytes)?;
         self.database().update(&image, &change);
         Ok(())
+    }
+
+    /// Replaces the annotations in force.
+    pub fn annotate(&self, annotations: &[(Addr, Annotation)]) {
+        let _alone = self.image.write().unwrap_or_else(PoisonError::into_inner);
+        self.database().annotate(annotations);
     }
 
     fn database(&self) -> MutexGuard<'_, Database> {

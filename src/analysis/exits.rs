@@ -5,7 +5,6 @@ use std::collections::BinaryHeap;
 
 use super::body::{Body, EdgeKind, Ending, Question};
 use super::facts::Known;
-use super::library::Behaviour;
 use super::summary::Summary;
 use crate::Addr;
 use crate::image::Layout;
@@ -51,9 +50,8 @@ impl Exits<'_> {
             for edge in edges {
                 match edge.kind {
                     EdgeKind::Call => {}
-                    EdgeKind::TailCall | EdgeKind::FallInto => match self.known.behaviour(edge.target) {
-                        Some(Behaviour::NeverReturns) => summary.stops = true,
-                        _ if self.question.never_return.binary_search(&edge.target).is_ok() => summary.stops = true,
+                    EdgeKind::TailCall | EdgeKind::FallInto => match () {
+                        _ if self.question.never_returns(self.known, edge.target) => summary.stops = true,
                         _ if self.is_external(edge.target) => {
                             summary.returns = true;
                             offer(None);

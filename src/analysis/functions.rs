@@ -10,7 +10,7 @@ use super::evidence::{Evidence, Reason, Reasons};
 use super::facts::known;
 use super::memory::Memory;
 use super::summary::{Extent, Record, Summary, record};
-use super::{frames, library};
+use super::{annotations, frames, library};
 use crate::fingerprint::Fingerprint;
 use crate::{Addr, Span};
 
@@ -91,7 +91,7 @@ impl Function {
     }
 
     pub fn name<'db>(&self, db: &'db dyn Db) -> Cow<'db, str> {
-        known(db).name(layout(db), self.entry())
+        annotations::name_of(db, self.entry())
     }
 
     pub fn kind(&self, db: &dyn Db) -> FunctionKind {
@@ -136,7 +136,8 @@ impl Function {
     /// Stands for all that can be asked of the function, but for how its blocks are cut where others share them.
     pub fn fingerprint(&self, db: &dyn Db) -> Fingerprint {
         let padding: Vec<Span> = self.padding().collect();
-        let facts = Fingerprint::of(&(self.reasons, self.evidence, self.may_return));
+        let facts =
+            Fingerprint::of(&(self.reasons, self.evidence, self.may_return, annotations::given_name(db, self.entry())));
         Memory::new(db).fingerprint(self.record(db).fingerprint.and(facts.0), &padding)
     }
 }

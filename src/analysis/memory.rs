@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 use super::database::{Binary, Db, PAGE_SIZE};
-use crate::arch::{Architecture, Convention, Decoded, Reference};
+use crate::arch::{Architecture, Convention, Decoded, Flow, Reference, Target};
 use crate::fingerprint::Fingerprint;
 use crate::image::Layout;
 use crate::ir::Register;
@@ -113,7 +113,18 @@ impl<'db> Code<'db> {
 
     /// The register that the function at `callee` sets to its return address, if that is all that it does.
     pub fn pc_thunk(&self, callee: Addr) -> Option<Register> {
-        self.architecture.pc_thunk(self.bytes(callee)?)
+        // Looking makes the caller depend on the callee's page, so it is not done where there are no thunks.
+        self.architecture.pc_thunk((self.memory.layout.pointer_size == 4).then(|| self.bytes(callee))??)
+    }
+
+    /// The same, for the callee of the instruction at `site`.
+    pub fn pc_thunk_called_at(&self, site: Addr) -> Option<Register> {
+        let Flow::Call(Target::Direct(callee)) =
+            (self.memory.layout.pointer_size == 4).then(|| self.decode(site))??.flow
+        else {
+            return None;
+        };
+        self.pc_thunk(callee)
     }
 
     /// Enough bytes for any instruction at `addr`, if that is executable.

@@ -3,6 +3,7 @@
 //! In the order in which they build on each other: the [`facts`] known beforehand, each function's [`body`] and
 //! [`summary`], the [`discovery`] of all [`functions`], and the [`sharing`] of blocks between them.
 
+mod annotations;
 mod body;
 mod calls;
 mod data;
@@ -18,6 +19,7 @@ mod functions;
 mod library;
 mod memory;
 mod point;
+mod pointer_tables;
 pub(crate) mod rules;
 mod saved;
 mod sharing;
@@ -28,6 +30,8 @@ mod state;
 mod strings;
 mod summary;
 
+pub use annotations::Annotation;
+pub(crate) use annotations::{directions, name_of};
 pub use body::EdgeKind;
 pub(crate) use body::{Block, Body, Ending};
 pub(crate) use calls::{Callee, call_graph, reachable_functions, recursion};
@@ -41,6 +45,7 @@ pub(crate) use functions::{Function, program};
 pub use functions::{FunctionKind, MayReturn};
 pub(crate) use memory::{Code, Memory};
 pub(crate) use point::{Disassembled, block, instruction};
+pub(crate) use pointer_tables::pointer_tables;
 pub(crate) use saved::{SavedRecords, records};
 pub(crate) use sharing::{Piece, piece_at, pieces};
 pub use snapshot::LoadedMemory;

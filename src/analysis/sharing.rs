@@ -67,7 +67,9 @@ impl Piece {
 
     /// Stands for the blocks and edges in the piece, and all that follows from them.
     pub fn fingerprint(&self, db: &dyn Db) -> Fingerprint {
-        self.functions(db).fold(Fingerprint::default(), |sum, function| sum.and(function.record(db).fingerprint.0))
+        let add =
+            |sum: Fingerprint, it: &Function| it.summary.with_callee_names(db, sum.and(it.record(db).fingerprint.0));
+        self.functions(db).fold(Fingerprint::default(), add)
     }
 }
 

@@ -25,6 +25,8 @@ pub(crate) struct Summary {
     pub links: Box<[Link]>,
     /// Its jump tables.
     pub tables: Box<[Span]>,
+    /// The bytes among the code that it reads.
+    pub literals: Box<[Span]>,
     /// The callees that have to return for the cheapest path from the entry to get back to the caller. None if there
     /// is no such path.
     pub way_back: Option<Box<[Addr]>>,
@@ -116,7 +118,8 @@ impl Question {
         let lists = [&self.never_return, &self.boundaries, &self.parts, &self.fences];
         let add =
             |key: Fingerprint, list: &Vec<Addr>| list.iter().fold(key.and(list.len() as u64), |key, it| key.and(it.0));
-        lists.into_iter().fold(Fingerprint(self.entry.0), add)
+        let key = lists.into_iter().fold(Fingerprint(self.entry.0), add);
+        if self.overrides.is_empty() { key } else { key.and(Fingerprint::of(&self.overrides).0) }
     }
 }
 
@@ -180,6 +183,7 @@ fn summarise<'a>(code: &'a Code<'a>, known: &Known, question: &Question, body: &
         extents: spans.into_iter().map(|span| Extent { span, padded_end: span.end }).collect(),
         links: links.into(),
         tables: body.tables.iter().map(|table| table.span()).collect(),
+        literals: body.literals.iter().map(|(_, span)| *span).collect(),
         is_thunk: is_thunk(code, body) || known.slot_of(body.entry).is_some(),
         has_prologue: body.block_at(body.entry).is_some_and(|first| {
             let bytes = code.bytes(body.entry).unwrap_or_default();

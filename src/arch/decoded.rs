@@ -49,6 +49,8 @@ pub(crate) enum Role {
     Landing,
     /// It enters the kernel, which may end the process.
     SystemCall,
+    /// It gives the address of this page, which is half an address.
+    Page(Addr),
 }
 
 /// A number in an instruction that is, or may be, an address.

@@ -1,16 +1,19 @@
 //! The command line, one file a command.
 
 mod analyze;
+mod annotate;
 mod disasm;
 mod info;
 mod patch;
 mod progress;
 mod queries;
 mod query;
+mod report;
 mod schema;
 mod sql;
 mod state;
 mod undo;
+mod why;
 mod write;
 
 use std::io::Write;
@@ -45,6 +48,8 @@ enum Command {
     Schema(schema::Schema),
     Disasm(disasm::Disasm),
     State(state::State),
+    Why(why::Why),
+    Annotate(annotate::Annotate),
     Patch(patch::Patch),
     Undo(undo::Undo),
     Write(write::WriteBinary),
@@ -108,6 +113,8 @@ pub fn main() -> ExitCode {
         Command::Schema(command) => command.run(&mut session),
         Command::Disasm(command) => command.run(&mut session),
         Command::State(command) => command.run(&mut session),
+        Command::Why(command) => command.run(&mut session),
+        Command::Annotate(command) => command.run(&mut session),
         Command::Patch(command) => command.run(&mut session),
         Command::Undo(command) => command.run(&mut session),
         Command::Write(command) => command.run(&mut session),

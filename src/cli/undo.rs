@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::{Session, Style};
 use crate::Result;
 
-/// Take back the last patch
+/// Take back the last patch or annotation
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  binq undo ls.binq")]
 pub(super) struct Undo {
@@ -19,6 +19,6 @@ impl Undo {
     pub fn run(self, session: &mut Session) -> Result<()> {
         let project = session.open_saved(&self.project, "undo")?;
         let change = project.undo()?;
-        super::patch::report(session, self.style.format, project, &change, true)
+        super::report::print(session, self.style.format, project, &change, true)
     }
 }

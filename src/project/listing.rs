@@ -39,6 +39,7 @@ pub(crate) enum Note {
         entries: i64,
     },
     Problem(String),
+    Comment(String),
     Padding,
 }
 
@@ -134,6 +135,16 @@ impl Project {
         Ok(lines)
     }
 
+    /// What the instruction at `site` refers to through a register. What it names itself is shown already.
+    fn computed(&self, site: Addr, target: Addr, only_taken: bool) -> Result<Option<Note>> {
+        let engine = self.engine(false)?;
+        if self.instruction(site)?.is_none_or(|instruction| !addresses(&engine, &instruction).is_empty()) {
+            return Ok(None);
+        }
+        let text = only_taken.then(|| engine.read(|db, _| analysis::text_at(db, target, STRING_BYTES))).flatten();
+        text.map_or_else(|| self.label(target).map(Note::Name), |text| Ok(Note::String(text))).map(Some)
+    }
+
     fn facts(&self, entry: Addr, spans: &[Span]) -> Result<Facts> {
         const FACTS: &str = "
             WITH own AS (SELECT addr, addr + size AS stop FROM function_extents WHERE function = :entry AND kind = 'code')
@@ -143,8 +154,14 @@ impl Project {
             UNION ALL SELECT jump, 'table', t.addr, entries
               FROM own CROSS JOIN jump_tables AS t ON jump >= own.addr AND jump < stop
             UNION ALL SELECT p.addr, 'problem', detail, NULL
-              FROM own CROSS JOIN problems AS p ON p.addr >= own.addr AND p.addr < stop";
-        let tables = [Table::Edges, Table::Calls, Table::JumpTables, Table::Problems].into_iter().collect();
+              FROM own CROSS JOIN problems AS p ON p.addr >= own.addr AND p.addr < stop
+            UNION ALL SELECT src, iif(kind = 'address', 'address', 'access'), dst, NULL
+              FROM own CROSS JOIN xrefs ON src >= addr AND src < stop WHERE kind NOT IN ('call', 'jump', 'pointer')
+            UNION ALL SELECT a.addr, iif(kind = 'name', 'label', 'comment'), value, NULL
+              FROM own CROSS JOIN annotations AS a ON a.addr >= own.addr AND a.addr < stop
+              WHERE active AND kind IN ('name', 'comment', 'source')";
+        let tables =
+            [Table::Edges, Table::Calls, Table::JumpTables, Table::Problems, Table::Xrefs].into_iter().collect();
         let store = self.store();
         let rows = store.with_rows_at(tables, spans, || select(&store, FACTS, entry))?;
         drop(store);
@@ -160,6 +177,8 @@ impl Project {
                 Some("table") => {
                     Some(Note::Table { addr: address(&row[2]), entries: row[3].as_integer().unwrap_or_default() })
                 }
+                Some(kind @ ("address" | "access")) => self.computed(addr, address(&row[2]), kind == "address")?,
+                Some("comment") => Some(Note::Comment(row[2].to_string())),
                 Some("problem") => Some(Note::Problem(row[2].to_string())),
                 _ => {
                     facts.jumped_to.insert(addr);
@@ -186,8 +205,8 @@ fn addresses(engine: &Engine, instruction: &Instruction) -> Vec<(Addr, bool)> {
     found
 }
 
-/// The rows of a statement whose one parameter is a function's entry.
-fn select(store: &Store, sql: &str, entry: Addr) -> Result<Vec<Vec<Value>>> {
+/// The rows of a statement whose one parameter is an address.
+pub(super) fn select(store: &Store, sql: &str, entry: Addr) -> Result<Vec<Vec<Value>>> {
     let mut rows = Rows::default();
     store.run(sql, &|_| Ok(Value::Address(entry)), false, &mut rows).map(|()| rows.rows)
 }

@@ -1,15 +1,20 @@
 //! [`Project`], the library's front door.
 
+mod annotate;
+mod detect;
 mod files;
 mod items;
 pub(crate) mod listing;
 mod options;
 mod semantics;
+mod why;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+pub(crate) use annotate::size_of;
+pub use detect::{Detectors, FunctionDetector, SuccessorDetector};
 pub use items::{Block, Function, Instruction};
 pub use options::Options;
 

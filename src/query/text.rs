@@ -1,8 +1,7 @@
 //! The text of a query: decoding it however it was saved, and telling its code from its comments and literals.
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
-
-use crate::{Error, ErrorKind, Result};
+use crate::Result;
+use crate::text::{self, Text};
 
 /// What a stretch of SQL is.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -13,26 +12,15 @@ pub(super) enum Stretch {
     Quoted,
 }
 
-/// Reads UTF-8 or UTF-16, with or without a byte-order mark, and with any line ends. Bytes of another encoding are
-/// harmless in a comment; elsewhere, what they mean would be a guess.
+/// The text of a query file, in which only comments may have bytes of an unknown encoding.
 pub(super) fn decode(bytes: &[u8]) -> Result<String> {
-    let unmarked = match bytes {
-        [1..=255, 0, ..] => UTF_16LE,
-        [0, 1..=255, ..] => UTF_16BE,
-        _ => UTF_8,
-    };
-    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or((unmarked, 0));
-    let (text, had_errors) = encoding.decode_without_bom_handling(&bytes[mark..]);
-    // Old editors end a file with Ctrl-Z, and joining files repeats the mark.
-    let text = text.trim_end_matches('\x1a').trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
+    let file = Text::decode(bytes);
     let mut line = 1;
-    let mut cleaned = String::with_capacity(text.len());
-    for (kind, stretch) in stretches(&text) {
-        let is_bad = |c: char| c == '\0' || c == char::REPLACEMENT_CHARACTER && had_errors && kind != Stretch::Comment;
+    let mut cleaned = String::with_capacity(file.text.len());
+    for (kind, stretch) in stretches(&file.text) {
+        let is_bad = |c: char| file.is_garbled(c) && (c == '\0' || kind != Stretch::Comment);
         if let Some(bad) = stretch.find(is_bad) {
-            let line = line + stretch[..bad].matches('\n').count();
-            return Err(Error::new(ErrorKind::Format, format!("line {line} is not text in UTF-8 or UTF-16"))
-                .with_hint("save the file as UTF-8"));
+            return Err(text::garbled(line + stretch[..bad].matches('\n').count()));
         }
         line += stretch.matches('\n').count();
         // SQLite takes a no-break space, as web pages have, for a letter.

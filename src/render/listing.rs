@@ -87,7 +87,7 @@ fn notes(line: &Line) -> Option<String> {
             let shown: String = text.chars().take(STRING_WIDTH).collect();
             format!("\"{shown}\"{}", if shown.len() < text.len() { "..." } else { "" })
         }
-        Note::Name(text) | Note::Problem(text) => text.clone(),
+        Note::Name(text) | Note::Problem(text) | Note::Comment(text) => text.clone(),
         Note::Table { addr, entries } => format!("table of {entries} at {addr}"),
         Note::Padding => "padding".into(),
     };

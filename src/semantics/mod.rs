@@ -17,6 +17,7 @@ mod null;
 mod registers;
 mod state;
 mod symbolic;
+mod table;
 #[cfg(test)]
 pub(crate) mod tests;
 mod trace;
@@ -34,4 +35,5 @@ pub use state::State;
 #[cfg(test)]
 pub(crate) use symbolic::simplify::LOG as REWRITE_LOG;
 pub use symbolic::{Expr, Node, Symbolic};
+pub use table::{MemoryTable, TableScanner};
 pub use trace::{Operation, Step, Traced};

@@ -3,6 +3,8 @@
 //! A saved project has all core tables filled, and loads its binary only for what the tables cannot answer. A binary
 //! gets the same schema in memory, and each table is filled when a statement first reads it.
 
+mod annotations;
+mod changes;
 mod convert;
 mod file;
 mod functions;
@@ -26,8 +28,10 @@ use std::time::Duration;
 use rusqlite::Connection;
 use rusqlite::config::DbConfig;
 
+pub use changes::Change;
 pub(crate) use file::{Origin, is_database};
 pub(crate) use functions::{SCALARS, TABLE_FUNCTIONS};
+pub(crate) use names::split_offset;
 pub use patches::Patch;
 pub(crate) use results::Provenance;
 pub(crate) use rows::{Table, Tables};
@@ -37,7 +41,7 @@ pub(crate) use value::{Sink, distinct_names};
 use crate::analysis::{self, Engine, Settings};
 use crate::fingerprint::Fingerprint;
 use crate::image::Image;
-use crate::{Addr, Base, Error, ErrorKind, Result, Span};
+use crate::{Addr, Base, Result, Span};
 use functions::{Shared, locked};
 use guard::Guard;
 
@@ -57,7 +61,7 @@ pub(crate) struct Store {
     filled: Cell<Tables>,
     /// Those of them that are temporary, because the file could not be written.
     temporary: Cell<Tables>,
-    /// The patches that the engine has.
+    /// The patches and annotations that the engine has.
     revision: Cell<Fingerprint>,
 }
 
@@ -71,22 +75,6 @@ struct Needs {
     program: bool,
     /// Whether it names a table that would be misleadingly empty for code that binq cannot decode.
     asks_for_code: bool,
-}
-
-/// What a patch, or taking one back, did.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Change {
-    /// The patch that was made or taken back.
-    pub patch: Patch,
-    /// The functions that were explored again. A binary that is not saved as a project explores none until asked.
-    pub reanalyzed: Vec<Addr>,
-    /// The functions that there now are and were not.
-    pub added: Vec<Addr>,
-    /// The functions that there were and now are not.
-    pub removed: Vec<Addr>,
-    /// The saved results that it made stale.
-    pub stale_results: Vec<String>,
 }
 
 impl Store {
@@ -164,12 +152,16 @@ impl Store {
 
     /// The analysis of the binary as the project now has it. `whole_program` says that functions will be asked for.
     pub fn engine(&self, whole_program: bool) -> Result<Arc<Engine>> {
-        let revision = patches::revision(&self.connection)?;
+        let revision = changes::revision(&self.connection)?;
         // Another process may have patched the project.
         let current = locked(&self.shared.engine).clone().filter(|_| self.revision.get() == revision);
         let engine = match current {
             Some(engine) => engine,
-            None => Arc::new(Engine::new(self.load_image()?, &self.settings)),
+            None => {
+                let engine = Engine::new(self.load_image()?, &self.settings);
+                engine.annotate(&self.annotations()?);
+                Arc::new(engine)
+            }
         };
         self.revision.set(revision);
         self.adopt(engine.clone());
@@ -193,6 +185,12 @@ impl Store {
         names::function_at(&self.connection, addr)
     }
 
+    /// Whether a function starts at `addr`, or an import has its slot there.
+    pub fn is_entry(&self, addr: Addr) -> Result<bool> {
+        self.provide_tables(names::tables())?;
+        names::is_entry(&self.connection, addr)
+    }
+
     pub fn base_of(&self, addr: Addr) -> Result<Option<Base>> {
         self.provide_tables(names::label_tables())?;
         names::base_of(&self.connection, addr)
@@ -210,35 +208,6 @@ impl Store {
             self.filled.set(before.union(missing));
             let result = read()?;
             self.discard(missing).map(|()| result)
-        })
-    }
-
-    /// Replaces the bytes at `addr`, and brings the tables up to date.
-    pub fn patch(&self, addr: Addr, bytes: &[u8], comment: Option<&str>) -> Result<Change> {
-        self.change(|engine| {
-            let patch = engine.read(|_, image| {
-                let offsets = image.offsets_of(Span::sized(addr, bytes.len() as u64))?;
-                let (file_offset, old_bytes) = (offsets.start as u64, image.file_bytes(offsets).into());
-                Ok::<_, Error>(Patch {
-                    addr,
-                    file_offset,
-                    old_bytes,
-                    new_bytes: bytes.into(),
-                    comment: comment.map(String::from),
-                })
-            })?;
-            let unloadable = |error: Error| error.about("the patched binary would not load");
-            engine.edit(patch.file_offset as usize, bytes).map_err(unloadable)?;
-            patches::push(&self.connection, &patch).map(|()| patch)
-        })
-    }
-
-    /// Takes back the last patch, and brings the tables up to date.
-    pub fn undo(&self) -> Result<Change> {
-        self.change(|engine| {
-            let nothing = || Error::new(ErrorKind::Refused, format!("there is nothing to undo in {}", self.target));
-            let patch = patches::pop(&self.connection)?.ok_or_else(nothing)?;
-            engine.edit(patch.file_offset as usize, &patch.old_bytes).map(|()| patch)
         })
     }
 
@@ -266,34 +235,6 @@ impl Store {
             filled: Cell::default(),
             temporary: Cell::default(),
             revision: Cell::default(),
-        })
-    }
-
-    fn change(&self, make: impl FnOnce(&Engine) -> Result<Patch>) -> Result<Change> {
-        let result = self.transaction(|| {
-            let engine = self.engine(true)?;
-            engine.read(|db, _| db.context().take_explored());
-            let patch = make(&engine)?;
-            self.revision.set(patches::revision(&self.connection)?);
-            self.discard(if self.is_saved() { self.temporary.take() } else { self.filled.get() })?;
-            let difference = if self.is_saved() { self.update(&engine)? } else { sync::Difference::default() };
-            let reanalyzed = engine.read(|db, _| db.context().take_explored());
-            let stale_results = results::mark_stale(&self.connection)?;
-            Ok(Change { patch, reanalyzed, added: difference.added, removed: difference.removed, stale_results })
-        });
-        // The engine may be ahead of the tables, which were rolled back.
-        result.inspect_err(|_| *locked(&self.shared.engine) = None)
-    }
-
-    fn update(&self, engine: &Engine) -> Result<sync::Difference> {
-        if !self.has_same_analyzer()? {
-            sync::forget(&self.connection)?;
-            self.connection.execute("UPDATE meta SET value = ? WHERE key = 'analyzer'", [file::ANALYZER])?;
-        }
-        self.filled.set(self.tables_in_file()?);
-        engine.read(|db, _| {
-            sync::save_summaries(&self.connection, db, self.filled.get())?;
-            sync::update(&self.connection, db, self.filled.get())
         })
     }
 

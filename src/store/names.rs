@@ -6,7 +6,8 @@ use super::rows::{Table, Tables};
 use crate::{Addr, Base, BaseKind, Error, ErrorKind, IntegerValue, Result};
 
 /// Where a name is looked for. The first query that finds it decides.
-const LOOKUPS: [&str; 4] = [
+const LOOKUPS: [&str; 5] = [
+    "SELECT addr FROM annotations WHERE active AND kind = 'name' AND value = ?1",
     "SELECT addr FROM symbols WHERE (name = ?1 OR mangled = ?1) AND binding IN ('global', 'weak')",
     "SELECT coalesce(stub, slot) FROM imports WHERE ?1 IN (name, mangled, name || '@' || version) AND slot IS NOT NULL
      UNION SELECT stub FROM imports WHERE ?1 IN (name || '@plt', mangled || '@plt') AND stub IS NOT NULL
@@ -16,8 +17,14 @@ const LOOKUPS: [&str; 4] = [
 ];
 
 /// What an address is labelled by, each giving an address and a name. The first query that finds one decides.
-const BASES: [(BaseKind, &str); 6] = [
+const BASES: [(BaseKind, &str); 7] = [
     (BaseKind::Function, "SELECT addr, name FROM functions WHERE addr = ?1"),
+    (
+        BaseKind::Symbol,
+        "SELECT addr, value FROM annotations WHERE active AND kind = 'name' AND addr = coalesce(
+           (SELECT addr FROM annotations WHERE active AND kind = 'name' AND addr = ?1),
+           (SELECT max(addr) FROM annotations WHERE active AND kind = 'data' AND addr <= ?1 AND ?1 - addr < size))",
+    ),
     (
         BaseKind::Symbol,
         "SELECT addr, name FROM symbols
@@ -86,6 +93,11 @@ pub(super) fn entry_of(connection: &Connection, addr: Addr) -> Result<Addr> {
         || Err(Error::new(ErrorKind::NotFound, format!("{} is not in a function", label(connection, addr)?))),
         Ok,
     )
+}
+
+pub(super) fn is_entry(connection: &Connection, addr: Addr) -> Result<bool> {
+    let exact = "SELECT 1 FROM functions WHERE addr = ?1 UNION ALL SELECT 1 FROM imports WHERE slot = ?1";
+    Ok(connection.prepare_cached(exact)?.exists([addr])?)
 }
 
 /// What `addr` is best described as an offset from.
@@ -159,7 +171,8 @@ fn is_short_for(short: &str, name: &str, before: &str) -> bool {
     })
 }
 
-fn split_offset(place: &str) -> Option<(&str, u64)> {
+/// The name and the offset of a place like `main+0x10`.
+pub(crate) fn split_offset(place: &str) -> Option<(&str, u64)> {
     let (name, offset) = place.split_at(place.rfind(['+', '-'])?);
     let digits = offset[1..].trim();
     let size = Addr::parse(digits).map(|size| size.0).or_else(|| digits.parse().ok())?;

@@ -1,8 +1,7 @@
-//! The table of patches, which is also the history that `undo` walks back.
+//! The table of patches.
 
 use rusqlite::{Connection, params};
 
-use crate::fingerprint::Fingerprint;
 use crate::{Addr, Result};
 
 /// Bytes that the user changed.
@@ -23,8 +22,13 @@ pub struct Patch {
 
 /// Oldest first.
 pub(super) fn all(connection: &Connection) -> Result<Vec<Patch>> {
-    let mut statement = connection
-        .prepare_cached("SELECT addr, file_offset, old_bytes, new_bytes, comment FROM patches ORDER BY id")?;
+    since(connection, 0)
+}
+
+fn since(connection: &Connection, step: i64) -> Result<Vec<Patch>> {
+    let mut statement = connection.prepare_cached(
+        "SELECT addr, file_offset, old_bytes, new_bytes, comment FROM patches WHERE step >= ? ORDER BY id",
+    )?;
     let patch = |row: &rusqlite::Row| {
         let file_offset = row.get::<_, i64>(1)? as u64;
         Ok(Patch {
@@ -35,23 +39,18 @@ pub(super) fn all(connection: &Connection) -> Result<Vec<Patch>> {
             comment: row.get(4)?,
         })
     };
-    Ok(statement.query_map([], patch)?.collect::<rusqlite::Result<_>>()?)
+    Ok(statement.query_map([step], patch)?.collect::<rusqlite::Result<_>>()?)
 }
 
-pub(super) fn push(connection: &Connection, patch: &Patch) -> Result<()> {
+pub(super) fn push(connection: &Connection, step: i64, patch: &Patch) -> Result<()> {
     let (size, offset) = (patch.new_bytes.len() as i64, patch.file_offset as i64);
-    let values = params![patch.addr, size, offset, patch.old_bytes, patch.new_bytes, patch.comment];
-    Ok(connection.execute("INSERT INTO patches VALUES (NULL, ?, ?, ?, ?, ?, ?)", values).map(drop)?)
+    let values = params![patch.addr, size, offset, patch.old_bytes, patch.new_bytes, patch.comment, step];
+    Ok(connection.execute("INSERT INTO patches VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", values).map(drop)?)
 }
 
-pub(super) fn pop(connection: &Connection) -> Result<Option<Patch>> {
-    let last = all(connection)?.pop();
-    connection.execute("DELETE FROM patches WHERE id = (SELECT max(id) FROM patches)", [])?;
-    Ok(last)
-}
-
-/// Stands for the patches made so far.
-pub(super) fn revision(connection: &Connection) -> Result<Fingerprint> {
-    let add = |sum: Fingerprint, patch: &Patch| sum.and(patch.file_offset).and_bytes(&patch.new_bytes);
-    Ok(all(connection)?.iter().fold(Fingerprint::default(), add))
+/// Takes back the patches of the last step, and returns them.
+pub(super) fn pop(connection: &Connection, step: i64) -> Result<Vec<Patch>> {
+    let taken = since(connection, step)?;
+    connection.execute("DELETE FROM patches WHERE step = ?", [step])?;
+    Ok(taken)
 }

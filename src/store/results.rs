@@ -2,7 +2,7 @@
 
 use rusqlite::{Connection, OptionalExtension, params};
 
-use super::patches;
+use super::changes;
 use super::value::{Rows, Value, distinct_names, unique};
 use crate::{Error, ErrorKind, Result};
 
@@ -43,15 +43,15 @@ pub(super) fn save(connection: &Connection, provenance: &Provenance, rows: &Rows
     }
     connection.execute(
         "INSERT OR REPLACE INTO results VALUES (?, ?, ?, 0, ?, ?, ?, ?)",
-        params![name, query, parameters, rows.rows.len() as i64, table, source, patches::revision(connection)?],
+        params![name, query, parameters, rows.rows.len() as i64, table, source, changes::revision(connection)?],
     )?;
     Ok(table)
 }
 
-/// Marks the results that were saved with other patches than there are now, and returns the names of those that were
+/// Marks the results that were saved with other patches or annotations than there are now, and returns the names of those that were
 /// not marked before.
 pub(super) fn mark_stale(connection: &Connection) -> Result<Vec<String>> {
-    let revision = patches::revision(connection)?;
+    let revision = changes::revision(connection)?;
     let mut newly = connection.prepare("SELECT name FROM results WHERE NOT stale AND revision != ? ORDER BY name")?;
     let names = newly.query_map([revision], |row| row.get(0))?.collect::<rusqlite::Result<_>>()?;
     connection.execute("UPDATE results SET stale = revision != ?", [revision])?;

@@ -1,6 +1,8 @@
 //! binq from outside, on programs that the tests compile. Binutils and real runs are the oracles.
 
+mod annotations;
 mod containers;
+mod data;
 mod docs;
 mod errors;
 mod execution;
@@ -15,3 +17,4 @@ mod queries;
 mod recovery;
 mod state;
 mod support;
+mod traces;

@@ -6,20 +6,20 @@ use crate::{Addr, Span};
 pub(super) struct Coverage {
     /// The instructions of the functions, each run with the index of a node that has it. Sorted and disjoint.
     runs: Vec<(Span, u32)>,
-    /// The instructions, their padding, jump tables and the linker's code. Sorted and disjoint.
+    /// The instructions, their padding and data, the user's data, and the linker's code. Sorted and disjoint.
     taken: Vec<Span>,
 }
 
 impl Coverage {
     pub fn of(discovery: &Discovery) -> Coverage {
         let mut runs = Vec::new();
-        let mut taken = discovery.known.linker_code.clone();
+        let mut taken = [&discovery.known.linker_code[..], &discovery.directions.data].concat();
         for (index, node) in discovery.live() {
             for extent in &node.summary.extents {
                 runs.push((extent.span, index));
                 taken.push(Span { start: extent.span.start, end: extent.padded_end });
             }
-            taken.extend(&node.summary.tables);
+            taken.extend(node.summary.tables.iter().chain(&node.summary.literals));
         }
         runs.sort_unstable();
         runs.dedup_by(|next, last| {

@@ -45,7 +45,7 @@ pub(super) fn promote_pointers(discovery: &mut Discovery) -> bool {
     candidates.retain(|(target, _)| {
         let in_symbol = layout.symbol_over(*target).is_some_and(|symbol| symbol.size > 0);
         let in_linker_code = Span::find(&discovery.known.linker_code, *target, |span| *span).is_some();
-        layout.code_at(*target).is_some() && !in_symbol && !in_linker_code
+        layout.code_at(*target).is_some() && !in_symbol && !in_linker_code && !discovery.directions.forbids(*target)
     });
     if candidates.is_empty() {
         return false;
@@ -102,7 +102,8 @@ pub(super) fn fill(discovery: &mut Discovery) -> bool {
 
 fn probe(discovery: &mut Discovery, coverage: &Coverage, start: Addr) -> Finding {
     let layout = discovery.layout;
-    if layout.symbol_over(start).is_some_and(|symbol| symbol.kind == crate::image::SymbolKind::Object) {
+    let is_object = layout.symbol_over(start).is_some_and(|symbol| symbol.kind == crate::image::SymbolKind::Object);
+    if is_object || discovery.directions.forbids(start) {
         return Finding::NoCode;
     }
     let mut question = Question::new(start);

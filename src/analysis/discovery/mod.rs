@@ -15,6 +15,7 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::annotations::{Directions, directions};
 use super::body::Question;
 use super::database::{Db, layout, warm};
 use super::facts::{Known, known};
@@ -45,6 +46,7 @@ struct Discovery<'db> {
     db: &'db dyn Db,
     layout: &'db Layout,
     known: &'db Known,
+    directions: &'db Directions,
     nodes: Vec<Node>,
     index: FxHashMap<Addr, u32>,
     /// The entries that are not among the known ones.
@@ -74,6 +76,7 @@ pub(super) fn discover(db: &dyn Db) -> Program {
         db,
         layout: layout(db),
         known: known(db),
+        directions: directions(db),
         nodes: Vec::new(),
         index: FxHashMap::default(),
         discovered: BTreeSet::new(),
@@ -85,7 +88,8 @@ pub(super) fn discover(db: &dyn Db) -> Program {
     if super::architecture(db).is_none() {
         return Program::default();
     }
-    for entry in &discovery.known.entries {
+    let (known, directions) = (discovery.known, discovery.directions);
+    for entry in known.entries.iter().chain(&directions.functions).filter(|entry| !directions.forbids(**entry)) {
         discovery.add(Question::new(*entry));
     }
     let mut rounds = [0; PASSES.len()];
@@ -105,7 +109,8 @@ impl Discovery<'_> {
     /// Makes a function, unless there is one.
     fn add(&mut self, question: Question) -> u32 {
         let entry = question.entry;
-        let never_returns = self.known.behaviour(entry) == Some(Behaviour::NeverReturns);
+        let never_returns = self.known.behaviour(entry) == Some(Behaviour::NeverReturns)
+            || self.directions.never_return.contains(&entry);
         let index = *self.index.entry(entry).or_insert(self.nodes.len() as u32);
         match self.nodes.get_mut(index as usize) {
             Some(node) if !node.removed => return index,
@@ -170,12 +175,13 @@ impl Discovery<'_> {
         batch.dedup();
         let questions: Vec<Question> = batch.iter().map(|index| self.nodes[*index as usize].question.clone()).collect();
         for (&index, summary) in batch.iter().zip(self.ask_all(questions)) {
+            let summary = self.directed(index, summary);
             for link in summary.links.iter().filter(|link| link.kind.is_call()) {
                 let callee = match self.index.get(&link.target) {
                     Some(callee) if !self.nodes[*callee as usize].removed => *callee,
                     // A jump to something that was a function when this was asked.
                     Some(_) if link.kind.is_tail() && !self.known.is_entry(link.target) => continue,
-                    _ if !self.layout.is_executable(link.target) => continue,
+                    _ if !self.layout.is_executable(link.target) || self.directions.forbids(link.target) => continue,
                     old => {
                         let first_time = old.is_none();
                         let callee = self.add(Question::new(link.target));
@@ -203,6 +209,24 @@ impl Discovery<'_> {
         }
     }
 
+    /// Asks again until `summary` heeds the user, so that nothing is learnt from code that is not the function's.
+    fn directed(&mut self, index: u32, mut summary: Arc<Summary>) -> Arc<Summary> {
+        while let Some(question) = self.overridden(&self.nodes[index as usize].question, &summary) {
+            self.nodes[index as usize].question = question.clone();
+            summary = self.ask_all(vec![question]).remove(0);
+        }
+        summary
+    }
+
+    /// `question` with the annotations that would change `summary`, if there are any.
+    fn overridden(&self, question: &Question, summary: &Summary) -> Option<Question> {
+        let mut new = self.directions.bearing_on(summary, |callee| self.known.canonical(self.layout, callee));
+        new.retain(|it| !question.says(it));
+        let mut overridden = (!new.is_empty()).then(|| question.clone())?;
+        new.into_iter().for_each(|it| _ = insert_sorted(&mut overridden.overrides, it));
+        Some(overridden)
+    }
+
     fn ask_all(&mut self, questions: Vec<Question>) -> Vec<Arc<Summary>> {
         let db = self.db;
         let mut summaries = Vec::with_capacity(questions.len());
@@ -222,7 +246,7 @@ impl Discovery<'_> {
 
     /// `question` with the facts that would change `summary`, if there are any.
     fn informed(&self, question: &Question, summary: &Summary) -> Option<Question> {
-        let mut informed = None;
+        let mut informed = self.overridden(question, summary);
         for callee in summary.targets(LinkKind::assumes_return) {
             let news = self.known.behaviour(callee).is_none() && question.never_return.binary_search(&callee).is_err();
             if self.node(callee).is_some_and(|callee| callee.never_returns) && news {
@@ -269,6 +293,6 @@ impl Discovery<'_> {
     }
 }
 
-fn insert_sorted(list: &mut Vec<Addr>, addr: Addr) -> bool {
-    list.binary_search(&addr).map_err(|place| list.insert(place, addr)).is_err()
+fn insert_sorted<T: Ord>(list: &mut Vec<T>, item: T) -> bool {
+    list.binary_search(&item).map_err(|place| list.insert(place, item)).is_err()
 }

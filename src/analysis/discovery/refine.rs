@@ -48,7 +48,10 @@ pub(super) fn merge_cold_parts(discovery: &mut Discovery) -> bool {
     for (&entry, &parent) in &parents {
         let (Some(node), Some((parent, conditional))) = (discovery.node(entry), parent) else { continue };
         let named = !layout.symbols_at(entry).is_empty() || layout.starts_at(entry).next().is_some();
-        let vouched_for = named || discovery.known.slot_of(entry).is_some() || discovery.known.main == Some(entry);
+        let vouched_for = named
+            || discovery.directions.functions.contains(&entry)
+            || discovery.known.slot_of(entry).is_some()
+            || discovery.known.main == Some(entry);
         let Some(home) = layout.unwind_at(discovery.nodes[parent as usize].question.entry) else { continue };
         let jumps_back = node.summary.extents.iter().any(|extent| home.span.contains(extent.span.start));
         let signs = [conditional, node.never_returns, start_up.is_some_and(|start_up| entry < start_up)];
@@ -92,7 +95,7 @@ pub(super) fn promote_jumps(discovery: &mut Discovery) -> bool {
     targets.dedup();
     targets.retain(|target| {
         let is_named_part = discovery.layout.symbol_over(*target).is_some_and(|symbol| symbol.kind.is_code());
-        !is_named_part && !discovery.index.contains_key(target)
+        !is_named_part && !discovery.index.contains_key(target) && !discovery.directions.forbids(*target)
     });
     if targets.is_empty() {
         return false;

@@ -119,6 +119,7 @@ fn gather_evidence(discovery: &Discovery, functions: &[Function]) -> Vec<(Addr, 
     let (layout, known) = (discovery.layout, discovery.known);
     let mut found = Vec::new();
     let mut note = |entry: Addr, reason: Reason, source: Option<Addr>| found.push((entry, Evidence { reason, source }));
+    discovery.directions.functions.iter().for_each(|entry| note(*entry, Reason::UserDefined, None));
     layout.starts.iter().for_each(|(addr, _)| note(*addr, Reason::EntryPoint, None));
     layout.function_starts.iter().for_each(|addr| note(*addr, Reason::FunctionStart, None));
     known.main.into_iter().for_each(|main| note(main, Reason::EntryPoint, layout.entry()));

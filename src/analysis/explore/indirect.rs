@@ -72,7 +72,7 @@ impl<'a> Resolver<'a> {
     pub fn finish(mut self, explorer: &mut Explorer) {
         let is_call = |site: &Site| site.kind == Kind::Call;
         // Windows on ARM calls imports through a register, and no one instruction has the slot's address.
-        let may_have_callee = !explorer.pointers.is_empty() || explorer.layout.windows;
+        let may_have_callee = !explorer.references.pointers.is_empty() || explorer.layout.windows;
         if may_have_callee && explorer.open.iter().any(is_call) {
             self.visit(explorer, is_call);
         }

@@ -5,17 +5,19 @@
 
 mod indirect;
 mod orphans;
+mod references;
 mod tables;
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::annotations::Override;
 use super::body::{Block, Body, Edge, EdgeKind, Ending, JumpTable, Pointer, Problem, ProblemKind, Question};
 use super::database::Db;
 use super::facts::{self, Known, known};
 use super::library::Behaviour;
 use super::memory::Code;
-use crate::arch::{Access, Decoded, Flow, LONGEST_INSTRUCTION, Role, Target};
+use crate::arch::{Flow, LONGEST_INSTRUCTION, Role, Target};
 use crate::image::{Binding, Layout, UnwindEntry};
 use crate::{Addr, Span};
 
@@ -43,10 +45,7 @@ struct Explorer<'a> {
     unwind: Option<&'a UnwindEntry>,
     tables: Vec<JumpTable>,
     problems: Vec<Problem>,
-    /// Each with the instruction that has it.
-    pointers: Vec<(Pointer, Addr)>,
-    /// The data whose addresses it takes.
-    data: Vec<Addr>,
+    references: references::References,
     reads: Vec<Span>,
     unusual: bool,
     /// Whether it has code that no edge led to.
@@ -64,7 +63,9 @@ pub(super) fn explore(db: &dyn Db, question: &Question) -> Body {
     };
     let mut explorer = Explorer::new(&code, known(db), question);
     let mut resolver = indirect::Resolver::new(&code);
-    explorer.pending.extend(question.parts.iter().filter(|part| code.bytes(**part).is_some()));
+    explorer.pending.extend(
+        question.parts.iter().filter(|part| code.bytes(**part).is_some() && question.data_at(**part).is_none()),
+    );
     explorer.pending.push(question.entry);
     let mut sweep = orphans::Sweep::default();
     loop {
@@ -73,6 +74,7 @@ pub(super) fn explore(db: &dyn Db, question: &Question) -> Body {
             break;
         }
     }
+    explorer.compute_references();
     resolver.finish(&mut explorer);
     explorer.finish()
 }
@@ -102,8 +104,7 @@ impl<'a> Explorer<'a> {
             unwind: None,
             tables: Vec::new(),
             problems: Vec::new(),
-            pointers: Vec::new(),
-            data: Vec::new(),
+            references: Default::default(),
             reads: Vec::new(),
             unusual: false,
             has_orphans: !question.parts.is_empty(),
@@ -143,7 +144,11 @@ impl<'a> Explorer<'a> {
             if next > barrier {
                 barrier = self.barrier_after(addr + u64::from(decoded.size - 1));
             }
-            if next == barrier || self.run_of.contains_key(&next) || next - start > LONGEST_RUN {
+            if next == barrier
+                || self.question.data_at(next).is_some()
+                || self.run_of.contains_key(&next)
+                || next - start > LONGEST_RUN
+            {
                 break;
             }
             addr = next;
@@ -153,16 +158,28 @@ impl<'a> Explorer<'a> {
 
     fn end_run(&mut self, index: usize, flow: Flow) {
         let block = self.runs[index].block;
+        let given = self.question.targets_of(block.last(), flow);
+        let slot = match flow {
+            Flow::Jump(Target::Slot(slot)) | Flow::Call(Target::Slot(slot)) => Some(slot),
+            _ => self.known.slot_of(block.addr),
+        };
+        if slot.and_then(|slot| self.layout.relocation_at(slot)).is_some_and(|it| it.binding == Binding::Resolved)
+            && given.is_empty()
+        {
+            self.problems.push(Problem { addr: block.last(), kind: ProblemKind::ChosenAtLoad });
+        }
         match flow {
             Flow::Next => {}
             Flow::Branch(target) => {
                 self.link(index, target, EdgeKind::Branch);
                 self.link(index, block.span().end, EdgeKind::Fallthrough);
             }
+            Flow::Jump(_) if !given.is_empty() => {
+                given.iter().for_each(|target| self.link(index, *target, EdgeKind::Jump))
+            }
             Flow::Jump(target) => {
                 // However a stub computes the address of its slot, that is known already.
-                let slot = self.known.slot_of(block.addr).filter(|_| target == Target::Computed);
-                let target = slot.map_or(target, Target::Slot);
+                let target = slot.filter(|_| target == Target::Computed).map_or(target, Target::Slot);
                 match self.fixed(target) {
                     Some(slot) if target == Target::Slot(slot) => {
                         self.runs[index].exits.push((slot, EdgeKind::TailCall))
@@ -171,7 +188,7 @@ impl<'a> Explorer<'a> {
                     None => self.open.push(indirect::Site::new(index, indirect::Kind::Jump)),
                 }
             }
-            Flow::Call(target) => self.call(index, target),
+            Flow::Call(target) => self.call(index, target, given),
             Flow::Return => self.runs[index].block.ending = Ending::Return,
             Flow::Stop => self.runs[index].block.ending = Ending::Stop,
             Flow::Invalid => {
@@ -200,7 +217,8 @@ impl<'a> Explorer<'a> {
         }
     }
 
-    fn call(&mut self, index: usize, target: Target) {
+    /// `given` are the callees that the user named.
+    fn call(&mut self, index: usize, target: Target, given: &[Addr]) {
         let site = self.runs[index].block.last();
         self.runs[index].block.ending = Ending::Call;
         let pads = self.unwind_at(site).map_or(&[][..], |unwind| &unwind.landing_pads);
@@ -208,6 +226,12 @@ impl<'a> Explorer<'a> {
             self.link(index, pad, EdgeKind::Exception);
         }
         match self.fixed(target) {
+            _ if !given.is_empty() => {
+                self.runs[index].exits.extend(given.iter().map(|callee| (*callee, EdgeKind::Call)));
+                if !given.iter().all(|callee| self.question.never_returns(self.known, *callee)) {
+                    self.continue_after_call(index);
+                }
+            }
             // In an object file, a direct call to an import goes to its slot.
             Some(callee)
                 if self.layout.is_executable(callee)
@@ -217,7 +241,7 @@ impl<'a> Explorer<'a> {
                 self.runs[index].exits.push((callee, EdgeKind::Call));
                 if self.known.behaviour(callee) == Some(Behaviour::ExitsWithStatus) {
                     self.open.push(indirect::Site::new(index, indirect::Kind::ExitStatus));
-                } else if !self.never_returns(callee) {
+                } else if !self.question.never_returns(self.known, callee) {
                     self.continue_after_call(index);
                 }
             }
@@ -232,23 +256,22 @@ impl<'a> Explorer<'a> {
         }
     }
 
-    fn never_returns(&self, callee: Addr) -> bool {
-        self.known.behaviour(callee) == Some(Behaviour::NeverReturns)
-            || self.question.never_return.binary_search(&callee).is_ok()
-    }
-
     /// A call that only padding separates from the end of the function is one that the compiler knew not to return.
     fn continue_after_call(&mut self, index: usize) {
         let block = self.runs[index].block;
         let (site, next) = (block.last(), block.span().end);
         let end = self.unwind_at(site).map(|unwind| unwind.span).or_else(|| self.layout.code_at(site));
         let limit = self.barrier_after(site).min(end.map_or(Addr(u64::MAX), |span| span.end));
-        if self.skip_padding(Span { start: next, end: limit }) < limit {
+        if !self.question.says(&Override::NoReturn(site)) && self.skip_padding(Span { start: next, end: limit }) < limit
+        {
             self.link(index, next, EdgeKind::CallReturn);
         }
     }
 
     fn link(&mut self, index: usize, target: Addr, kind: EdgeKind) {
+        if self.question.data_at(target).is_some() {
+            return;
+        }
         if self.code.bytes(target).is_none() {
             if matches!(kind, EdgeKind::Jump | EdgeKind::Branch) && self.layout.import_at(target).is_some() {
                 return self.runs[index].exits.push((target, EdgeKind::TailCall));
@@ -272,31 +295,6 @@ impl<'a> Explorer<'a> {
         self.problems.push(Problem { addr: block.last(), kind });
     }
 
-    fn note(&mut self, addr: Addr, decoded: &Decoded) {
-        self.unusual |= decoded.role == Role::Unusual;
-        for reference in self.code.references(decoded) {
-            let transfers = matches!(decoded.flow, Flow::Call(_) | Flow::Jump(_));
-            match reference.access {
-                Access::Address if self.layout.code_at(reference.addr).is_some() => {
-                    self.pointers
-                        .push((Pointer { target: reference.addr, certain: reference.relative, live: true }, addr));
-                }
-                Access::Address => self.data.push(reference.addr),
-                // Code that may be preempted, or is imported, has its address taken from the GOT.
-                Access::Read if !transfers && self.layout.is_constant(reference.addr) => {
-                    let Some(relocation) = self.layout.relocation_at(reference.addr) else { continue };
-                    let pointer = match relocation.binding {
-                        Binding::Local => relocation.target.filter(|target| self.layout.code_at(*target).is_some()),
-                        Binding::Import(_) | Binding::Resolved => Some(reference.addr),
-                        Binding::Other => None,
-                    };
-                    self.pointers.extend(pointer.map(|target| (Pointer { target, certain: true, live: true }, addr)));
-                }
-                _ => {}
-            }
-        }
-    }
-
     /// Adds to the territory if `addr` is in a part that the compiler moved out of the function.
     fn claim_part(&mut self, addr: Addr) {
         if self.territory.iter().any(|span| span.contains(addr)) {
@@ -315,6 +313,7 @@ impl<'a> Explorer<'a> {
             && addr != self.question.entry
             && (self.known.is_entry(addr) || self.question.boundaries.binary_search(&addr).is_ok())
             && self.question.parts.binary_search(&addr).is_err()
+            && !self.question.says(&Override::NoFunction(addr))
     }
 
     /// The first entry of another function after `addr`, or the top of memory.
@@ -380,14 +379,20 @@ impl<'a> Explorer<'a> {
         let has_dead_code = self.has_orphans && orphans::mark_dead(&self, &mut graph);
         let is_live =
             |site| !has_dead_code || Span::find(&graph.blocks, site, Block::span).is_none_or(|block| block.live);
-        let pointers =
-            self.pointers.iter().map(|(pointer, site)| Pointer { live: is_live(*site), ..*pointer }).collect();
+        let pointers = self
+            .references
+            .pointers
+            .iter()
+            .map(|(pointer, site)| Pointer { live: is_live(*site), ..*pointer })
+            .collect();
         self.reads.extend(graph.blocks.iter().map(Block::span));
         Span::coalesce(&mut self.reads);
         Body {
             tables: sorted(self.tables),
             problems: sorted(self.problems),
             pointers: sorted(pointers),
+            computed: self.references.computed.into(),
+            literals: sorted(self.references.literals),
             reads: self.reads.into(),
             unusual: self.unusual,
             ..graph

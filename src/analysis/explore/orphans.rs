@@ -2,7 +2,7 @@
 //! after a call that the compiler did not know never returns, a trap after one that it did.
 
 use super::Explorer;
-use crate::analysis::body::{Block, Body, Ending};
+use crate::analysis::body::{Block, Body, Ending, JumpTable};
 use crate::analysis::rules;
 use crate::arch::{Flow, LONGEST_INSTRUCTION, Role};
 use crate::{Addr, Span};
@@ -52,8 +52,11 @@ pub(super) fn mark_dead(explorer: &Explorer, graph: &mut Body) -> bool {
     let roots = roots.filter_map(|root| graph.block_at(root)).map(|root| root as u32).collect();
     let live =
         rules::reachable(graph.blocks.len(), roots, &graph.inner_edges().map(|(from, to, _)| (from, to)).collect());
-    let takes_label =
-        explorer.pointers.iter().any(|(it, _)| it.target != graph.entry && graph.block_at(it.target).is_some());
+    let takes_label = explorer
+        .references
+        .pointers
+        .iter()
+        .any(|(it, _)| it.target != graph.entry && graph.block_at(it.target).is_some());
     let is_open =
         |block: &Block| block.ending == Ending::Doubt || block.ending == Ending::IndirectTailCall && takes_label;
     if graph.blocks.iter().zip(&live).any(|(block, live)| *live && is_open(block)) {
@@ -67,6 +70,12 @@ pub(super) fn mark_dead(explorer: &Explorer, graph: &mut Body) -> bool {
 fn step(explorer: &mut Explorer, rest: Span) -> Addr {
     if let Some(&run) = explorer.run_of.get(&rest.start) {
         return explorer.runs[run as usize].block.span().end;
+    }
+    let tables = explorer.tables.iter().map(JumpTable::span);
+    let mut data =
+        tables.chain(explorer.references.literals.iter().map(|it| it.1)).chain(explorer.question.data_at(rest.start));
+    if let Some(data) = data.find(|data| data.contains(rest.start)) {
+        return data.end;
     }
     let after_padding = explorer.skip_padding(rest);
     if after_padding > rest.start {

@@ -10,6 +10,7 @@ use crate::analysis::body::JumpTable;
 use crate::analysis::facts;
 use crate::analysis::slice::{Lookup, Slicer};
 use crate::arch::{Access, Flow, LONGEST_INSTRUCTION};
+use crate::semantics::TableScanner;
 use crate::{Addr, Span};
 
 #[derive(Default)]
@@ -51,22 +52,30 @@ impl TableReader {
         lookup: &Lookup,
     ) -> Option<(JumpTable, Vec<Addr>)> {
         let end = self.latest_end(explorer, jump, lookup);
-        let (mut targets, mut impossible, mut entries) = (Vec::new(), Vec::new(), 0);
-        for index in (0..lookup.limit).take_while(|index| lookup.entry(*index).start < end) {
-            let Some(target) = slicer.target(lookup, index) else { break };
+        let (entry_size, mut targets) = (lookup.entry_size(), Vec::new());
+        let scanner = TableScanner::new(entry_size).stride(lookup.stride).entries(lookup.limit as usize);
+        let parse = |_, entry| {
+            let target = lookup.target(entry)?;
             match explorer.place_of(jump, target) {
                 Place::Inside if lookup.guarded || self.starts_instruction(explorer, target) => targets.push(target),
-                Place::End => impossible.push(target),
+                Place::End => {}
                 Place::Elsewhere if !lookup.is_absolute() && lookup.guarded => targets.push(target),
                 Place::Function if !lookup.is_absolute() || lookup.guarded && !targets.is_empty() => {
                     targets.push(target)
                 }
-                _ => break,
+                _ => return None,
             }
-            entries = index as u32 + 1;
-        }
-        let all = super::sorted([&targets[..], &impossible].concat());
-        let table = JumpTable { jump, addr: lookup.start, entry_size: lookup.entry_size(), entries, targets: all };
+            Some(target)
+        };
+        let found = scanner.within(Span { start: lookup.start, end }).scan(
+            lookup.start,
+            |slot| slicer.entry(slot, entry_size),
+            parse,
+        )?;
+        let entries = found.entries.len() as u32;
+        let table = JumpTable { jump, addr: lookup.start, entry_size, entries, targets: super::sorted(found.entries) };
+        let in_code = lookup.selectors.filter(|span| explorer.layout.code_at(span.start).is_some());
+        explorer.references.literals.extend(in_code.map(|span| (jump, span)));
         (!targets.is_empty()).then_some((table, targets))
     }
 
@@ -78,7 +87,7 @@ impl TableReader {
         ends.extend(object.map(|object| object.addr + object.size));
         // An address just before an array can point into a table, so a guard is believed first.
         if !lookup.guarded {
-            ends.extend(&explorer.data);
+            ends.extend(&explorer.references.data);
             ends.extend(self.survey(explorer, jump).iter().flat_map(|survey| &survey.taken));
         }
         ends.into_iter().filter(|end| *end > lookup.start).min().unwrap_or(Addr(u64::MAX))

@@ -4,6 +4,7 @@
 //! are part of the key, which keeps the queries free of cycles and of deep recursion. Where a call closes a cycle, the
 //! callee is taken to follow the usual convention.
 
+mod addresses;
 mod calls;
 mod effect;
 mod frame;
@@ -18,10 +19,12 @@ use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::{DfsPostOrder, Walker};
 use serde::{Deserialize, Serialize};
 
+pub(super) use addresses::computed_references;
 pub(super) use effect::Effect;
 pub(crate) use frame::Frame;
 pub(super) use heights::{Heights, heights, popped};
 
+use super::annotations;
 use super::body::{Question, body};
 use super::database::{Db, warm};
 use super::evidence::Reason;
@@ -107,7 +110,8 @@ impl FrameQuestion {
 
     /// Stands for the frame, and is what its record is saved under.
     pub fn key(&self, db: &dyn Db) -> Fingerprint {
-        Fingerprint::of(&(record(db, self.question.asked(db)).fingerprint, &self.callees))
+        let record = record(db, self.question.asked(db));
+        record.summary.with_callee_names(db, Fingerprint::of(&(record.fingerprint, &self.callees)))
     }
 
     /// Stands for the frame and for the strings that it passes.
@@ -138,7 +142,8 @@ fn solve_frame<'db>(db: &'db dyn Db, asked: AskedFrame<'db>) -> Frame {
         let local = callees.binary_search_by_key(&callee, |(target, _)| *target).ok().map(|index| callees[index].1);
         let mut effect = local.unwrap_or_else(|| Effect::unknown(&code));
         effect.returns &= known.behaviour(callee) != Some(Behaviour::NeverReturns);
-        let name = known.given_name(layout, known.canonical(layout, callee));
+        let callee = known.canonical(layout, callee);
+        let name = annotations::given_name(db, callee).map(Into::into).or_else(|| known.given_name(layout, callee));
         name.map_or(effect, |name| effect.named(&code, &name, local.is_none()))
     };
     let body = body(db, question.asked(db));

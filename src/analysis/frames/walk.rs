@@ -15,14 +15,14 @@ use crate::semantics::{DataFlow, Limits};
 /// How often each block may be run, on average. Values only ever become less known, so real code needs about three.
 const STEPS_PER_BLOCK: usize = 64;
 
-pub(super) struct Walk<'a> {
+pub(super) struct Walk<'a, 'b> {
     pub machine: Machine<'a>,
-    pub body: &'a Body,
+    pub body: &'b Body,
     /// What is known of a callee, by its entry or its slot.
-    pub effect_of: &'a dyn Fn(Option<Addr>) -> Effect,
+    pub effect_of: &'b dyn Fn(Option<Addr>) -> Effect,
 }
 
-impl Walk<'_> {
+impl Walk<'_, '_> {
     /// Shows `observer` every instruction with the state before it, and says whether those states are a fixpoint.
     pub fn observe(&mut self, observer: &mut Observer) -> bool {
         let entry = self.body.block_at(self.body.entry).map(|entry| (entry, self.machine.start(true)));
@@ -38,12 +38,38 @@ impl Walk<'_> {
         solution.converged
     }
 
-    fn run_block(&mut self, index: usize, state: &mut State, mut observer: Option<&mut Observer>) {
+    /// The state at the start of each block. Of one that no path reaches, nothing is known.
+    pub fn states(&mut self) -> Vec<State> {
+        let entry = self.body.block_at(self.body.entry).map(|entry| (entry, self.machine.start(false)));
+        let solution = self.solve(entry, Limits::new(STEPS_PER_BLOCK * self.body.blocks.len()));
+        let known = solution.states.into_iter().map(|state| state.filter(|_| solution.converged));
+        known.map(|state| state.unwrap_or_else(|| self.machine.start(false))).collect()
+    }
+
+    /// Shows `visit` every instruction, lifted, with the state before it.
+    pub fn replay(&mut self, states: &[State], mut visit: impl FnMut(&mut Machine, Addr, &State)) {
+        for (index, state) in states.iter().enumerate() {
+            self.run_visiting(index, &mut state.clone(), None, &mut visit);
+        }
+    }
+
+    fn run_block(&mut self, index: usize, state: &mut State, observer: Option<&mut Observer>) {
+        self.run_visiting(index, state, observer, &mut |_, _, _| ());
+    }
+
+    fn run_visiting(
+        &mut self,
+        index: usize,
+        state: &mut State,
+        mut observer: Option<&mut Observer>,
+        visit: &mut dyn FnMut(&mut Machine, Addr, &State),
+    ) {
         let (block, code) = (self.body.blocks[index], self.machine.code);
         let edges = self.body.edges_from(index..index + 1);
         for (addr, decoded) in code.instructions(block.span()) {
             let is_call = addr == block.last() && matches!(block.ending, Ending::Call | Ending::IndirectCall);
             self.machine.lift(addr);
+            visit(&mut self.machine, addr, state);
             let before = observer.as_mut().map(|observer| observer.before(&self.machine, addr, state));
             let target = if is_call { self.machine.run_call(state) } else { self.machine.run(state) };
             observer
@@ -124,7 +150,7 @@ impl Walk<'_> {
     }
 }
 
-impl DataFlow for Walk<'_> {
+impl DataFlow for Walk<'_, '_> {
     type State = State;
 
     fn node_count(&self) -> usize {

@@ -223,6 +223,10 @@ impl<'a> Slicer<'a> {
 
     fn before_call(&self, expr: &Expr, block: Block, calls: Calls) -> Expr {
         let architecture = self.machine.code.architecture;
+        if let Some(register) = self.machine.code.pc_thunk_called_at(block.last()) {
+            let is_set = |term: &Expr| matches!(term.node(), Node::Register(it) if it == register);
+            return expr.substitute(|term| is_set(term).then(|| Expr::constant(block.span().end.0, register.width())));
+        }
         let (abi, convention) = (architecture.abi(), self.machine.code.convention);
         let clobbered = |term: &Expr| {
             let Node::Register(register) = term.node() else { return None };

@@ -33,6 +33,8 @@ pub(in crate::analysis) struct Lookup {
     pub limit: u64,
     /// Whether a comparison sets that limit.
     pub guarded: bool,
+    /// The table of bytes that the index comes from, if it does.
+    pub selectors: Option<Span>,
     load: Expr,
     target: Expr,
 }
@@ -68,16 +70,10 @@ impl Slicer<'_> {
         found
     }
 
-    /// The target for the entry at `index`, if the table goes so far.
-    pub fn target(&mut self, lookup: &Lookup, index: u64) -> Option<Addr> {
-        let slot = lookup.entry(index);
-        self.machine.reads.push(slot);
-        let entry = self.machine.code.memory.number(slot.start, lookup.entry_size())?;
-        if lookup.target == lookup.load {
-            return Some(Addr(entry));
-        }
-        let entry = Expr::constant(entry, lookup.load.width());
-        lookup.target.substitute(|term| (*term == lookup.load).then(|| entry.clone())).as_constant().map(Addr)
+    /// The number in `size` bytes of a table.
+    pub fn entry(&mut self, slot: Addr, size: u8) -> Option<u64> {
+        self.machine.reads.push(Span::sized(slot, size.into()));
+        self.machine.code.memory.number(slot, size)
     }
 
     fn lookup(&mut self, block: usize, target: &Expr, load: &Expr) -> Option<Lookup> {
@@ -101,6 +97,10 @@ impl Slicer<'_> {
         if base == 0 || stride < u64::from(load.width() / 8) {
             return None;
         }
+        if let Some((selectors, highest)) = self.selectors(block, index) {
+            let (start, selectors) = (Addr(base), Some(selectors));
+            return Some(Lookup { start, stride, limit: highest + 1, guarded: true, selectors, load, target });
+        }
         let bound = self.bound(block, &address);
         let range = bound.addresses.map(|addresses| addresses.unsigned_bounds());
         // An index that cannot be 0 may still have entries from 0 up; one that can be negative has them before.
@@ -115,15 +115,30 @@ impl Slicer<'_> {
             stride,
             limit: limit.min(MOST_ENTRIES),
             guarded: bound.guarded,
+            selectors: None,
             load,
             target,
         })
     }
 
+    /// The first level of a table of two, with the highest number in it: a table of bytes, of which `index` is one.
+    fn selectors(&mut self, block: usize, index: &Expr) -> Option<(Span, u64)> {
+        let selector = index.as_with_constant(BinaryOp::Multiply).map_or(index, |(selector, _)| selector);
+        let load = selector.terms().find(|term| matches!(term.node(), Node::Memory(_)) && term.width() == 8)?;
+        let (Node::Memory(address), true) = (load.node(), selector.size() == load.size() + 1) else { return None };
+        let bound = self.bound(block, address);
+        let (first, last) = bound.addresses.filter(|_| bound.guarded)?.unsigned_bounds();
+        let span = Span { start: Addr(first), end: Addr(last) + 1 };
+        let is_fixed = self.machine.code.memory.layout.is_constant(span.start) && span.size() <= MOST_ENTRIES;
+        let highest = is_fixed.then(|| self.machine.code.memory.read(span))?.into_iter().max()?;
+        self.machine.reads.push(span);
+        Some((span, highest.into()))
+    }
+
     /// Whether the entry at `start` leads to code.
     fn is_table(&mut self, start: Addr, target: &Expr, load: &Expr) -> bool {
-        let first = Lookup { start, stride: 0, limit: 1, guarded: false, load: load.clone(), target: target.clone() };
-        self.target(&first, 0).is_some_and(|target| self.machine.code.memory.layout.code_at(target).is_some())
+        let first = self.entry(start, load.width() / 8).and_then(|entry| evaluate(target, load, entry));
+        first.is_some_and(|target| self.machine.code.memory.layout.code_at(target).is_some())
     }
 }
 
@@ -140,14 +155,24 @@ impl Lookup {
         self.load.width() / 8
     }
 
-    pub fn entry(&self, index: u64) -> Span {
-        Span::sized(self.start + index.wrapping_mul(self.stride), self.entry_size().into())
+    /// Where an entry with this number leads.
+    pub fn target(&self, entry: u64) -> Option<Addr> {
+        evaluate(&self.target, &self.load, entry)
     }
 
     /// Whether the entries are whole addresses, as those of an array of function pointers are.
     pub fn is_absolute(&self) -> bool {
         self.target == self.load
     }
+}
+
+/// `target`, where `load` gives `entry`.
+fn evaluate(target: &Expr, load: &Expr, entry: u64) -> Option<Addr> {
+    if target == load {
+        return Some(Addr(entry));
+    }
+    let entry = Expr::constant(entry, load.width());
+    target.substitute(|term| (term == load).then(|| entry.clone())).as_constant().map(Addr)
 }
 
 /// The outermost load in `target` that indexes an array.

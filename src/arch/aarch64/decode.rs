@@ -23,8 +23,7 @@ pub(super) fn describe(word: Option<Word>, addr: Addr) -> Decoded {
             Purpose::Branch => decoded.flow = Flow::Branch(target),
             Purpose::Load => decoded.references[0] = reference(Access::Read),
             Purpose::Address => decoded.references[0] = reference(Access::Address),
-            // A page is half an address. The IR says what becomes of it.
-            Purpose::Page => {}
+            Purpose::Page => decoded.role = Role::Page(target),
         }
     } else if fits!(word, "110101" | "00000000 00000000") {
         (decoded.flow, decoded.role) = control(word);

@@ -19,6 +19,7 @@ pub(super) const SOURCE: Source = Source {
         (Table::Xrefs, "src BETWEEN ?1 AND ?2 AND kind != 'pointer'"),
         (Table::JumpTables, "jump BETWEEN ?1 AND ?2"),
         (Table::JumpTargets, "jump BETWEEN ?1 AND ?2"),
+        (Table::Literals, "site BETWEEN ?1 AND ?2"),
         (Table::Problems, "addr BETWEEN ?1 AND ?2"),
     ],
     chunks: |db| analysis::pieces(db).iter().map(|piece| Chunk::over(piece.span, piece.fingerprint(db))).collect(),
@@ -26,6 +27,7 @@ pub(super) const SOURCE: Source = Source {
 };
 
 struct Writer<'a> {
+    db: &'a dyn Db,
     code: Code<'a>,
     known: &'a Known,
     batch: &'a mut Batch,
@@ -46,14 +48,15 @@ fn rows(db: &dyn Db, chunk: &Chunk, batch: &mut Batch) {
     let start = |(body, index): &(&Body, usize)| body.blocks[*index].addr;
     blocks.sort_by_key(start);
     let known = analysis::known(db);
-    let mut writer = Writer { code, known, batch, text: Text::default(), exits: Vec::new(), references: Vec::new() };
+    let mut writer =
+        Writer { db, code, known, batch, text: Text::default(), exits: Vec::new(), references: Vec::new() };
     for owners in blocks.chunk_by(|a, b| start(a) == start(b)) {
         writer.block(owners);
     }
     findings(piece, &bodies, batch);
 }
 
-/// The jump tables and the problems, each once however many owners found it.
+/// The jump tables, literals and problems, each once however many owners found it.
 fn findings(piece: &Piece, bodies: &[&Body], batch: &mut Batch) {
     let mut tables: Vec<_> =
         bodies.iter().flat_map(|body| &body.tables).filter(|it| piece.span.contains(it.jump)).collect();
@@ -67,6 +70,13 @@ fn findings(piece: &Piece, bodies: &[&Body], batch: &mut Batch) {
     targets.dedup();
     for (jump, target) in targets {
         row!(batch, JumpTargets: jump, target);
+    }
+    let mut literals: Vec<_> =
+        bodies.iter().flat_map(|body| &body.literals).filter(|(site, _)| piece.span.contains(*site)).collect();
+    literals.sort_unstable();
+    literals.dedup_by_key(|(site, span)| (*site, span.start));
+    for (site, span) in literals {
+        row!(batch, Literals: *site, span.start, span.size());
     }
     let mut problems: Vec<_> =
         bodies.iter().flat_map(|body| &body.problems).filter(|it| piece.span.contains(it.addr)).collect();
@@ -92,13 +102,14 @@ impl Writer<'_> {
         self.exits.sort_unstable();
         self.exits.dedup();
         let layout = self.code.memory.layout;
+        let is_function = |target| layout.is_executable(target) && !analysis::directions(self.db).forbids(target);
         for &(target, kind) in
-            self.exits.iter().filter(|(target, kind)| !kind.leaves_function() || layout.is_executable(*target))
+            self.exits.iter().filter(|(target, kind)| !kind.leaves_function() || is_function(*target))
         {
             row!(self.batch, Edges: block.addr, target, kind.name());
         }
         if [Table::Blocks, Table::Instructions, Table::Xrefs].iter().any(|table| self.batch.wants(*table)) {
-            self.instructions(block);
+            self.instructions(block, owners);
         }
     }
 
@@ -117,7 +128,7 @@ impl Writer<'_> {
                 _ => continue,
             };
             let callee = self.known.canonical(layout, target);
-            row!(self.batch, Calls: block.last(), caller, callee, &self.known.name(layout, callee), kind, block.live);
+            row!(self.batch, Calls: block.last(), caller, callee, &analysis::name_of(self.db, callee), kind, block.live);
         }
         let kind = match block.ending {
             Ending::IndirectCall => "indirect",
@@ -127,7 +138,7 @@ impl Writer<'_> {
         row!(self.batch, Calls: block.last(), caller, None::<Addr>, None::<&str>, kind, block.live);
     }
 
-    fn instructions(&mut self, block: Block) {
+    fn instructions(&mut self, block: Block, owners: &[(&Body, usize)]) {
         let mut count = 0u32;
         let mut addr = block.addr;
         while let Some(bytes) = self.code.bytes(addr).filter(|_| addr < block.span().end) {
@@ -138,17 +149,18 @@ impl Writer<'_> {
                 row!(self.batch, Instructions: addr, decoded.size, block.addr, &self.text.mnemonic, &self.text.operands);
             }
             if self.batch.wants(Table::Xrefs) {
-                self.xrefs(addr, &decoded, addr == block.last());
+                self.xrefs(addr, &decoded, addr == block.last(), owners);
             }
             (addr, count) = (addr + decoded.size.into(), count + 1);
         }
         row!(self.batch, Blocks: block.addr, block.size, count);
     }
 
-    fn xrefs(&mut self, addr: Addr, decoded: &crate::arch::Decoded, ends_block: bool) {
+    fn xrefs(&mut self, addr: Addr, decoded: &crate::arch::Decoded, ends_block: bool, owners: &[(&Body, usize)]) {
         let layout = self.code.memory.layout;
         self.references.clear();
-        for reference in self.code.references(decoded) {
+        let computed = owners.iter().flat_map(|(body, _)| body.computed_at(addr));
+        for reference in self.code.references(decoded).chain(computed) {
             self.references.push((reference.addr, reference.access.name()));
             // To load from the GOT is to take the address of what it points at.
             let loads = reference.access == Access::Read && decoded.flow == Flow::Next;

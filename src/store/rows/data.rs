@@ -15,7 +15,10 @@ pub(super) const STRINGS: Source = Source {
 pub(super) const POINTERS: Source = Source {
     id: 2,
     stage: "writing pointers",
-    tables: &[(Table::Xrefs, "src BETWEEN ?1 AND ?2 AND kind = 'pointer'")],
+    tables: &[
+        (Table::Xrefs, "src BETWEEN ?1 AND ?2 AND kind = 'pointer'"),
+        (Table::PointerTables, "addr BETWEEN ?1 AND ?2"),
+    ],
     chunks,
     rows: pointers,
 };
@@ -33,5 +36,8 @@ fn strings(db: &dyn Db, chunk: &Chunk, batch: &mut Batch) {
 fn pointers(db: &dyn Db, chunk: &Chunk, batch: &mut Batch) {
     for (slot, target) in analysis::pointers(db, chunk.span()) {
         row!(batch, Xrefs: slot, target, "pointer");
+    }
+    for table in analysis::pointer_tables(db, chunk.span()) {
+        row!(batch, PointerTables: table.span.start, table.span.size(), table.kind, table.entries);
     }
 }

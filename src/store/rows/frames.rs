@@ -66,7 +66,7 @@ fn calls(db: &dyn Db, code: &Code, function: Addr, frame: &Frame, batch: &mut Ba
     }
     for call in frame.calls.iter().filter(|_| known.slot_of(function).is_none()) {
         let callee = call.callee.map(|callee| known.canonical(layout, callee));
-        let name = callee.map(|callee| known.name(layout, callee));
+        let name = callee.map(|callee| analysis::name_of(db, callee));
         for (position, it) in call.arguments(db, code, name.as_deref().unwrap_or_default()).iter().enumerate() {
             row!(batch, CallArguments:
                 call.site, function, callee, name.as_deref(), position, &it.location,

@@ -41,6 +41,7 @@ tables! {
     Relocations "relocations" Strings "strings" Functions "functions" FunctionExtents "function_extents"
     Blocks "blocks" FunctionBlocks "function_blocks" Instructions "instructions" Edges "edges" Calls "calls"
     Xrefs "xrefs" JumpTables "jump_tables" JumpTargets "jump_targets" Problems "problems"
+    Literals "literals" PointerTables "pointer_tables"
     Dominators "dominators" Loops "loops" LoopBlocks "loop_blocks" Reachable "reachable" Recursion "recursion"
     Frames "frames" StackVariables "stack_variables" CallArguments "call_arguments" SystemCalls "system_calls"
     UninitializedReads "uninitialized_reads" Operands "operands" Unlifted "unlifted" SourceLines "source_lines"

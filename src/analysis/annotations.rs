@@ -1,0 +1,170 @@
+//! What the user says of the program, which has the last word.
+
+use std::borrow::Cow;
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::body::Question;
+use super::database::{Binary, Db, layout};
+use super::facts::{Known, known};
+use super::library::Behaviour;
+use super::summary::{LinkKind, Summary};
+use crate::arch::{Flow, Target};
+use crate::fingerprint::Fingerprint;
+use crate::{Addr, Span};
+
+/// Something that the user says of an address.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Annotation {
+    /// What is there is called this.
+    Name(String),
+    /// Words for listings to show.
+    Comment(String),
+    /// Where in the source it comes from, as in `table.c:12`.
+    Source(String),
+    /// A function starts there.
+    Function,
+    /// No function starts there. Code that runs into it has its blocks.
+    NoFunction,
+    /// The function, the import or the one call there does not return.
+    NoReturn,
+    /// The bytes from there on are data, and are not to be decoded.
+    Data {
+        /// How many they are.
+        size: u64,
+        /// Their type, in the user's words.
+        kind: String,
+    },
+    /// The indirect jump or call there goes to just these places.
+    Targets(Vec<Addr>),
+    /// Nothing that was said of the address before still holds.
+    Clear,
+}
+
+/// The annotations in force that bear on control flow. Names are apart, so that giving one finds no function again.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Directions {
+    pub functions: Vec<Addr>,
+    pub never_return: BTreeSet<Addr>,
+    /// Sorted and disjoint.
+    pub data: Vec<Span>,
+    /// The functions that are not, and the targets of jumps, by address.
+    at: BTreeMap<Addr, Vec<Override>>,
+}
+
+/// An annotation as exploring sees it.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Override {
+    Data(Span),
+    NoFunction(Addr),
+    /// A callee, or the site of a call.
+    NoReturn(Addr),
+    Targets(Addr, Vec<Addr>),
+}
+
+pub(crate) type Names = BTreeMap<Addr, String>;
+
+/// Sorts the annotations in force into the two inputs.
+pub(super) fn inputs(annotations: &[(Addr, Annotation)]) -> (Directions, Names) {
+    let (mut directions, mut names) = (Directions::default(), Names::new());
+    for (addr, annotation) in annotations {
+        let mut direct = |what| directions.at.entry(*addr).or_default().push(what);
+        match annotation {
+            Annotation::Name(name) => _ = names.insert(*addr, name.clone()),
+            Annotation::Function => directions.functions.push(*addr),
+            Annotation::NoFunction => direct(Override::NoFunction(*addr)),
+            Annotation::NoReturn => {
+                direct(Override::NoReturn(*addr));
+                directions.never_return.insert(*addr);
+            }
+            Annotation::Data { size, .. } => directions.data.push(Span::sized(*addr, *size)),
+            Annotation::Targets(targets) => direct(Override::Targets(*addr, targets.clone())),
+            Annotation::Comment(_) | Annotation::Source(_) | Annotation::Clear => {}
+        }
+    }
+    directions.functions.sort_unstable();
+    Span::coalesce(&mut directions.data);
+    (directions, names)
+}
+
+pub(crate) fn directions(db: &dyn Db) -> &Directions {
+    Binary::get(db).directions(db)
+}
+
+/// The name that the user gave to `addr`.
+pub(super) fn given_name(db: &dyn Db, addr: Addr) -> Option<&str> {
+    Binary::get(db).names(db).get(&addr).map(String::as_str)
+}
+
+/// The name of a function or of an import's slot: the user's, the file's, or one made from the address.
+pub(crate) fn name_of(db: &dyn Db, addr: Addr) -> Cow<'_, str> {
+    given_name(db, addr).map_or_else(|| known(db).name(layout(db), addr), Cow::Borrowed)
+}
+
+impl Summary {
+    /// Extends `seed` by the names that the user gave to what the function calls.
+    pub fn with_callee_names(&self, db: &dyn Db, seed: Fingerprint) -> Fingerprint {
+        let names = Binary::get(db).names(db);
+        let callees = self.targets(|kind| !names.is_empty() && kind != LinkKind::PossiblePointer);
+        let named = callees.filter_map(|callee| names.get_key_value(&known(db).canonical(layout(db), callee)));
+        named.fold(seed, |sum, (addr, name)| sum.and(addr.0).and_bytes(name.as_bytes()))
+    }
+}
+
+impl Question {
+    pub(super) fn says(&self, what: &Override) -> bool {
+        self.overrides.binary_search(what).is_ok()
+    }
+
+    pub(super) fn never_returns(&self, known: &Known, callee: Addr) -> bool {
+        known.behaviour(callee) == Some(Behaviour::NeverReturns)
+            || self.never_return.binary_search(&callee).is_ok()
+            || self.says(&Override::NoReturn(callee))
+    }
+
+    /// The user's data that has the byte at `addr`.
+    pub(super) fn data_at(&self, addr: Addr) -> Option<Span> {
+        self.overrides
+            .iter()
+            .map_while(|it| if let Override::Data(span) = it { Some(*span) } else { None })
+            .find(|it| it.contains(addr))
+    }
+
+    /// Where the user says that the instruction at `site` goes, unless a patch has made it a direct jump or call.
+    pub(super) fn targets_of(&self, site: Addr, flow: Flow) -> &[Addr] {
+        let is_direct = matches!(flow, Flow::Jump(Target::Direct(_)) | Flow::Call(Target::Direct(_)));
+        let given = self.overrides.iter().find_map(|it| match it {
+            Override::Targets(at, targets) if *at == site && !is_direct => Some(&targets[..]),
+            _ => None,
+        });
+        given.unwrap_or_default()
+    }
+}
+
+impl Directions {
+    /// Whether no function may start at `addr`.
+    pub fn forbids(&self, addr: Addr) -> bool {
+        let removed = self.at.get(&addr).is_some_and(|said| said.contains(&Override::NoFunction(addr)));
+        removed || Span::find(&self.data, addr, |span| *span).is_some()
+    }
+
+    /// Those that would change `summary`. `canonical` gives the address that stands for a callee.
+    pub(super) fn bearing_on(&self, summary: &Summary, canonical: impl Fn(Addr) -> Addr) -> Vec<Override> {
+        let mut found = Vec::new();
+        for extent in summary.extents.iter().filter(|_| !self.at.is_empty() || !self.data.is_empty()) {
+            let reach = Span { start: extent.span.start, end: extent.padded_end + 1 };
+            let said = self.at.range(reach.start..reach.end.max(reach.start)).flat_map(|(_, said)| said);
+            // What starts just after the extent matters only if it is no function, and so may be more of this one.
+            let inside = |it: &&Override| !matches!(it, Override::NoReturn(at) | Override::Targets(at, _) if !extent.span.contains(*at));
+            found.extend(said.filter(inside).cloned());
+            let data = &self.data[self.data.partition_point(|span| span.end <= extent.span.start)..];
+            found.extend(data.iter().take_while(|span| span.start < extent.span.end).copied().map(Override::Data));
+        }
+        for target in summary.targets(|kind| kind.is_call() && (!self.at.is_empty() || !self.data.is_empty())) {
+            found.extend(self.never_return.contains(&canonical(target)).then_some(Override::NoReturn(target)));
+            found.extend(self.forbids(target).then_some(Override::NoFunction(target)));
+            found.extend(Span::find(&self.data, target, |span| *span).copied().map(Override::Data));
+        }
+        found
+    }
+}

@@ -1,0 +1,87 @@
+//! What the addresses in a function's instructions lead to: other code, data in the code, and other data.
+
+use super::Explorer;
+use crate::analysis::body::Pointer;
+use crate::analysis::frames;
+use crate::arch::{Access, Decoded, Flow, Reference, Role, Target};
+use crate::image::Binding;
+use crate::ir::{self, Op};
+use crate::{Addr, Span};
+
+/// How much of a callee shows whether it is a PC thunk.
+const PC_THUNK_SIZE: u64 = 4;
+
+#[derive(Default)]
+pub(super) struct References {
+    /// The code and imports whose addresses are taken, each with the instruction that does.
+    pub pointers: Vec<(Pointer, Addr)>,
+    /// The data whose addresses are taken.
+    pub data: Vec<Addr>,
+    /// The bytes among the code that are read, each after the instruction that does.
+    pub literals: Vec<(Addr, Span)>,
+    /// The values that instructions take from the program counter, to make addresses from.
+    pub origins: Vec<Addr>,
+    /// The references that are made from those, each after its instruction.
+    pub computed: Vec<(Addr, Reference)>,
+}
+
+impl Explorer<'_> {
+    pub(super) fn note(&mut self, addr: Addr, decoded: &Decoded) {
+        self.unusual |= decoded.role == Role::Unusual;
+        let next = addr + decoded.size.into();
+        match (decoded.role, decoded.flow) {
+            (Role::Page(page), _) => self.references.origins.push(page),
+            (_, Flow::Call(Target::Direct(callee))) if self.layout.pointer_size == 4 => {
+                self.reads.push(Span::sized(callee, PC_THUNK_SIZE));
+                self.references
+                    .origins
+                    .extend((callee == next || self.code.pc_thunk(callee).is_some()).then_some(next));
+            }
+            _ => {}
+        }
+        for reference in self.code.references(decoded) {
+            self.refer(addr, reference, matches!(decoded.flow, Flow::Call(_) | Flow::Jump(_)));
+        }
+    }
+
+    /// Finds the references that go through registers, once the graph is whole.
+    pub(super) fn compute_references(&mut self) {
+        if self.references.origins.is_empty() {
+            return;
+        }
+        let (graph, origins) = (self.graph(), super::sorted(std::mem::take(&mut self.references.origins)));
+        self.references.computed = frames::computed_references(self.code, &graph, &origins);
+        for (site, reference) in self.references.computed.clone() {
+            self.refer(site, reference, false);
+        }
+    }
+
+    fn refer(&mut self, site: Addr, reference: Reference, transfers: bool) {
+        let (layout, addr) = (self.layout, reference.addr);
+        let mut point =
+            |target, certain| self.references.pointers.push((Pointer { target, certain, live: true }, site));
+        match reference.access {
+            Access::Address if layout.code_at(addr).is_some() => point(addr, reference.relative),
+            Access::Address => self.references.data.push(addr),
+            Access::Read if reference.relative && layout.code_at(addr).is_some() => {
+                let mut lifted = ir::Code::default();
+                self.code.architecture.lift(self.code.bytes(site).unwrap_or_default(), site, &mut lifted);
+                let size = lifted
+                    .ops()
+                    .iter()
+                    .map(|op| if let Op::Load { width, .. } = op { u64::from(width / 8) } else { 0 })
+                    .sum();
+                self.references.literals.extend((size > 0).then_some((site, Span::sized(addr, size))));
+            }
+            // Code that may be preempted, or is imported, has its address taken from the GOT.
+            Access::Read if !transfers && layout.is_constant(addr) => {
+                match layout.relocation_at(addr).map(|it| (it.binding, it.target)) {
+                    Some((Binding::Local, Some(target))) if layout.code_at(target).is_some() => point(target, true),
+                    Some((Binding::Import(_) | Binding::Resolved, _)) => point(addr, true),
+                    _ => {}
+                }
+            }
+            _ => {}
+        }
+    }
+}

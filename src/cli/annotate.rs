@@ -1,0 +1,93 @@
+//! `binq annotate`.
+
+use std::path::PathBuf;
+
+use super::{Session, Style, report};
+use crate::project::size_of;
+use crate::{Annotation, Error, ErrorKind, Result};
+
+/// Name, comment and correct what binq found
+#[derive(clap::Args)]
+#[command(
+    after_help = "Examples:\n  binq annotate ls.binq main+0x10 --comment \"options start here\"\n  binq annotate ls.binq --file notes.txt"
+)]
+pub(super) struct Annotate {
+    /// A project
+    project: PathBuf,
+    /// A name, an address, or name+0x10
+    #[arg(required_unless_present = "file")]
+    place: Option<String>,
+    /// Read lines of PLACE KIND [VALUE], with the kinds named as the options below
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["place", "Said"])]
+    file: Option<PathBuf>,
+    #[command(flatten)]
+    said: Said,
+    #[command(flatten)]
+    style: Style,
+}
+
+#[derive(clap::Args)]
+struct Said {
+    /// Call it this
+    #[arg(long)]
+    name: Option<String>,
+    /// Words for listings to show
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    comment: Option<String>,
+    /// Where in the source it comes from
+    #[arg(long, value_name = "FILE:LINE")]
+    source: Option<String>,
+    /// A function starts here
+    #[arg(long)]
+    function: bool,
+    /// No function starts here
+    #[arg(long, conflicts_with = "function")]
+    no_function: bool,
+    /// This function, import or call does not return
+    #[arg(long)]
+    no_return: bool,
+    /// This many bytes are data
+    #[arg(long, value_name = "SIZE", value_parser = size_of, conflicts_with = "function")]
+    data: Option<u64>,
+    /// Their type
+    #[arg(long = "type", value_name = "TYPE", requires = "data")]
+    kind: Option<String>,
+    /// This indirect jump or call goes to just these places
+    #[arg(long, value_name = "PLACE,...", value_delimiter = ',')]
+    targets: Vec<String>,
+    /// Forget what was said of the place before
+    #[arg(long)]
+    clear: bool,
+}
+
+impl Annotate {
+    pub fn run(self, session: &mut Session) -> Result<()> {
+        let (project, said) = (session.open_saved(&self.project, "annotate")?, self.said);
+        let annotations = match (self.file, self.place) {
+            (Some(file), _) => project.read_annotations(file)?,
+            (None, place) => {
+                let addr = project.address_of(&place.unwrap_or_default())?;
+                let targets =
+                    said.targets.iter().map(|target| project.address_of(target)).collect::<Result<Vec<_>>>()?;
+                let all = [
+                    said.clear.then_some(Annotation::Clear),
+                    said.function.then_some(Annotation::Function),
+                    said.no_function.then_some(Annotation::NoFunction),
+                    said.no_return.then_some(Annotation::NoReturn),
+                    said.data.map(|size| Annotation::data(size, said.kind.as_deref())),
+                    (!targets.is_empty()).then_some(Annotation::Targets(targets)),
+                    said.name.map(Annotation::Name),
+                    said.comment.map(Annotation::Comment),
+                    said.source.map(Annotation::Source),
+                ];
+                if all.iter().all(Option::is_none) {
+                    return Err(Error::new(ErrorKind::Usage, "there is nothing to say of the place")
+                        .with_hint("`binq annotate --help` lists what can be"));
+                }
+                all.into_iter().flatten().map(|annotation| (addr, annotation)).collect()
+            }
+        };
+        let change = project.annotate(&annotations)?;
+        report::print(session, self.style.format, project, &change, false)
+    }
+}

@@ -1,0 +1,153 @@
+//! Annotations: checking that they can hold, and reading them from a file.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use super::Project;
+use crate::analysis::{self, Code};
+use crate::arch::{Flow, Target};
+use crate::text::{self, Text};
+use crate::{Addr, Annotation, Change, Error, ErrorKind, Result, Span};
+
+const KINDS: [&str; 9] =
+    ["name", "comment", "source", "function", "no-function", "no-return", "data", "targets", "clear"];
+
+impl Project {
+    /// Says things of addresses, as one step that [`Project::undo`] takes back, and brings every table up to date. Each
+    /// replaces any earlier one of its kind at its address. If one cannot hold, nothing changes.
+    pub fn annotate(&mut self, annotations: &[(Addr, Annotation)]) -> Result<Change> {
+        if annotations.is_empty() {
+            return Err(Error::new(ErrorKind::Usage, "there is no annotation to make"));
+        }
+        annotations.iter().try_for_each(|(addr, annotation)| self.check(*addr, annotation, annotations))?;
+        self.store().annotate(annotations)
+    }
+
+    /// The annotations in force, oldest first.
+    pub fn annotations(&self) -> Result<Vec<(Addr, Annotation)>> {
+        self.store().annotations()
+    }
+
+    /// Reads a file with an annotation on each line, as `PLACE KIND [VALUE]`, for [`Project::annotate`].
+    pub fn read_annotations(&self, path: impl AsRef<Path>) -> Result<Vec<(Addr, Annotation)>> {
+        let path = path.as_ref();
+        let text = Text::decode(&std::fs::read(path).map_err(|error| Error::io("read", path, &error))?);
+        let (mut annotations, mut names) = (Vec::new(), HashMap::new());
+        for (number, line) in
+            (1..).zip(text.text.lines().map(str::trim)).filter(|(_, it)| !it.is_empty() && !it.starts_with('#'))
+        {
+            if line.contains(|c| text.is_garbled(c)) {
+                return Err(text::garbled(number).about(path.display()));
+            }
+            let (addr, annotation) = self
+                .parse(line, &names)
+                .map_err(|error| error.about(format_args!("{}: line {number}", path.display())))?;
+            if let Annotation::Name(name) = &annotation {
+                names.insert(name.clone(), addr);
+            }
+            annotations.push((addr, annotation));
+        }
+        Ok(annotations)
+    }
+
+    /// Reads one line, on which a place may be one of the `names` that earlier lines gave.
+    fn parse(&self, line: &str, names: &HashMap<String, Addr>) -> Result<(Addr, Annotation)> {
+        let malformed = |why: String| Error::new(ErrorKind::Format, why);
+        let place = |text: &str| {
+            let (name, offset) =
+                crate::store::split_offset(text).filter(|_| !names.contains_key(text)).unwrap_or((text, 0));
+            names.get(name).map_or_else(|| self.address_of(text), |addr| Ok(*addr + offset))
+        };
+        let (at, rest) = word(line);
+        let (kind, value) = word(rest);
+        // A comment's own text may have a `#` in it.
+        let value = if kind.eq_ignore_ascii_case("comment") {
+            value
+        } else {
+            value.split_once('#').map_or(value, |it| it.0).trim_end()
+        };
+        let unquoted = value.strip_prefix('"').and_then(|text| text.strip_suffix('"')).unwrap_or(value);
+        let annotation = match (&*kind.to_lowercase().replace('_', "-"), value.is_empty()) {
+            ("name", false) => Annotation::Name(unquoted.into()),
+            ("comment", false) => Annotation::Comment(unquoted.into()),
+            ("source", false) => Annotation::Source(unquoted.into()),
+            ("function", true) => Annotation::Function,
+            ("no-function", true) => Annotation::NoFunction,
+            ("no-return", true) => Annotation::NoReturn,
+            ("clear", true) => Annotation::Clear,
+            ("data", false) => {
+                let (size, kind) = word(value);
+                Annotation::data(size_of(size)?, Some(kind).filter(|kind| !kind.is_empty()))
+            }
+            ("targets", false) => {
+                let targets = value.split(|c: char| c.is_whitespace() || c == ',').filter(|it| !it.is_empty());
+                Annotation::Targets(targets.map(place).collect::<Result<_>>()?)
+            }
+            (known, empty) if KINDS.contains(&known) => {
+                return Err(malformed(format!("`{kind}` {}", if empty { "needs a value" } else { "takes no value" })));
+            }
+            _ => {
+                let error = malformed(format!("`{kind}` is no kind of annotation")).suggesting(kind, KINDS);
+                return Err(
+                    error.with_hint(format!("a line is PLACE KIND [VALUE], and the kinds are {}", KINDS.join(", ")))
+                );
+            }
+        };
+        Ok((place(at)?, annotation))
+    }
+
+    fn check(&self, addr: Addr, annotation: &Annotation, all: &[(Addr, Annotation)]) -> Result<()> {
+        let refused = |why: String| Err(Error::new(ErrorKind::Refused, why));
+        let (is_mapped, flow) = self.engine(false)?.read(|db, image| {
+            let flow = Code::new(db).and_then(|code| code.decode(addr)).map(|decoded| decoded.flow);
+            (image.layout().region(addr).map(|region| region.span), flow)
+        });
+        let Some(region) = is_mapped else { return refused(format!("nothing is mapped at {addr}")) };
+        let is_entry = || self.store().is_entry(addr).map(|is| is || all.contains(&(addr, Annotation::Function)));
+        match annotation {
+            Annotation::Name(name) if name.trim().is_empty() || name.trim() != name || Addr::parse(name).is_some() => {
+                refused(format!("`{name}` cannot be a name: it is empty, has space around it, or reads as an address"))
+            }
+            Annotation::Function if flow.is_none() => {
+                refused(format!("no function can start at {addr}: it is not executable"))
+            }
+            Annotation::NoFunction if !is_entry()? => refused(format!("no function starts at {addr}")),
+            Annotation::NoReturn if !matches!(flow, Some(Flow::Call(_))) && !is_entry()? => {
+                refused(format!("{} is neither the entry of a function, an import nor a call", self.label(addr)?))
+            }
+            Annotation::Data { size, .. } if *size == 0 || Span::sized(addr, *size).end > region.end => {
+                refused(format!("{size} bytes at {addr} are not all in its segment, which ends at {}", region.end))
+            }
+            Annotation::Targets(_) if !matches!(flow, Some(Flow::Jump(it) | Flow::Call(it)) if !matches!(it, Target::Direct(_))) => {
+                refused(format!("the instruction at {} is no indirect jump or call", self.label(addr)?))
+            }
+            Annotation::Targets(targets) => {
+                let outside = self
+                    .engine(false)?
+                    .read(|db, _| targets.iter().find(|it| !analysis::layout(db).is_executable(**it)).copied());
+                outside.map_or(Ok(()), |target| refused(format!("the target {target} is not executable")))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+impl Annotation {
+    /// Data of a type, by default `bytes`.
+    pub(crate) fn data(size: u64, kind: Option<&str>) -> Annotation {
+        Annotation::Data { size, kind: kind.unwrap_or("bytes").into() }
+    }
+}
+
+/// A number of bytes, decimal or hexadecimal.
+pub(crate) fn size_of(text: &str) -> Result<u64> {
+    let size = text.parse().ok().or_else(|| Addr::parse(text).map(|size| size.0));
+    size.ok_or_else(|| Error::new(ErrorKind::Usage, format!("`{text}` is not a number of bytes")))
+}
+
+/// The first word, which double quotes may hold together, and the rest.
+fn word(text: &str) -> (&str, &str) {
+    let quoted = text.strip_prefix('"').and_then(|rest| rest.split_once('"'));
+    let (word, rest) = quoted.or_else(|| text.split_once(char::is_whitespace)).unwrap_or((text, ""));
+    (word, rest.trim_start())
+}
