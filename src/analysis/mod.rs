@@ -29,6 +29,7 @@ mod startup;
 mod state;
 mod strings;
 mod summary;
+mod tail_calls;
 
 pub use annotations::Annotation;
 pub(crate) use annotations::{directions, name_of};

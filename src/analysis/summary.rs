@@ -11,8 +11,8 @@ use super::body::{Asked, Body, EdgeKind, Pointer, ProblemKind, Question, body};
 use super::database::Db;
 use super::exits::Exits;
 use super::facts::{Known, known};
-use super::frames;
 use super::memory::Code;
+use super::{frames, tail_calls};
 use crate::arch::{Flow, Role};
 use crate::fingerprint::Fingerprint;
 use crate::{Addr, Span};
@@ -77,8 +77,11 @@ pub(crate) enum LinkKind {
     PossiblePointer,
     /// A jump to one of its own blocks that could as well be a tail call.
     Jump,
-    /// Such a jump, where no other edge connects the blocks before the target with those after.
+    /// Such a jump, where no other edge connects the blocks before the target with those after, and the target is
+    /// placed or begins as a function would.
     PartingJump,
+    /// A conditional branch to a block that lies apart, which could as well be a tail call.
+    Branch,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -175,7 +178,7 @@ fn summarise<'a>(code: &'a Code<'a>, known: &Known, question: &Question, body: &
     if !spans.iter().all(is_unwound) {
         let heights = frames::heights(code, body);
         inherits_frame = heights.inherits_frame;
-        links.extend(possible_tail_calls(code, body, &heights));
+        links.extend(tail_calls::possible(code, body, &heights));
     }
     links.sort_unstable_by_key(|link| (link.target, link.kind, !link.live));
     links.dedup_by_key(|link| (link.target, link.kind));
@@ -217,39 +220,6 @@ fn links(code: &Code, body: &Body) -> Vec<Link> {
                 _ => LinkKind::Tail,
             };
             links.push(Link { target: edge.target, kind, live: body.blocks[edge.source as usize].live });
-        }
-    }
-    links
-}
-
-/// The blocks that only unconditional jumps reach from outside themselves, with no frame on the stack.
-fn possible_tail_calls(code: &Code, body: &Body, heights: &frames::Heights) -> Vec<Link> {
-    let count = body.blocks.len();
-    let (mut jumped_to, mut entered_otherwise) = (vec![false; count], vec![false; count]);
-    // How many more edges pass over the start of each block than over that of the one before.
-    let mut passing = vec![0i32; count + 1];
-    for (source, target, kind) in body.inner_edges() {
-        let (source, target) = (source as usize, target as usize);
-        match kind {
-            EdgeKind::Jump if source != target => jumped_to[target] = true,
-            EdgeKind::Jump | EdgeKind::Branch if source >= target => {}
-            _ => entered_otherwise[target] = true,
-        }
-        let passed = if source < target { source + 1..target } else { target + 1..source + 1 };
-        passing[passed.start] += 1;
-        passing[passed.end] -= 1;
-    }
-    let mut links = Vec::new();
-    let mut passed = 0;
-    for (index, target) in body.blocks.iter().map(|block| block.addr).enumerate() {
-        passed += passing[index];
-        let is_possible = jumped_to[index] && !entered_otherwise[index] && heights.on_entry[index] == Some(0);
-        if is_possible && target != body.entry && code.memory.layout.unwind_at(target).is_none() {
-            links.push(Link {
-                target,
-                kind: if passed == 0 { LinkKind::PartingJump } else { LinkKind::Jump },
-                live: true,
-            });
         }
     }
     links

@@ -106,14 +106,7 @@ fn probe(discovery: &mut Discovery, coverage: &Coverage, start: Addr) -> Finding
     if is_object || discovery.directions.forbids(start) {
         return Finding::NoCode;
     }
-    let mut question = Question::new(start);
-    let summary = loop {
-        let summary = discovery.ask_all(vec![question.clone()]).remove(0);
-        match discovery.informed(&question, &summary) {
-            Some(informed) => question = informed,
-            None => break summary,
-        }
-    };
+    let (question, summary) = discovery.try_out(start);
     let unwind = layout.unwind_at(start);
     if summary.extents.is_empty() || summary.implausible && unwind.is_none_or(|unwind| unwind.span.start != start) {
         return Finding::NoCode;

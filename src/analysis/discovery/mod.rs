@@ -32,12 +32,13 @@ const MOST_ROUNDS: usize = 48;
 type Pass = fn(&mut Discovery) -> bool;
 
 /// Strongest first.
-const PASSES: [(&str, Pass); 7] = [
+const PASSES: [(&str, Pass); 8] = [
     ("the ends of jump tables", refine::fence_tables),
     ("cold parts", refine::merge_cold_parts),
     ("tail calls", refine::promote_jumps),
     ("code pointers", gaps::promote_pointers),
     ("the gaps between functions", gaps::fill),
+    ("conditional tail calls", refine::promote_branches),
     ("mutual recursion that never returns", verdict::resolve_cycles),
     ("functions that lost their callers", refine::prune),
 ];
@@ -225,6 +226,18 @@ impl Discovery<'_> {
         let mut overridden = (!new.is_empty()).then(|| question.clone())?;
         new.into_iter().for_each(|it| _ = insert_sorted(&mut overridden.overrides, it));
         Some(overridden)
+    }
+
+    /// What a function at `entry` would be, given all that is known.
+    fn try_out(&mut self, entry: Addr) -> (Question, Arc<Summary>) {
+        let mut question = Question::new(entry);
+        loop {
+            let summary = self.ask_all(vec![question.clone()]).remove(0);
+            match self.informed(&question, &summary) {
+                Some(informed) => question = informed,
+                None => return (question, summary),
+            }
+        }
     }
 
     fn ask_all(&mut self, questions: Vec<Question>) -> Vec<Arc<Summary>> {

@@ -4,11 +4,11 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Discovery;
 use super::coverage::Coverage;
-use crate::Addr;
 use crate::analysis::body::Question;
 use crate::analysis::data::code_pointers;
 use crate::analysis::summary::LinkKind;
 use crate::image::StartKind;
+use crate::{Addr, Span};
 
 /// A table ends where the next begins, whichever function that belongs to.
 pub(super) fn fence_tables(discovery: &mut Discovery) -> bool {
@@ -105,6 +105,43 @@ pub(super) fn promote_jumps(discovery: &mut Discovery) -> bool {
     targets.retain(|target| coverage.owner(*target).is_none_or(|owner| discovery.may_jump_to(owner, *target)));
     targets.iter().for_each(|target| _ = discovery.add(Question::new(*target)));
     !targets.is_empty()
+}
+
+/// Clang makes conditional tail calls. A branch over the entry of another function is one, unless it leads to a cold
+/// part: code that never returns, or that jumps back.
+pub(super) fn promote_branches(discovery: &mut Discovery) -> bool {
+    let mut branches = Vec::new();
+    for (_, node) in discovery.live() {
+        let entry = node.question.entry;
+        let next = |addr: Addr| discovery.entry_after(addr).unwrap_or(Addr(u64::MAX));
+        let home = Span { start: entry, end: next(entry) };
+        let is_new = |target: &Addr| !discovery.index.contains_key(target) && !discovery.directions.forbids(*target);
+        let is_named =
+            |target: &Addr| discovery.layout.symbol_over(*target).is_some_and(|symbol| symbol.kind.is_code());
+        let targets = node.summary.targets(|kind| kind == LinkKind::Branch);
+        branches.extend(targets.filter(|it| !home.contains(*it) && is_new(it) && !is_named(it)).map(|it| (it, home)));
+    }
+    branches.sort_unstable();
+    branches.dedup_by_key(|(target, _)| *target);
+    if branches.is_empty() {
+        return false;
+    }
+    // Hand-written code branches into the middle of other functions.
+    let coverage = Coverage::of(discovery);
+    let branches_there = |owner: u32, target| {
+        discovery.nodes[owner as usize].summary.targets(|it| it == LinkKind::Branch).any(|it| it == target)
+    };
+    branches.retain(|(target, _)| coverage.owner(*target).is_none_or(|owner| branches_there(owner, *target)));
+    let mut changed = false;
+    for (target, home) in branches {
+        let (question, summary) = discovery.try_out(target);
+        let jumps_back = summary.extents.iter().any(|extent| home.intersection(extent.span).is_some());
+        if summary.way_back.is_some() && !summary.inherits_frame && !jumps_back {
+            discovery.add(question);
+            changed = true;
+        }
+    }
+    changed
 }
 
 /// Drops the functions whose only callers turned out not to be code.

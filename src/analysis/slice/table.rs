@@ -184,7 +184,9 @@ fn table_load(target: &Expr) -> Option<&Expr> {
     };
     let is_index = |term: &&Expr| !matches!(term.node(), Node::Register(_) | Node::Memory(_) | Node::Unknown { .. });
     let varying: Vec<&Expr> = summands(address).into_iter().filter(|term| term.as_constant().is_none()).collect();
-    (varying.len() > 1 || varying.iter().any(is_index)).then_some(target)
+    // An index into bytes needs no scaling, so it may be a bare register.
+    let is_of_bytes = target.width() == 8 && !varying.is_empty();
+    (is_of_bytes || varying.len() > 1 || varying.iter().any(is_index)).then_some(target)
 }
 
 fn summands(sum: &Expr) -> Vec<&Expr> {
