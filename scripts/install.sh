@@ -33,6 +33,7 @@ test | bench)
     need libc6-dev-arm64-cross links aarch64-linux-gnu-gcc -static
     need gcc-i686-linux-gnu has i686-linux-gnu-gcc
     need libc6-dev-i386-cross links i686-linux-gnu-gcc -static
+    need golang-go has go
     need qemu-user has qemu-aarch64
     need llvm has llvm-readobj
     need gcc-mingw-w64-x86-64 has x86_64-w64-mingw32-gcc

@@ -18,7 +18,7 @@ pub(super) struct Analyze {
     /// Fill the deep tables too
     #[arg(long)]
     all: bool,
-    /// Replace the file even if it holds patches, saved results or your own tables
+    /// Replace the file even if it holds patches, annotations, saved results or your own tables
     #[arg(short, long)]
     force: bool,
     #[command(flatten)]

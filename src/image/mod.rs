@@ -3,6 +3,7 @@
 mod debug;
 mod elf;
 mod flat;
+mod golang;
 mod layout;
 mod load;
 mod macho;

@@ -176,7 +176,7 @@ impl Project {
         self.store().patch(addr, bytes, comment)
     }
 
-    /// Takes back the last patch.
+    /// Takes back the last patch, or the last annotations that were made together.
     pub fn undo(&mut self) -> Result<Change> {
         self.store().undo()
     }

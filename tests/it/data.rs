@@ -74,6 +74,7 @@ fn gaps_are_what_nothing_owns() {
 }
 
 #[test]
+#[ignore = "needs g++"]
 fn vtables_and_tables_of_functions_are_found_without_symbols() {
     let shop = Workshop::new();
     let source = "struct Shape { virtual int sides(); virtual int area(); virtual int edges(); };
@@ -92,6 +93,7 @@ fn vtables_and_tables_of_functions_are_found_without_symbols() {
 }
 
 #[test]
+#[ignore = "needs compilers for AArch64 and 32-bit x86"]
 fn pages_and_pc_thunks_are_resolved_in_xrefs() {
     let source = "static volatile int counter, array[64]; int puts(const char *);
         __attribute__((noinline)) int touch(int i) { counter = i; while (i--) puts(\"in a loop\"); return array[counter]; }

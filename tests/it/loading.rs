@@ -221,3 +221,20 @@ fn another_architecture_keeps_its_container_tables() {
     assert_eq!(lines(&project, "SELECT name FROM imports WHERE name = 'malloc'"), ["malloc"]);
     assert_eq!(project.sql("SELECT * FROM functions").unwrap_err().to_string(), "binq cannot decode riscv code");
 }
+
+#[test]
+#[ignore = "needs go"]
+fn a_stripped_go_program_keeps_its_functions_and_their_names() {
+    let shop = Workshop::new();
+    let source = shop.file("main.go", "package main\nfunc main() { println(1) }\n");
+    run(std::process::Command::new("go")
+        .args(["build", "-o"])
+        .arg(shop.path("full"))
+        .arg(source)
+        .env("GOCACHE", shop.path("cache")));
+    run(std::process::Command::new("strip").arg(shop.path("full")).arg("-o").arg(shop.path("stripped")));
+    let project = Project::open(shop.path("stripped")).unwrap();
+    let sized = function_symbols(&shop.path("full")).into_iter().filter(|(_, size)| *size > 0).map(|(addr, _)| addr);
+    assert_eq!(numbers(&project, "SELECT addr FROM functions WHERE reasons LIKE '%symbol%'"), sized.collect());
+    assert_eq!(project.address_of("main.main").unwrap().0, symbols(&shop.path("full"))["main.main"]);
+}

@@ -323,7 +323,7 @@ fn code_after_a_call_that_never_returns_is_no_function() {
 #[test]
 fn a_tail_call_to_the_next_function_is_one() {
     check(
-        "call f; hlt; f: test edi, edi; jz 1f; jmp g; 1: ret; g: inc eax; jnz g; ret",
+        "call f; hlt; f: test edi, edi; jz 1f; jmp g; 1: ret; .p2align 5; g: inc eax; jnz g; ret",
         "SELECT callee, kind FROM calls",
         &["f call", "g tail"],
     );
@@ -332,6 +332,38 @@ fn a_tail_call_to_the_next_function_is_one() {
         "SELECT callee, kind FROM calls",
         &["f call"],
     );
+}
+
+#[test]
+fn a_jump_to_the_last_block_is_no_tail_call() {
+    check(
+        "call f; hlt; f: dec edi; jnz 1f; jmp 2f; 1: inc eax; jmp f; 2: ret",
+        "SELECT callee, kind FROM calls",
+        &["f call"],
+    );
+}
+
+#[test]
+fn a_branch_over_a_function_is_a_tail_call_unless_it_is_to_a_cold_part() {
+    let calls = |far: &str, expected: &[&str]| {
+        let assembly =
+            format!("call f; call g; hlt; f: test edi, edi; jz away; back: ret; g: inc eax; ret; away: inc ecx; {far}");
+        check(&assembly, "SELECT callee FROM calls ORDER BY site", expected);
+    };
+    calls("ret", &["f", "g", "away"]);
+    calls("jmp back", &["f", "g"]);
+    calls("ud2", &["f", "g"]);
+}
+
+#[test]
+fn traps_and_dead_calls_are_no_functions() {
+    let functions = "SELECT addr FROM functions WHERE kind != 'imported'";
+    check(
+        "call g; call f; hlt; g: ret; trap: ud2; f: test edi, edi; jz 1f; jmp trap; 1: ret",
+        functions,
+        &["_start", "g", "f"],
+    );
+    check("call f; hlt; f: push rax; call abort; mov edi, 2; call exit", functions, &["_start", "f"]);
 }
 
 #[test]

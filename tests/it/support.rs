@@ -37,7 +37,8 @@ impl Workshop {
         let mut words = compiler.split_whitespace();
         let name = words.next().unwrap();
         run(Command::new(name).arg(source).args(words).arg("-w").arg("-o").arg(&full));
-        let strip = name.strip_suffix("gcc").map_or("strip".into(), |prefix| format!("{prefix}strip"));
+        let target = compiler.split_whitespace().find_map(|word| word.strip_prefix("--target="));
+        let strip = name.strip_suffix("-gcc").or(target).map_or("strip".into(), |prefix| format!("{prefix}-strip"));
         run(Command::new(strip).arg(&full).arg("-o").arg(&stripped));
         (full, stripped)
     }

@@ -75,6 +75,7 @@ fn check(compiler: &str, qemu: &str, source: &str) {
 }
 
 #[test]
+#[ignore = "needs clang, g++ and qemu-x86_64"]
 fn x86_64() {
     for compiler in ["gcc -O2", &format!("gcc -O0 {BARE}"), &format!("clang -O2 {BARE}"), "clang -Os -fno-pie"] {
         check(compiler, "qemu-x86_64", "transfers.c");
@@ -83,6 +84,7 @@ fn x86_64() {
 }
 
 #[test]
+#[ignore = "needs i686-linux-gnu-gcc and qemu-i386"]
 fn x86() {
     for flags in ["-O2", &format!("-Os {BARE}"), "-O0 -fno-pie"] {
         check(&format!("i686-linux-gnu-gcc {flags}"), "qemu-i386", "transfers.c");
@@ -90,8 +92,10 @@ fn x86() {
 }
 
 #[test]
+#[ignore = "needs clang, aarch64-linux-gnu-gcc and qemu-aarch64"]
 fn aarch64() {
     for flags in ["-O2", &format!("-Os {BARE}"), "-O0"] {
         check(&format!("aarch64-linux-gnu-gcc {flags}"), "qemu-aarch64", "transfers.c");
     }
+    check(&format!("clang --target=aarch64-linux-gnu -O2 {BARE}"), "qemu-aarch64", "transfers.c");
 }

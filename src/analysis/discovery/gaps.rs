@@ -122,8 +122,14 @@ fn probe(discovery: &mut Discovery, coverage: &Coverage, start: Addr) -> Finding
     let Some((run, before)) = coverage.before(start) else { return Finding::Function(question, summary) };
     let in_its_bounds = unwind.is_some_and(|unwind| unwind.span.start < run.end)
         || layout.symbol_over(start).is_some_and(|symbol| symbol.kind.is_code() && symbol.addr < run.end);
+    // What follows a call that the compiler did not know never returns may be a trap, or another such call.
+    let is_dead_end = run.end == start
+        && summary.way_back.is_none()
+        && !summary.has_prologue
+        && layout.unwind_at(run.start).is_none()
+        && discovery.nodes[before as usize].summary.targets(|kind| kind == LinkKind::FinalCall).next().is_some();
     match summary.inherits_frame {
-        _ if in_its_bounds => Finding::Part(before, summary),
+        _ if in_its_bounds || is_dead_end => Finding::Part(before, summary),
         true if layout.unwind_at(run.start).is_none() => Finding::Part(before, summary),
         true => Finding::NoCode,
         false => Finding::Function(question, summary),

@@ -103,6 +103,11 @@ pub(super) fn promote_jumps(discovery: &mut Discovery) -> bool {
     // The cold part of a function without a frame jumps back into the middle of it.
     let coverage = Coverage::of(discovery);
     targets.retain(|target| coverage.owner(*target).is_none_or(|owner| discovery.may_jump_to(owner, *target)));
+    // Code that only traps is a cold part, as where GCC has seen that a pointer is null.
+    targets.retain(|target| {
+        let summary = discovery.try_out(*target).1;
+        summary.way_back.is_some() || !summary.stops || !summary.links.is_empty()
+    });
     targets.iter().for_each(|target| _ = discovery.add(Question::new(*target)));
     !targets.is_empty()
 }

@@ -46,14 +46,18 @@ pub(in crate::analysis) fn computed_references<'a>(
     let (layout, pages) = (code.memory.layout, code.architecture.abi().link.is_some());
     let states = walk.states();
     for _ in 0..PASSES {
-        let known = addresses.len();
+        let mut passed_over = FxHashSet::default();
         found.clear();
         walk.replay(&states, |machine, site, state| {
-            let holds_address = |op: &Op| matches!(op, Op::Get(it) if state.registers.get(*it).as_constant().is_some_and(|it| addresses.contains(&it)));
-            if !machine.lifted.ops().iter().any(holds_address) {
+            let constant =
+                |op: &Op| if let Op::Get(register) = op { state.registers.get(*register).as_constant() } else { None };
+            let constants = machine.lifted.ops().iter().filter_map(constant);
+            if !constants.clone().any(|number| addresses.contains(&number)) {
+                passed_over.extend(constants);
                 return;
             }
-            let (mut probe, mut accesses) = (Probe { state, addresses: &addresses, given: (Vec::new(), 0), made: Vec::new() }, Accesses::default());
+            let (mut probe, mut accesses) =
+                (Probe { state, addresses: &addresses, given: (Vec::new(), 0), made: Vec::new() }, Accesses::default());
             interpreter.run(&machine.lifted, &mut machine.domain, &mut probe, &mut accesses);
             let Probe { given: (given, others), made, .. } = probe;
             let is_origin = given.iter().any(|value| origins.contains(&Addr(*value)));
@@ -62,14 +66,18 @@ pub(in crate::analysis) fn computed_references<'a>(
             for (register, value) in made.into_iter().filter(|_| !touches_memory) {
                 // A copy makes no new address, but adding 0 to a page does. So does adding to the program counter in
                 // 32-bit x86, though that is only the GOT's.
-                let is_new = !given.contains(&value) || others == 0 && is_origin && state.registers.get(register).offset == value;
-                references.extend((is_new && (pages || !is_origin || layout.offset_table.is_none())).then_some((value, Access::Address)));
+                let is_new = !given.contains(&value)
+                    || others == 0 && is_origin && state.registers.get(register).offset == value;
+                references.extend(
+                    (is_new && (pages || !is_origin || layout.offset_table.is_none()))
+                        .then_some((value, Access::Address)),
+                );
                 addresses.extend((others == 0).then_some(value));
             }
             let mapped = references.into_iter().filter(|(addr, _)| layout.region(Addr(*addr)).is_some());
             found.extend(mapped.map(|(addr, access)| (site, Reference { addr: Addr(addr), access, relative: true })));
         });
-        if addresses.len() == known {
+        if addresses.is_disjoint(&passed_over) {
             break;
         }
     }

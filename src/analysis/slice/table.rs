@@ -87,7 +87,12 @@ impl Slicer<'_> {
             if is_plain && !bases.iter().any(|(base, _)| base == term) {
                 let mut values = self.values(block, term).found;
                 values.retain(|value| value.as_constant().is_some_and(|value| layout.region(Addr(value)).is_some()));
-                bases.extend(values.pop().filter(|_| values.is_empty()).map(|value| (term.clone(), value)));
+                // In 32-bit code, what is added to both the table's offset and its entry is the GOT's address.
+                let is_in_both = summands(address).contains(&term) && summands(target).contains(&term);
+                let table = layout.offset_table.filter(|_| is_in_both && layout.pointer_size == 4);
+                let value =
+                    values.pop().filter(|_| values.is_empty()).or(table.map(|table| Expr::constant(table.0, 32)));
+                bases.extend(value.map(|value| (term.clone(), value)));
             }
         }
         let fill = |expr: &Expr| expr.substitute(|term| bases.iter().find(|it| it.0 == *term).map(|it| it.1.clone()));

@@ -25,7 +25,7 @@ pub(super) static AAPCS64: LazyLock<Abi> = LazyLock::new(|| {
         conventions: vec![convention],
         frame_pointer: names.one("x29"),
         link: Some(names.one("x30")),
-        cleared: names.list("fpcr"),
+        cleared: names.list("fpcr dczid_el0"),
         thread_pointers: names.list("tpidr_el0"),
         system_call_number: names.one("x8"),
         system_call_name: |number| syscalls::aarch64::Sysno::new(number).map(|call| call.name()),

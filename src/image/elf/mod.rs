@@ -46,6 +46,7 @@ pub(super) fn load(file: &[u8], options: &LoadOptions) -> Result<Layout> {
     let symbols = loader.load_symbols(&dynamic, relocations::symbols_named(&tables));
     loader.load_relocations(&dynamic, &tables, &symbols);
     loader.load_starts(&dynamic);
+    super::golang::load(&loader.source, &mut loader.layout);
     let searched = loader.load_unwind();
     loader.describe(&dynamic);
     loader.divide_code_from_data();

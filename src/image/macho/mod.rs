@@ -65,6 +65,7 @@ pub(super) fn load(file: &[u8], options: &LoadOptions) -> Result<Layout> {
     loader.layout.order_relocations();
     loader.load_starts();
     loader.load_functions();
+    super::golang::load(&loader.source, &mut loader.layout);
     let Loader { source, mut layout, .. } = loader;
     source.finish(&mut layout);
     Ok(layout)
