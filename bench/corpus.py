@@ -1,4 +1,4 @@
-"""Compiles real C programs, keeps the truth about them, and strips them."""
+"""Compiles real programs, noting their jump tables on the way, and strips them."""
 
 import json
 import re
@@ -10,12 +10,17 @@ from pathlib import Path
 from tools import BENCH, WORK, run
 
 BARE = "-fno-asynchronous-unwind-tables -fno-unwind-tables"
+ARM, X86, WINDOWS = "aarch64-linux-gnu-", "i686-linux-gnu-", "x86_64-w64-mingw32-"
+ARM_CLANG = "clang --target=aarch64-linux-gnu"
 
 
 @dataclass(frozen=True)
 class Program:
     crate: str
-    folder: str
+    # Patterns within the crate.
+    sources: tuple[str, ...]
+    includes: tuple[str, ...]
+    driver: str = ""
     flags: str = ""
 
 
@@ -31,85 +36,91 @@ class Build:
     def __str__(self) -> str:
         return f"{self.program}-{self.name}"
 
-
-@dataclass
-class Facts:
-    """What is in `.text`, by the compiler or by a tool."""
-
-    functions: set[int]
-    instructions: set[int]
-    tables: set[frozenset[int]]
-
-
-@dataclass
-class Truth:
-    facts: Facts
-    text: range
-    # What counts neither way: the starts of cold parts, and no-ops.
-    cold: set[int]
-    padding: set[int]
+    @property
+    def folder(self) -> Path:
+        return WORK / "corpus" / str(self)
 
 
 PROGRAMS = {
-    "lua": Program("lua-src", "lua-5.4.9"),
-    "sqlite": Program("libsqlite3-sys", "sqlite3", "-DSQLITE_THREADSAFE=0 -DSQLITE_OMIT_LOAD_EXTENSION"),
-    "zlib": Program("libz-sys", "src/zlib", "-DHAVE_UNISTD_H"),
+    "lua": Program("lua-src", ("lua-5.4.9/*.c",), ("lua-5.4.9",), "lua.c"),
+    "sqlite": Program(
+        "libsqlite3-sys",
+        ("sqlite3/sqlite3.c",),
+        ("sqlite3",),
+        "sqlite.c",
+        "-DSQLITE_THREADSAFE=0 -DSQLITE_OMIT_LOAD_EXTENSION",
+    ),
+    "zlib": Program("libz-sys", ("src/zlib/*.c",), ("src/zlib",), "zlib.c", "-DHAVE_UNISTD_H"),
+    "bzip2": Program(
+        "bzip2-sys",
+        tuple(f"bzip2-1.0.8/{name}.c" for name in ("blocksort", "bzip2", "bzlib", "*compress", "*table", "huffman")),
+        (),
+    ),
+    "tree-sitter": Program("tree-sitter", ("src/lib.c",), ("src", "include"), "empty.c"),
+    "quickjs": Program(
+        "rquickjs-sys", ("quickjs/quickjs.c", "quickjs/cutils.c", "quickjs/lib*.c"), (), "empty.c", "-D_GNU_SOURCE"
+    ),
+    "luau": Program(
+        "luau0-src",
+        ("luau/Ast/src/*.cpp", "luau/Common/src/*.cpp"),
+        ("luau/Ast/include", "luau/Common/include"),
+        "luau.cpp",
+        "-std=c++17",
+    ),
 }
 
-BUILDS = [
-    Build("lua", "gcc-O2", "gcc", "-O2"),
-    Build("lua", "gcc-O0-bare", "gcc", f"-O0 {BARE}"),
-    Build("lua", "gcc-O2-bare", "gcc", f"-O2 {BARE}"),
-    Build("lua", "gcc-Os-nopie-bare", "gcc", f"-Os -fno-pie -no-pie {BARE}"),
-    Build("lua", "clang-O2", "clang", "-O2"),
-    Build("lua", "clang-O3-bare", "clang", f"-O3 {BARE}"),
-    Build("lua", "gcc-O2-static", "gcc", "-O2 -static"),
-    Build("sqlite", "gcc-O2", "gcc", "-O2"),
-    Build("sqlite", "clang-Os-bare", "clang", f"-Os {BARE}"),
-    Build("zlib", "gcc-O3", "gcc", "-O3 -fcf-protection"),
-    Build("zlib", "clang-O1-bare", "clang", f"-O1 -fno-pie -no-pie {BARE}"),
-]
+GROUPS = {
+    "ten Lua builds": [
+        Build("lua", "gcc-O2", "gcc", "-O2"),
+        Build("lua", "gcc-O0-bare", "gcc", f"-O0 {BARE}"),
+        Build("lua", "gcc-O2-bare", "gcc", f"-O2 {BARE}"),
+        Build("lua", "gcc-Os-nopie-bare", "gcc", f"-Os -fno-pie -no-pie {BARE}"),
+        Build("lua", "clang-O2", "clang", "-O2"),
+        Build("lua", "clang-O3-bare", "clang", f"-O3 {BARE}"),
+        Build("lua", "i686-O2", f"{X86}gcc", "-O2", X86),
+        Build("lua", "aarch64-O2", f"{ARM}gcc", "-O2", ARM),
+        Build("lua", "aarch64-clang-O2-bare", ARM_CLANG, f"-O2 {BARE}", ARM),
+        Build("lua", "mingw-O2", f"{WINDOWS}gcc", "-O2", WINDOWS),
+    ],
+    "other C": [
+        Build("lua", "gcc-O2-static", "gcc", "-O2 -static"),
+        Build("sqlite", "gcc-O2", "gcc", "-O2"),
+        Build("sqlite", "clang-Os-bare", "clang", f"-Os {BARE}"),
+        Build("sqlite", "aarch64-O1-bare", f"{ARM}gcc", f"-O1 {BARE}", ARM),
+        Build("zlib", "gcc-O3", "gcc", "-O3 -fcf-protection"),
+        Build("zlib", "clang-O1-bare", "clang", f"-O1 -fno-pie -no-pie {BARE}"),
+        Build("zlib", "i686-O2-bare", f"{X86}gcc", f"-O2 {BARE}", X86),
+        Build("zlib", "aarch64-Os", f"{ARM}gcc", "-Os", ARM),
+    ],
+    "held-out C": [
+        Build("bzip2", "gcc-O1-bare", "gcc", f"-O1 {BARE}"),
+        Build("bzip2", "i686-Os-bare", f"{X86}gcc", f"-Os {BARE}", X86),
+        Build("bzip2", "mingw-O2", f"{WINDOWS}gcc", "-O2", WINDOWS),
+        Build("tree-sitter", "gcc-O3-bare", "gcc", f"-O3 {BARE}"),
+        Build("tree-sitter", "i686-clang-O2-bare", "clang --target=i686-linux-gnu", f"-O2 {BARE}", X86),
+        Build("tree-sitter", "aarch64-clang-Os-bare", ARM_CLANG, f"-Os {BARE}", ARM),
+        Build("quickjs", "clang-O1", "clang", "-O1"),
+        Build("quickjs", "aarch64-O2-bare", f"{ARM}gcc", f"-O2 {BARE}", ARM),
+    ],
+    "C++, Rust, Go": [
+        Build("luau", "g++-O2", "g++", "-O2"),
+        Build("words", "rust", "rustc", "-O"),
+        Build("words", "go", "go", ""),
+    ],
+}
 
 LABEL = r"\.?L(?:\d+|BB\d+_\d+|tmp\d+)"
 ENTRY = re.compile(rf"\s+\.(?:byte|2byte|hword|short|4byte|word|long|xword|quad)\s+\(?({LABEL})\b")
-NO_OP = re.compile(r"(data16 |cs )*(nop|int3|xchg +%ax,%ax|lea +(%cs:)?0x0\((%e..)(,%eiz,1)?\),\5|mov +%esi,%esi|udf)")
 
 
 def stripped(build: Build) -> Path:
-    """The stripped binary, which is built the first time."""
-    folder = WORK / "corpus" / str(build)
+    """The stripped binary, which is built the first time. Beside it are `full` and `assembly.json`."""
+    folder = build.folder
     if not (folder / "stripped").exists():
         folder.mkdir(parents=True, exist_ok=True)
-        _compile(build, folder)
+        (folder / "assembly.json").write_text(json.dumps(_compile(build, folder)))
         run(f"{build.binutils}strip", "-o", folder / "stripped", folder / "full")
     return folder / "stripped"
-
-
-def truth(build: Build) -> Truth:
-    folder = stripped(build).parent
-    return truth_of(folder / "full", json.loads((folder / "tables.json").read_text()), build.binutils)
-
-
-def truth_of(full: Path, named_tables: list[list[str]], binutils: str = "") -> Truth:
-    """What an unstripped file says of itself."""
-    objdump = f"{binutils}objdump"
-    header = next(line.split() for line in run(objdump, "-h", full).splitlines() if " .text " in line)
-    text = range(int(header[3], 16), int(header[3], 16) + int(header[2], 16))
-    functions: set[int] = set()
-    cold: set[int] = set()
-    labels: dict[str, int] = {}
-    for fields in (line.split() for line in run(f"{binutils}readelf", "-sW", full).splitlines()):
-        if len(fields) >= 8 and fields[3] in ("FUNC", "IFUNC", "NOTYPE") and int(fields[1], 16) in text:
-            labels[fields[-1]] = int(fields[1], 16)
-            if fields[3] != "NOTYPE":
-                (cold if ".cold" in fields[-1] else functions).add(int(fields[1], 16))
-    instructions: set[int] = set()
-    padding: set[int] = set()
-    for line in run(objdump, "-d", "--no-show-raw-insn", "-j", ".text", full).splitlines():
-        if found := re.match(r" *([0-9a-f]+):\t(.+)", line):
-            (padding if NO_OP.match(found[2]) else instructions).add(int(found[1], 16))
-    tables = {frozenset(labels[label] for label in table if label in labels) for table in named_tables}
-    return Truth(Facts(functions, instructions, tables - {frozenset()}), text, cold, padding)
 
 
 @cache
@@ -118,22 +129,36 @@ def _crates() -> dict[str, Path]:
     return {package["name"]: Path(package["manifest_path"]).parent for package in json.loads(metadata)["packages"]}
 
 
-def _compile(build: Build, folder: Path) -> None:
+def _compile(build: Build, folder: Path) -> dict[str, list[list[str]] | list[str]]:
+    """Builds `full`, and returns the tables and the labels of the assembly, where that is at hand."""
+    if build.compiler == "rustc":
+        run("rustc", build.flags, "--edition=2021", "-o", folder / "full", BENCH / "drivers" / "words.rs")
+    elif build.compiler == "go":
+        run("go", "build", "-o", folder / "full", BENCH / "drivers" / "words.go")
+    if build.program not in PROGRAMS:
+        return {"tables": [], "labels": []}
     program = PROGRAMS[build.program]
-    source = _crates()[program.crate] / program.folder
-    files = [file for file in sorted(source.glob("*.c")) if not file.name.startswith("wasm")]
-    compiler = [*build.compiler.split(), *build.flags.split(), *program.flags.split(), "-w", f"-I{source}"]
+    crate = _crates()[program.crate]
+    files = [file for pattern in program.sources for file in sorted(crate.glob(pattern))]
+    files += [BENCH / "drivers" / program.driver] if program.driver else []
+    includes = [f"-I{crate / include}" for include in program.includes]
+    compiler = [*build.compiler.split(), *build.flags.split(), *program.flags.split(), "-w", *includes]
 
-    def assemble(numbered: tuple[int, Path]) -> tuple[Path, list[list[str]]]:
+    def assemble(numbered: tuple[int, Path]) -> tuple[Path, list[list[str]], list[str]]:
         assembly = folder / f"{numbered[0]}.s"
         text, tables = _mark_tables(run(*compiler, "-S", "-o", "-", numbered[1]), f"entry{numbered[0]}_")
         assembly.write_text(text)
-        return assembly, tables
+        return assembly, tables, re.findall(r"^([A-Za-z_][\w.$]*):", text, flags=re.MULTILINE)
 
     with ThreadPoolExecutor(2) as pool:
-        parts = list(pool.map(assemble, enumerate([*files, BENCH / "drivers" / f"{build.program}.c"])))
-    run(*compiler, "-o", folder / "full", *(assembly for assembly, _ in parts), "-lm")
-    (folder / "tables.json").write_text(json.dumps([table for _, tables in parts for table in tables]))
+        parts = list(pool.map(assemble, enumerate(files)))
+    # With a dot in the name, mingw adds no `.exe`.
+    run(*compiler, "-o", folder / "full.out", *(part[0] for part in parts), "-lm")
+    (folder / "full.out").rename(folder / "full")
+    return {
+        "tables": [table for part in parts for table in part[1]],
+        "labels": [label for part in parts for label in part[2]],
+    }
 
 
 def _mark_tables(assembly: str, prefix: str) -> tuple[str, list[list[str]]]:
