@@ -259,6 +259,14 @@ fn a_base_is_followed_out_of_loops_and_through_the_stack() {
 }
 
 #[test]
+fn entries_may_be_relative_to_themselves_or_bytes() {
+    let dispatch = "cmp rdi, 2; ja out; lea rax, [table + rdi * 4]; movsxd rcx, dword ptr [rax]; add rax, rcx; jmp rax";
+    check_table(dispatch, ".long one - ., two - ., three - ., four - .");
+    let dispatch = "cmp rdi, 2; ja out; movzx eax, byte ptr [table + rdi]; add rax, offset one; jmp rax";
+    check_table(dispatch, ".byte 0, two - one, three - one, four - one");
+}
+
+#[test]
 fn a_table_without_a_guard_ends_at_what_is_no_entry() {
     check_table("and edi, 7; jmp [table + rdi * 8]", ".quad one, two, three, one + 1, four");
     check_table(&format!("lea rbx, [rip + table]; lea rsi, [rip + table + 12]; {LOOKUP}"), RELATIVE);

@@ -54,12 +54,16 @@ impl TableReader {
         let end = self.latest_end(explorer, jump, lookup);
         let (entry_size, mut targets) = (lookup.entry_size(), Vec::new());
         let scanner = TableScanner::new(entry_size).stride(lookup.stride).entries(lookup.limit as usize);
-        let parse = |_, entry| {
-            let target = lookup.target(entry)?;
+        let parse = |slot, entry| {
+            let target = lookup.target(slot, entry)?;
             match explorer.place_of(jump, target) {
                 Place::Inside if lookup.guarded || self.starts_instruction(explorer, target) => targets.push(target),
                 Place::End => {}
-                Place::Elsewhere if !lookup.is_absolute() && lookup.guarded => targets.push(target),
+                Place::Elsewhere
+                    if !lookup.is_absolute() && lookup.guarded && self.starts_instruction(explorer, target) =>
+                {
+                    targets.push(target)
+                }
                 Place::Function if !lookup.is_absolute() || lookup.guarded && !targets.is_empty() => {
                     targets.push(target)
                 }

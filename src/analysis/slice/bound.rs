@@ -14,6 +14,8 @@ const FARTHEST_FROM_LOAD: usize = 3;
 const CONDITION_REACH: usize = 3;
 /// How many blocks are looked at for one lookup, over all paths.
 const MOST_BLOCKS: usize = 160;
+/// The terms that an address and its conditions may grow to. A compiler's guard is found long before.
+const MOST_TERMS: usize = 64;
 /// A comparison that allows more entries than this is not the table's.
 pub(super) const MOST_ENTRIES: u64 = 1 << 16;
 
@@ -63,6 +65,7 @@ impl Slicer<'_> {
                 && (2..free.count() - 1).contains(&limit.count());
             let predecessors = self.predecessors[path.block].clone();
             let gives_up = path.length == FARTHEST
+                || conditions.iter().chain([&path.address]).map(|it| it.size() as usize).sum::<usize>() > MOST_TERMS
                 || path.since_load == FARTHEST_FROM_LOAD
                 || seen.len() + paths.len() + predecessors.len() > MOST_BLOCKS
                 || inputs.iter().all(|input| matches!(input.node(), Node::Unknown { .. }));

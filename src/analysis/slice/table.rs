@@ -6,7 +6,7 @@
 use rustc_hash::FxHashSet;
 
 use super::bound::MOST_ENTRIES;
-use super::{Calls, Slicer};
+use super::{Calls, Slicer, Values};
 use crate::ir::BinaryOp;
 use crate::semantics::{Expr, Node, Value};
 use crate::{Addr, Span};
@@ -35,6 +35,11 @@ pub(in crate::analysis) struct Lookup {
     pub guarded: bool,
     /// The table of bytes that the index comes from, if it does.
     pub selectors: Option<Span>,
+    formula: Formula,
+}
+
+/// A target in terms of the `load` of its entry.
+struct Formula {
     load: Expr,
     target: Expr,
 }
@@ -56,6 +61,13 @@ impl Slicer<'_> {
                     None if target == *load => found.pointer = true,
                     None => found.unresolved = true,
                 }
+            } else if distance == FARTHEST
+                && let Values { found: values, open: false } = self.values(block, &target)
+                && !values.is_empty()
+            {
+                found
+                    .fixed
+                    .extend(values.iter().filter_map(|value| value.terms().find_map(Value::as_constant)).map(Addr));
             } else if distance == FARTHEST || !self.may_become_fixed(&target) || self.spent > self.budget {
                 found.give_up_on(&target);
             } else if seen.insert((block, target.clone())) {
@@ -98,19 +110,20 @@ impl Slicer<'_> {
         let fill = |expr: &Expr| expr.substitute(|term| bases.iter().find(|it| it.0 == *term).map(|it| it.1.clone()));
         let (target, load, address) = (fill(target), fill(load), fill(address));
         let (index, base) = address.split_offset();
+        let formula = Formula { load: load.clone(), target };
         let stride = index.as_with_constant(BinaryOp::Multiply).map_or(u64::from(load.width() / 8), |(_, scale)| scale);
         if base == 0 || stride < u64::from(load.width() / 8) {
             return None;
         }
         if let Some((selectors, highest)) = self.selectors(block, index) {
             let (start, selectors) = (Addr(base), Some(selectors));
-            return Some(Lookup { start, stride, limit: highest + 1, guarded: true, selectors, load, target });
+            return Some(Lookup { start, stride, limit: highest + 1, guarded: true, selectors, formula });
         }
         let bound = self.bound(block, &address);
         let range = bound.addresses.map(|addresses| addresses.unsigned_bounds());
         // An index that cannot be 0 may still have entries from 0 up; one that can be negative has them before.
         let start = match range {
-            Some((first, _)) if first < base || bound.guarded && !self.is_table(Addr(base), &target, &load) => first,
+            Some((first, _)) if first < base || bound.guarded && !self.is_table(Addr(base), &formula) => first,
             _ => base,
         };
         let limit = range.map_or(MOST_ENTRIES, |(_, last)| last.saturating_sub(start) / stride + 1);
@@ -121,8 +134,7 @@ impl Slicer<'_> {
             limit: limit.min(MOST_ENTRIES),
             guarded: bound.guarded,
             selectors: None,
-            load,
-            target,
+            formula,
         })
     }
 
@@ -131,6 +143,7 @@ impl Slicer<'_> {
         let selector = index.as_with_constant(BinaryOp::Multiply).map_or(index, |(selector, _)| selector);
         let load = selector.terms().find(|term| matches!(term.node(), Node::Memory(_)) && term.width() == 8)?;
         let (Node::Memory(address), true) = (load.node(), selector.size() == load.size() + 1) else { return None };
+        self.machine.code.memory.layout.region(Addr(address.split_offset().1))?;
         let bound = self.bound(block, address);
         let (first, last) = bound.addresses.filter(|_| bound.guarded)?.unsigned_bounds();
         let span = Span { start: Addr(first), end: Addr(last) + 1 };
@@ -141,8 +154,8 @@ impl Slicer<'_> {
     }
 
     /// Whether the entry at `start` leads to code.
-    fn is_table(&mut self, start: Addr, target: &Expr, load: &Expr) -> bool {
-        let first = self.entry(start, load.width() / 8).and_then(|entry| evaluate(target, load, entry));
+    fn is_table(&mut self, start: Addr, formula: &Formula) -> bool {
+        let first = self.entry(start, formula.load.width() / 8).and_then(|entry| formula.evaluate(start, entry));
         first.is_some_and(|target| self.machine.code.memory.layout.code_at(target).is_some())
     }
 }
@@ -157,27 +170,32 @@ impl Destinations {
 
 impl Lookup {
     pub fn entry_size(&self) -> u8 {
-        self.load.width() / 8
+        self.formula.load.width() / 8
     }
 
-    /// Where an entry with this number leads.
-    pub fn target(&self, entry: u64) -> Option<Addr> {
-        evaluate(&self.target, &self.load, entry)
+    /// Where the entry at `slot`, which has this number, leads.
+    pub fn target(&self, slot: Addr, entry: u64) -> Option<Addr> {
+        self.formula.evaluate(slot, entry)
     }
 
     /// Whether the entries are whole addresses, as those of an array of function pointers are.
     pub fn is_absolute(&self) -> bool {
-        self.target == self.load
+        self.formula.target == self.formula.load
     }
 }
 
-/// `target`, where `load` gives `entry`.
-fn evaluate(target: &Expr, load: &Expr, entry: u64) -> Option<Addr> {
-    if target == load {
-        return Some(Addr(entry));
+impl Formula {
+    fn evaluate(&self, slot: Addr, entry: u64) -> Option<Addr> {
+        let (Node::Memory(address), false) = (self.load.node(), self.target == self.load) else {
+            return Some(Addr(entry));
+        };
+        // An entry may be relative to itself, and then the target has the index too.
+        let (index, base) = address.split_offset();
+        let known = [(&self.load, entry), (index, slot.0.wrapping_sub(base))];
+        let value =
+            |term: &Expr| known.iter().find(|it| it.0 == term).map(|(_, value)| Expr::constant(*value, term.width()));
+        self.target.substitute(value).as_constant().map(Addr)
     }
-    let entry = Expr::constant(entry, load.width());
-    target.substitute(|term| (term == load).then(|| entry.clone())).as_constant().map(Addr)
 }
 
 /// The outermost load in `target` that indexes an array.

@@ -19,7 +19,7 @@ exports:
 pub(super) fn build(shop: &Workshop, architecture: &str, source: &str, linker_flags: &str) -> BTreeMap<String, u64> {
     shop.file("system.tbd", LIBRARY);
     shell(shop, &format!(
-        "clang --target={architecture}-apple-macos11 -O1 -g -w -mllvm -aarch64-enable-compress-jump-tables=false -c {source} -o {architecture}.o
+        "clang --target={architecture}-apple-macos11 -O1 -g -w -c {source} -o {architecture}.o
          ld64.lld -arch {architecture} -platform_version macos 11 11 {linker_flags} {architecture}.o system.tbd -o {architecture}
          llvm-strip {architecture} -o {architecture}.stripped"
     ));

@@ -16,7 +16,7 @@ fn build_as_microsoft(shop: &Workshop, architecture: &str, machine: &str) -> BTr
     shell(
         shop,
         &format!(
-            "clang --target={architecture}-pc-windows-msvc -O1 -w -mllvm -aarch64-enable-compress-jump-tables=false -c $P/portable.c $P/windows.c
+            "clang --target={architecture}-pc-windows-msvc -O1 -w -c $P/portable.c $P/windows.c
          for name in runtime late; do llvm-dlltool -m {machine} -d $name.def -l $name.lib; done
          {link} /debug:symtab /out:full.exe; llvm-strip full.exe -o stripped.exe
          {link} /merge:.rdata=.text /out:merged.exe"
