@@ -127,6 +127,11 @@ impl Question {
 }
 
 impl Summary {
+    /// Whether all that it can do is trap.
+    pub fn only_traps(&self) -> bool {
+        self.way_back.is_none() && self.stops && self.links.is_empty()
+    }
+
     /// The targets of the links of the chosen kinds, sorted.
     pub fn targets(&self, chosen: impl Fn(LinkKind) -> bool) -> impl Iterator<Item = Addr> {
         self.links.iter().filter(move |link| chosen(link.kind)).map(|link| link.target)

@@ -235,6 +235,7 @@ const LOOKUP: &str = "movsxd rax, dword ptr [rbx + rdi * 4]; add rax, rbx; jmp r
 #[test]
 fn a_comparison_bounds_a_table() {
     check_table("cmp rdi, 2; ja out; jmp [table + rdi * 8]", ABSOLUTE);
+    check_table("and edi, 3; dec rdi; cmp rdi, 2; ja out; jmp [table + rdi * 8]", ABSOLUTE);
     check_table("sub edi, 48; cmp dil, 3; jae out; movzx eax, dil; jmp [table + rax * 8]", ABSOLUTE);
     check_table("cmp dword ptr [rsi], 2; mov [rdx], eax; ja out; mov eax, [rsi]; jmp [table + rax * 8]", ABSOLUTE);
     check_table("mov eax, edi; test esi, esi; jz out; cmp edi, 2; jbe 1f; ret; 1: jmp [table + rax * 8]", ABSOLUTE);

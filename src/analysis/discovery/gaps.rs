@@ -127,7 +127,8 @@ fn probe(discovery: &mut Discovery, coverage: &Coverage, start: Addr) -> Finding
         && summary.way_back.is_none()
         && !summary.has_prologue
         && layout.unwind_at(run.start).is_none()
-        && discovery.nodes[before as usize].summary.targets(|kind| kind == LinkKind::FinalCall).next().is_some();
+        && (summary.only_traps()
+            || discovery.nodes[before as usize].summary.targets(|kind| kind == LinkKind::FinalCall).next().is_some());
     match summary.inherits_frame {
         _ if in_its_bounds || is_dead_end => Finding::Part(before, summary),
         true if layout.unwind_at(run.start).is_none() => Finding::Part(before, summary),

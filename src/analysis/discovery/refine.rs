@@ -104,10 +104,7 @@ pub(super) fn promote_jumps(discovery: &mut Discovery) -> bool {
     let coverage = Coverage::of(discovery);
     targets.retain(|target| coverage.owner(*target).is_none_or(|owner| discovery.may_jump_to(owner, *target)));
     // Code that only traps is a cold part, as where GCC has seen that a pointer is null.
-    targets.retain(|target| {
-        let summary = discovery.try_out(*target).1;
-        summary.way_back.is_some() || !summary.stops || !summary.links.is_empty()
-    });
+    targets.retain(|target| !discovery.try_out(*target).1.only_traps());
     targets.iter().for_each(|target| _ = discovery.add(Question::new(*target)));
     !targets.is_empty()
 }

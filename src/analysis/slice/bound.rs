@@ -41,7 +41,7 @@ impl Slicer<'_> {
     /// Bounds `address`, which is about the start of `block`, by walking each path backward up to the nearest
     /// comparison that lowers its highest value.
     pub(super) fn bound(&mut self, block: usize, address: &Expr) -> Bound {
-        let (mut limits, mut guarded) = (Vec::new(), true);
+        let (mut limits, mut guarded, base) = (Vec::new(), true, address.split_offset().1);
         let mut paths =
             vec![Path { block, length: 0, since_load: 0, address: address.clone(), conditions: Vec::new() }];
         let mut seen = FxHashSet::default();
@@ -60,9 +60,14 @@ impl Slicer<'_> {
             };
             let is_small = |limit: &StridedInterval| limit.count() <= MOST_ENTRIES.into();
             // A test for equality rules out one number, or all but one, and is not about the table.
-            let is_guard = is_small(&limit)
-                && limit.unsigned_bounds().1 < free.unsigned_bounds().1
-                && (2..free.count() - 1).contains(&limit.count());
+            let lowers =
+                limit.unsigned_bounds().1 < free.unsigned_bounds().1 && (2..free.count() - 1).contains(&limit.count());
+            // That one may be -1, where the index is a masked number less one.
+            let raises = is_small(&free)
+                && free.unsigned_bounds().0 < base
+                && limit.unsigned_bounds().0 == base
+                && limit.count() > 1;
+            let is_guard = is_small(&limit) && (lowers || raises);
             let predecessors = self.predecessors[path.block].clone();
             let gives_up = path.length == FARTHEST
                 || conditions.iter().chain([&path.address]).map(|it| it.size() as usize).sum::<usize>() > MOST_TERMS
