@@ -60,6 +60,24 @@ PROGRAMS = {
     "quickjs": Program(
         "rquickjs-sys", ("quickjs/quickjs.c", "quickjs/cutils.c", "quickjs/lib*.c"), (), "empty.c", "-D_GNU_SOURCE"
     ),
+    "lz4": Program("lz4-sys", ("liblz4/lib/*.c",), (), "empty.c"),
+    "mimalloc": Program(
+        "libmimalloc-sys", ("c_src/mimalloc/v2/src/static.c",), ("c_src/mimalloc/v2/include",), "empty.c"
+    ),
+    "zstd": Program(
+        "zstd-sys",
+        tuple(f"zstd/lib/{part}/*.c" for part in ("common", "decompress", "legacy")),
+        (),
+        "empty.c",
+        "-DZSTD_DISABLE_ASM",
+    ),
+    "webp": Program(
+        "libwebp-sys",
+        tuple(f"vendor/src/{part}/*.c" for part in ("dec", "dsp", "utils")),
+        ("vendor",),
+        "empty.c",
+        "-Wl,--unresolved-symbols=ignore-all",
+    ),
     "luau": Program(
         "luau0-src",
         ("luau/Ast/src/*.cpp", "luau/Common/src/*.cpp"),
@@ -92,15 +110,28 @@ GROUPS = {
         Build("zlib", "i686-O2-bare", f"{X86}gcc", f"-O2 {BARE}", X86),
         Build("zlib", "aarch64-Os", f"{ARM}gcc", "-Os", ARM),
     ],
-    "held-out C": [
+    "more C": [
         Build("bzip2", "gcc-O1-bare", "gcc", f"-O1 {BARE}"),
         Build("bzip2", "i686-Os-bare", f"{X86}gcc", f"-Os {BARE}", X86),
         Build("bzip2", "mingw-O2", f"{WINDOWS}gcc", "-O2", WINDOWS),
+        Build("lz4", "gcc-Os-bare", "gcc", f"-Os {BARE}"),
+        Build("lz4", "mingw-O1", f"{WINDOWS}gcc", "-O1", WINDOWS),
         Build("tree-sitter", "gcc-O3-bare", "gcc", f"-O3 {BARE}"),
         Build("tree-sitter", "i686-clang-O2-bare", "clang --target=i686-linux-gnu", f"-O2 {BARE}", X86),
         Build("tree-sitter", "aarch64-clang-Os-bare", ARM_CLANG, f"-Os {BARE}", ARM),
         Build("quickjs", "clang-O1", "clang", "-O1"),
         Build("quickjs", "aarch64-O2-bare", f"{ARM}gcc", f"-O2 {BARE}", ARM),
+    ],
+    # No rule was changed after a look at these. If one is, its program moves to the group above.
+    "held-out C": [
+        Build("mimalloc", "clang-O2-bare", "clang", f"-O2 {BARE}"),
+        Build("mimalloc", "aarch64-O3-bare", f"{ARM}gcc", f"-O3 {BARE}", ARM),
+        Build("mimalloc", "gcc-Os-bare", "gcc", f"-Os {BARE}"),
+        Build("zstd", "mingw-O2", f"{WINDOWS}gcc", "-O2", WINDOWS),
+        Build("zstd", "i686-O1-bare", f"{X86}gcc", f"-O1 {BARE}", X86),
+        Build("zstd", "aarch64-clang-O1", ARM_CLANG, "-O1", ARM),
+        Build("webp", "gcc-O2-nopie-bare", "gcc", f"-O2 -fno-pie -no-pie {BARE}"),
+        Build("webp", "clang-O0", "clang", "-O0"),
     ],
     "C++, Rust, Go": [
         Build("luau", "g++-O2", "g++", "-O2"),
@@ -153,7 +184,9 @@ def _compile(build: Build, folder: Path) -> dict[str, list[list[str]] | list[str
     with ThreadPoolExecutor(2) as pool:
         parts = list(pool.map(assemble, enumerate(files)))
     # With a dot in the name, mingw adds no `.exe`.
-    run(*compiler, "-o", folder / "full.out", *(part[0] for part in parts), "-lm")
+    # Its assembler would also drop the symbols of static functions whose names start with `L`.
+    keep = ["-Wa,--keep-locals", "-Wl,--discard-none"] if build.binutils == WINDOWS else []
+    run(*compiler, *keep, "-o", folder / "full.out", *(part[0] for part in parts), "-lm")
     (folder / "full.out").rename(folder / "full")
     return {
         "tables": [table for part in parts for table in part[1]],
