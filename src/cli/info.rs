@@ -50,7 +50,7 @@ impl Info {
             facts.push(("jump_tables".into(), one("SELECT count(DISTINCT addr) FROM jump_tables")?));
             facts.push(("coverage".into(), one(COVERAGE)?));
         }
-        for table in ["problems", "patches", "results"] {
+        for table in ["problems", "patches", "annotations", "results"] {
             facts.push((table.into(), one(&format!("SELECT count(*) FROM {table}"))?));
         }
         if self.style.format != Format::Table {

@@ -129,6 +129,13 @@ impl Project {
                     notes.push(text.map_or_else(|| self.label(target).map(Note::Name), |text| Ok(Note::String(text)))?);
                 }
             }
+            let said = "SELECT value FROM annotations WHERE addr = :addr AND active AND kind IN ('comment', 'source')";
+            notes.extend(
+                select(&self.store(), said, instruction.addr())?
+                    .concat()
+                    .iter()
+                    .map(|it| Note::Comment(it.to_string())),
+            );
             labels.sort();
             lines.push(Line { instruction, label: None, labels, notes, ir: None });
         }
@@ -157,9 +164,7 @@ impl Project {
               FROM own CROSS JOIN problems AS p ON p.addr >= own.addr AND p.addr < stop
             UNION ALL SELECT src, iif(kind = 'address', 'address', 'access'), dst, NULL
               FROM own CROSS JOIN xrefs ON src >= addr AND src < stop WHERE kind NOT IN ('call', 'jump', 'pointer')
-            UNION ALL SELECT a.addr, iif(kind = 'name', 'label', 'comment'), value, NULL
-              FROM own CROSS JOIN annotations AS a ON a.addr >= own.addr AND a.addr < stop
-              WHERE active AND kind IN ('name', 'comment', 'source')";
+            UNION ALL SELECT addr, 'label', NULL, NULL FROM annotations WHERE active AND kind = 'name'";
         let tables =
             [Table::Edges, Table::Calls, Table::JumpTables, Table::Problems, Table::Xrefs].into_iter().collect();
         let store = self.store();
@@ -178,7 +183,6 @@ impl Project {
                     Some(Note::Table { addr: address(&row[2]), entries: row[3].as_integer().unwrap_or_default() })
                 }
                 Some(kind @ ("address" | "access")) => self.computed(addr, address(&row[2]), kind == "address")?,
-                Some("comment") => Some(Note::Comment(row[2].to_string())),
                 Some("problem") => Some(Note::Problem(row[2].to_string())),
                 _ => {
                     facts.jumped_to.insert(addr);

@@ -6,8 +6,7 @@ use super::rows::{Table, Tables};
 use crate::{Addr, Base, BaseKind, Error, ErrorKind, IntegerValue, Result};
 
 /// Where a name is looked for. The first query that finds it decides.
-const LOOKUPS: [&str; 5] = [
-    "SELECT addr FROM annotations WHERE active AND kind = 'name' AND value = ?1",
+const LOOKUPS: [&str; 4] = [
     "SELECT addr FROM symbols WHERE (name = ?1 OR mangled = ?1) AND binding IN ('global', 'weak')",
     "SELECT coalesce(stub, slot) FROM imports WHERE ?1 IN (name, mangled, name || '@' || version) AND slot IS NOT NULL
      UNION SELECT stub FROM imports WHERE ?1 IN (name || '@plt', mangled || '@plt') AND stub IS NOT NULL
@@ -124,20 +123,22 @@ fn address_of_name(connection: &Connection, name: &str) -> Result<Option<Addr>> 
     if let Some(addr) = Addr::parse(name) {
         return Ok(Some(addr));
     }
-    for lookup in LOOKUPS {
-        let mut statement = connection.prepare_cached(lookup)?;
-        let mut found: Vec<Addr> = statement.query_map([name], |row| row.get(0))?.collect::<rusqlite::Result<_>>()?;
-        found.sort_unstable();
-        found.dedup();
-        match found[..] {
-            [] => {}
-            [addr] => return Ok(Some(addr)),
-            _ => return Err(ambiguous(connection, name, &found)?),
-        }
-    }
+    let look = |lookup: &str| -> Result<Vec<Addr>> {
+        Ok(connection.prepare_cached(lookup)?.query_map([name], |row| row.get(0))?.collect::<rusqlite::Result<_>>()?)
+    };
+    // The user's name does not hide the file's.
+    let mut found = look("SELECT addr FROM annotations WHERE active AND kind = 'name' AND value = ?1")?;
+    let own = LOOKUPS.into_iter().map(look).find(|found| !found.as_ref().is_ok_and(Vec::is_empty));
+    found.extend(own.transpose()?.into_iter().flatten());
+    found.sort_unstable();
+    found.dedup();
     // The names that binq makes up spell their addresses.
     let digits = name.strip_prefix("sub_").or_else(|| name.strip_prefix("str_"));
-    Ok(digits.and_then(|digits| Addr::parse(&format!("0x{digits}"))))
+    match found[..] {
+        [] => Ok(digits.and_then(|digits| Addr::parse(&format!("0x{digits}")))),
+        [addr] => Ok(Some(addr)),
+        _ => Err(ambiguous(connection, name, &found)?),
+    }
 }
 
 /// The functions and imports whose names are `wanted` but for their return types, their parameters and perhaps their

@@ -64,6 +64,10 @@ fn annotations_outlast_patches_and_show_in_listings() {
     shop.stdout(&["patch", "p.binq", "--at", "check", "--bytes", "9090"]);
     let listing = shop.stdout(&["disasm", "p.binq", "check"]);
     assert!(listing.starts_with("check:\n") && listing.contains(" it?") && !listing.contains('\u{1b}'), "{listing}");
+    assert!(shop.stdout(&["disasm", "p.binq", "check", "-n", "1"]).contains(" it?"));
+    shop.stdout(&["annotate", "p.binq", &at("g").to_string(), "--name", "check"]);
+    assert!(project.address_of("check").unwrap_err().to_string().contains("names 2 places"));
+    shop.stdout(&["undo", "p.binq"]);
     shop.stdout(&["annotate", "p.binq", "check", "--clear"]);
     assert_eq!(project.annotations().unwrap(), []);
     let undone = [(); 3].map(|()| shop.stdout(&["undo", "p.binq"]).split(' ').next().unwrap().to_owned());
