@@ -44,7 +44,7 @@ CREATE TABLE recursion (
 CREATE TABLE frames (
   function            INTEGER PRIMARY KEY, -- @ its entry
   stack_delta         INTEGER,             -- how far its return leaves the stack pointer; NULL if that is not one number
-  calling_convention  TEXT,                -- System V, Microsoft x64, cdecl, stdcall, fastcall, thiscall or AAPCS64
+  calling_convention  TEXT,                -- System V, Microsoft x64, cdecl, stdcall, fastcall, thiscall, regparm, fastcc or AAPCS64
   frame_size          INTEGER,             -- bytes that it uses below the stack pointer on entry; NULL if that varies
   stack_variables     INTEGER,             -- how many locals it has in the stack
   argument_registers  TEXT,                -- those whose values on entry it uses, separated by commas

@@ -86,7 +86,7 @@ fn the_conventions_of_32_bit_x86() {
             ("standard", "12 stdcall"),
             ("fast", "8 fastcall"),
             ("member", "8 thiscall"),
-            ("custom", "4"),
+            ("custom", "4 regparm"),
             ("calls_them", "4 cdecl"),
         ];
         for (function, expected) in expected {
@@ -159,4 +159,14 @@ fn coverage_counts_what_is_not_lifted() {
         Some("4,3,1,75.0,cpuid 1")
     );
     assert!(shop.stdout(&["disasm", "full", "_start", "--ir"]).contains(" rax = t"));
+}
+
+#[test]
+fn a_register_that_a_recursive_callee_spares_is_not_uninitialized() {
+    let reads = |callee: &str, expected: &[&str]| {
+        let assembly = format!("mov r10d, 1; call f; after: mov [rdi], r10d; hlt; f: {callee}; ret");
+        crate::recovery::check(&assembly, "SELECT site, register FROM uninitialized_reads", expected);
+    };
+    reads("dec esi; jz 1f; call f; 1: nop", &[]);
+    reads("mov r10d, esi", &["after r10"]);
 }

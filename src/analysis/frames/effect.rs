@@ -18,6 +18,8 @@ pub(crate) struct Effect {
     pub stack_arguments: u32,
     /// The registers that differ when it returns.
     pub clobbered: RegisterSet,
+    /// Whether it may leave some of those alone, because a recursive call had to be taken for any call.
+    pub overstated: bool,
     /// Those of them that may hold its result.
     pub results: RegisterSet,
     /// The index of the convention that calls to it are read by.

@@ -77,6 +77,7 @@ impl Frame {
                 .max(popped.unwrap_or(0).clamp(0, MOST_STACK_ARGUMENTS) as u32),
             // A preserved register that seems lost is more likely one that the analysis lost track of.
             clobbered: if returns { (seen.clobbered | link) & volatile(code, convention) } else { usual.clobbered },
+            overstated: seen.calls.iter().any(|call| call.effect.overstated),
             results: if inferred.is_some() { convention.results } else { abi.all() },
             convention: inferred.map_or(usual.convention, |index| index as u8),
             open_ended: save_area.is_some() || seen.passes_on,

@@ -148,7 +148,7 @@ impl<'a> Machine<'a> {
             let base = if abi.set(register) & effect.results != 0 { Base::Result } else { Base::Unknown };
             registers.set(register, Offset::of(base, 0, register.width()));
         }
-        registers.spoiled.insert(effect.clobbered & !effect.results);
+        registers.spoiled.insert(if effect.overstated { 0 } else { effect.clobbered & !effect.results });
         registers.fresh = 0;
         abi.members(effect.results).zip(result).for_each(|(register, value)| registers.set(register, value));
         let popped = effect.stack_delta.map(|delta| top.plus((delta - self.code.return_size()) as u64));

@@ -73,7 +73,14 @@ pub(crate) fn frame_questions(db: &dyn Db) -> Vec<Option<FrameQuestion>> {
         let ask = |index: &usize| {
             let effect = |(target, callee): &(Addr, usize)| {
                 let popping = Some(code.return_size() + i64::from(functions[*callee].summary.popped));
-                (*target, effects[*callee].unwrap_or(Effect { stack_delta: popping, ..Effect::unknown(&code) }))
+                (
+                    *target,
+                    effects[*callee].unwrap_or(Effect {
+                        stack_delta: popping,
+                        overstated: true,
+                        ..Effect::unknown(&code)
+                    }),
+                )
             };
             FrameQuestion {
                 question: functions[*index].question.clone(),

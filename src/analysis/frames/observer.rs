@@ -98,6 +98,11 @@ impl Observer {
                 _ => {}
             }
         }
+        // `lea esi, [esi]` is a no-op.
+        let code = machine.code;
+        if reads.len() == 1 && code.bytes(site).is_some_and(|bytes| code.architecture.padding(bytes, site) > 0) {
+            reads.clear();
+        }
         Before { reads, untouched: registers.untouched, spoiled: registers.spoiled }
     }
 

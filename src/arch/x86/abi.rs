@@ -41,8 +41,15 @@ pub(super) static PROTECTED: LazyLock<Abi> = LazyLock::new(|| {
         callee_pops,
         ..Convention::default()
     };
-    let conventions =
-        [("cdecl", "", false), ("stdcall", "", true), ("thiscall", "ecx", true), ("fastcall", "ecx edx", true)];
+    // GCC and Clang give the last two to functions whose callers they all see.
+    let conventions = [
+        ("cdecl", "", false),
+        ("stdcall", "", true),
+        ("thiscall", "ecx", true),
+        ("fastcall", "ecx edx", true),
+        ("regparm", "eax edx ecx", false),
+        ("fastcc", "ecx edx", false),
+    ];
     let conventions = conventions.map(convention).into();
     abi(names, "e", conventions, |number| syscalls::x86::Sysno::new(number).map(|call| call.name()))
 });
