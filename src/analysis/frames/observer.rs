@@ -170,7 +170,8 @@ impl Observer {
         let in_registers = effect.convention(abi).arguments.len();
         let known = effect.argument_count(abi, machine.code.memory.layout.pointer_size);
         for (position, value) in call.values.iter().enumerate().take(known).skip(in_registers) {
-            if let Base::Entry(place) = value.base {
+            // A variadic callee reads the stack only if that many arguments were passed.
+            if let (Base::Entry(place), false) = (value.base, effect.open_ended) {
                 self.read(machine, site, abi.registers[usize::from(place)], *value, nothing, nothing);
             }
             // A tail call leaves the caller's own arguments where they are.

@@ -67,7 +67,7 @@ fn flow_role_and_references() {
         (0xd503_23bf, "autiasp ", Flow::Next, plain, None),
         (0x1000_0040, "adr x0, 0x401008", Flow::Next, plain, Some(Access::Address)),
         (0x5800_0040, "ldr x0, 0x401008", Flow::Next, plain, Some(Access::Read)),
-        (0xb000_0000, "adrp x0, 0x402000", Flow::Next, plain, None),
+        (0xb000_0000, "adrp x0, 0x402000", Flow::Next, Role::Page(HERE + 0x1000), None),
     ];
     for (word, spelt, flow, role, access) in cases {
         let (decoded, text) = (AArch64.decode(&assembled(&[word]), HERE), text(&assembled(&[word]), HERE));
