@@ -52,13 +52,20 @@ pub(super) fn promote_pointers(discovery: &mut Discovery) -> bool {
     }
     let coverage = Coverage::of(discovery);
     let mut changed = false;
+    // Each label of a computed `goto` leads to much of its function, so what one has led to is not tried again.
+    let mut tried: Vec<Span> = Vec::new();
     for (target, certain) in candidates {
         let question = match coverage.owner(target) {
             Some(owner) => discovery.may_jump_to(owner, target).then(|| Question::new(target)),
-            None if !certain => None,
+            None if !certain || Span::find(&tried, target, |span| *span).is_some() => None,
             None => match probe(discovery, &coverage, target) {
                 Finding::Function(question, _) => Some(question),
-                _ => None,
+                _ => {
+                    let summary = discovery.try_out(target).1;
+                    tried.extend(summary.extents.iter().filter(|_| summary.inherits_frame).map(|extent| extent.span));
+                    Span::coalesce(&mut tried);
+                    None
+                }
             },
         };
         changed |= question.map(|question| discovery.add(question)).is_some();
