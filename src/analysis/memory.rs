@@ -148,6 +148,12 @@ impl<'db> Code<'db> {
         })
     }
 
+    /// Whether `span` begins as compilers begin functions.
+    pub fn has_prologue(&self, span: Span) -> bool {
+        let within = |bytes: &'db [u8]| &bytes[..span.size().min(bytes.len() as u64) as usize];
+        self.bytes(span.start).is_some_and(|bytes| self.architecture.is_prologue(within(bytes)))
+    }
+
     /// The first address in `span` that is not padding, or its end.
     pub fn skip_padding(&self, span: Span) -> Addr {
         let mut addr = span.start;

@@ -1,7 +1,5 @@
 //! Runs of pointers to code in the program's data: vtables, and other tables of functions.
 
-use super::data::pointers;
-use super::database::{Db, layout};
 use crate::image::Layout;
 use crate::semantics::TableScanner;
 use crate::{Addr, Span};
@@ -14,12 +12,12 @@ pub(crate) struct PointerTable {
     pub kind: &'static str,
 }
 
-/// The tables in one of the data's windows. A jump table of whole addresses is among them too.
-pub(crate) fn pointer_tables(db: &dyn Db, window: Span) -> Vec<PointerTable> {
-    let (layout, pointers) = (layout(db), pointers(db, window));
+/// The tables in one of the data's windows, given its `pointers`. A jump table of whole addresses is among them too.
+pub(crate) fn pointer_tables(layout: &Layout, window: Span, pointers: &[(Addr, Addr)]) -> Vec<PointerTable> {
     let size = layout.pointer_size;
     let target = |slot: Addr| pointers.binary_search_by_key(&slot, |it| it.0).ok().map(|index| pointers[index].1);
     let is_function = |slot: Addr| match layout.import_at(slot) {
+        _ if layout.is_linker_slot(slot) => false,
         Some(import) => import.kind.is_code(),
         None => target(slot).is_some_and(|target| layout.code_at(target).is_some()),
     };
@@ -29,8 +27,8 @@ pub(crate) fn pointer_tables(db: &dyn Db, window: Span) -> Vec<PointerTable> {
     slots.sort_unstable();
     let mut tables: Vec<PointerTable> = Vec::new();
     let mut end = window.start;
-    for slot in slots.into_iter().filter(|slot| !layout.is_linker_slot(*slot)) {
-        let parse = |slot, _| (is_function(slot) && !layout.is_linker_slot(slot)).then_some(());
+    for slot in slots {
+        let parse = |slot, _| is_function(slot).then_some(());
         let Some(table) =
             TableScanner::new(size).within(Span { start: end, end: window.end }).scan(slot, |_| Some(0), parse)
         else {

@@ -193,10 +193,7 @@ fn summarise<'a>(code: &'a Code<'a>, known: &Known, question: &Question, body: &
         tables: body.tables.iter().map(|table| table.span()).collect(),
         literals: body.literals.iter().map(|(_, span)| *span).collect(),
         is_thunk: is_thunk(code, body) || known.slot_of(body.entry).is_some(),
-        has_prologue: body.block_at(body.entry).is_some_and(|first| {
-            let bytes = code.bytes(body.entry).unwrap_or_default();
-            code.architecture.is_prologue(&bytes[..bytes.len().min(body.blocks[first].size as usize)])
-        }),
+        has_prologue: body.block_at(body.entry).is_some_and(|first| code.has_prologue(body.blocks[first].span())),
         implausible: body.unusual || body.problems.iter().any(|problem| is_damage(problem.kind)),
         inherits_frame,
         popped: frames::popped(code, body),

@@ -49,11 +49,9 @@ pub(super) fn possible(code: &Code, body: &Body, heights: &Heights) -> Vec<Link>
             continue;
         }
         let lies_apart = index == 0 || body.blocks[index - 1].span().end < target;
-        let has_prologue = || {
-            code.bytes(target).is_some_and(|it| code.architecture.is_prologue(&it[..it.len().min(block.size as usize)]))
-        };
+        let looks_like_entry = || lies_apart || entered.from_just_before || code.has_prologue(block.span());
         let kind = match entered.by_jump && !entered.by_forward_branch {
-            true if passed == 0 && (lies_apart || entered.from_just_before || has_prologue()) => LinkKind::PartingJump,
+            true if passed == 0 && looks_like_entry() => LinkKind::PartingJump,
             true => LinkKind::Jump,
             false if lies_apart && (entered.by_forward_branch || entered.by_backward_branch) => LinkKind::Branch,
             false => continue,

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use super::Project;
-use crate::analysis::{self, Code};
+use crate::analysis::{self, Code, Engine};
 use crate::arch::{Flow, Target};
 use crate::text::{self, Text};
 use crate::{Addr, Annotation, Change, Error, ErrorKind, Result, Span};
@@ -19,7 +19,8 @@ impl Project {
         if annotations.is_empty() {
             return Err(Error::new(ErrorKind::Usage, "there is no annotation to make"));
         }
-        annotations.iter().try_for_each(|(addr, annotation)| self.check(*addr, annotation, annotations))?;
+        let engine = self.engine(false)?;
+        annotations.iter().try_for_each(|(addr, annotation)| self.check(&engine, *addr, annotation, annotations))?;
         self.store().annotate(annotations)
     }
 
@@ -96,9 +97,9 @@ impl Project {
         Ok((place(at)?, annotation))
     }
 
-    fn check(&self, addr: Addr, annotation: &Annotation, all: &[(Addr, Annotation)]) -> Result<()> {
+    fn check(&self, engine: &Engine, addr: Addr, annotation: &Annotation, all: &[(Addr, Annotation)]) -> Result<()> {
         let refused = |why: String| Err(Error::new(ErrorKind::Refused, why));
-        let (is_mapped, flow) = self.engine(false)?.read(|db, image| {
+        let (is_mapped, flow) = engine.read(|db, image| {
             let flow = Code::new(db).and_then(|code| code.decode(addr)).map(|decoded| decoded.flow);
             (image.layout().region(addr).map(|region| region.span), flow)
         });
@@ -122,9 +123,8 @@ impl Project {
                 refused(format!("the instruction at {} is no indirect jump or call", self.label(addr)?))
             }
             Annotation::Targets(targets) => {
-                let outside = self
-                    .engine(false)?
-                    .read(|db, _| targets.iter().find(|it| !analysis::layout(db).is_executable(**it)).copied());
+                let outside =
+                    engine.read(|db, _| targets.iter().find(|it| !analysis::layout(db).is_executable(**it)).copied());
                 outside.map_or(Ok(()), |target| refused(format!("the target {target} is not executable")))
             }
             _ => Ok(()),

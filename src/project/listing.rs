@@ -6,7 +6,7 @@ use super::{Instruction, Project};
 use crate::analysis::{self, Code, Engine};
 use crate::arch::{Access, Flow, Number, Target};
 use crate::store::{Store, Table};
-use crate::{Addr, BaseKind, Error, ErrorKind, IntegerValue, Result, Rows, Span, Value};
+use crate::{Addr, Annotation, BaseKind, Error, ErrorKind, IntegerValue, Result, Rows, Span, Value};
 
 /// How many instructions are listed at a place that no function has.
 const WITHOUT_FUNCTION: usize = 16;
@@ -43,6 +43,9 @@ pub(crate) enum Note {
     Padding,
 }
 
+/// The user's comments and source locations, oldest first.
+type Comments = FxHashMap<Addr, Vec<String>>;
+
 /// What the tables say of one function's instructions.
 #[derive(Default)]
 struct Facts {
@@ -58,24 +61,34 @@ impl Project {
                 .with_hint(format!("`SELECT read_bytes({addr}, 16)` shows data")));
         }
         let engine = self.engine(false)?;
+        let mut comments = Comments::default();
+        for (at, annotation) in self.annotations()? {
+            if let Annotation::Comment(text) | Annotation::Source(text) = annotation {
+                comments.entry(at).or_default().push(text);
+            }
+        }
         let function = if count.is_some() { None } else { self.store().function_at(addr)? };
         let Some(entry) = function else {
-            let lines =
-                self.lines(&engine, Span { start: addr, end: Addr(u64::MAX) }, count.unwrap_or(WITHOUT_FUNCTION))?;
+            let lines = self.lines(
+                &engine,
+                &comments,
+                Span { start: addr, end: Addr(u64::MAX) },
+                count.unwrap_or(WITHOUT_FUNCTION),
+            )?;
             return Ok(Listing { function: None, lines });
         };
         let extents = "SELECT addr, size, kind FROM function_extents WHERE function = :entry ORDER BY addr";
         let extents = select(&self.store(), extents, entry)?;
         let span = |row: &Vec<Value>| Span::sized(address(&row[0]), address(&row[1]).0);
         let spans: Vec<Span> = extents.iter().map(span).collect();
-        let mut facts = self.facts(entry, &spans)?;
+        let mut facts = self.facts(&engine, entry, &spans)?;
         let mut lines = Vec::new();
         for (index, &span) in spans.iter().enumerate() {
             let is_padding = extents[index][2].as_text() == Some("padding");
             if is_padding && spans.get(index + 1).is_none_or(|next| next.start != span.end) {
                 continue;
             }
-            for mut line in self.lines(&engine, span, usize::MAX)? {
+            for mut line in self.lines(&engine, &comments, span, usize::MAX)? {
                 let addr = line.instruction.addr();
                 line.label = facts.jumped_to.contains(&addr).then(|| self.label(addr)).transpose()?;
                 line.notes
@@ -105,7 +118,7 @@ impl Project {
     }
 
     /// Up to `count` instructions that follow each other in `span`.
-    fn lines(&self, engine: &Engine, mut span: Span, count: usize) -> Result<Vec<Line>> {
+    fn lines(&self, engine: &Engine, comments: &Comments, mut span: Span, count: usize) -> Result<Vec<Line>> {
         let mut lines = Vec::new();
         while span.size() > 0 && lines.len() < count {
             let Some(instruction) = engine.read(|db, _| analysis::instruction(db, span.start)).map(Instruction) else {
@@ -124,35 +137,22 @@ impl Project {
                 }
                 notes.extend(text.map(Note::String));
                 let pointed_at = engine.read(|_, image| image.layout().fixed_pointer(addr)).filter(|_| !only_taken);
-                if let Some(target) = pointed_at {
-                    let text = engine.read(|db, _| analysis::text_at(db, target, STRING_BYTES));
-                    notes.push(text.map_or_else(|| self.label(target).map(Note::Name), |text| Ok(Note::String(text)))?);
-                }
+                notes.extend(pointed_at.map(|target| self.note_on(engine, target, true)).transpose()?);
             }
-            let said = "SELECT value FROM annotations WHERE addr = :addr AND active AND kind IN ('comment', 'source')";
-            notes.extend(
-                select(&self.store(), said, instruction.addr())?
-                    .concat()
-                    .iter()
-                    .map(|it| Note::Comment(it.to_string())),
-            );
+            notes.extend(comments.get(&instruction.addr()).into_iter().flatten().cloned().map(Note::Comment));
             labels.sort();
             lines.push(Line { instruction, label: None, labels, notes, ir: None });
         }
         Ok(lines)
     }
 
-    /// What the instruction at `site` refers to through a register. What it names itself is shown already.
-    fn computed(&self, site: Addr, target: Addr, only_taken: bool) -> Result<Option<Note>> {
-        let engine = self.engine(false)?;
-        if self.instruction(site)?.is_none_or(|instruction| !addresses(&engine, &instruction).is_empty()) {
-            return Ok(None);
-        }
-        let text = only_taken.then(|| engine.read(|db, _| analysis::text_at(db, target, STRING_BYTES))).flatten();
-        text.map_or_else(|| self.label(target).map(Note::Name), |text| Ok(Note::String(text))).map(Some)
+    /// The string at `target` if it `may_be_text` and is, and else its label.
+    fn note_on(&self, engine: &Engine, target: Addr, may_be_text: bool) -> Result<Note> {
+        let text = may_be_text.then(|| engine.read(|db, _| analysis::text_at(db, target, STRING_BYTES))).flatten();
+        text.map_or_else(|| self.label(target).map(Note::Name), |text| Ok(Note::String(text)))
     }
 
-    fn facts(&self, entry: Addr, spans: &[Span]) -> Result<Facts> {
+    fn facts(&self, engine: &Engine, entry: Addr, spans: &[Span]) -> Result<Facts> {
         const FACTS: &str = "
             WITH own AS (SELECT addr, addr + size AS stop FROM function_extents WHERE function = :entry AND kind = 'code')
             SELECT dst, 'label', NULL, NULL FROM own CROSS JOIN edges ON src >= addr AND src < stop
@@ -182,7 +182,11 @@ impl Project {
                 Some("table") => {
                     Some(Note::Table { addr: address(&row[2]), entries: row[3].as_integer().unwrap_or_default() })
                 }
-                Some(kind @ ("address" | "access")) => self.computed(addr, address(&row[2]), kind == "address")?,
+                Some(kind @ ("address" | "access")) => {
+                    // What an instruction names itself is shown already. This is what it reaches through a register.
+                    let names_none = self.instruction(addr)?.is_some_and(|it| addresses(engine, &it).is_empty());
+                    names_none.then(|| self.note_on(engine, address(&row[2]), kind == "address")).transpose()?
+                }
                 Some("problem") => Some(Note::Problem(row[2].to_string())),
                 _ => {
                     facts.jumped_to.insert(addr);

@@ -13,7 +13,7 @@ pub(super) fn active(connection: &Connection) -> Result<Vec<(Addr, Annotation)>>
 pub(super) fn push(connection: &Connection, step: i64, annotations: &[(Addr, Annotation)]) -> Result<()> {
     let mut insert = connection.prepare("INSERT INTO annotations VALUES (NULL, ?, ?, ?, ?, 1, ?)")?;
     for (addr, annotation) in annotations {
-        let size = if let Annotation::Data { size, .. } = annotation { Some(*size as i64) } else { None };
+        let size = annotation.size().map(|size| size as i64);
         insert.execute(params![addr, annotation.kind(), annotation.value(), size, step])?;
     }
     mark_active(connection)
@@ -40,6 +40,11 @@ impl Annotation {
             Annotation::Targets(_) => "targets",
             Annotation::Clear => "clear",
         }
+    }
+
+    /// The number in the `size` column.
+    pub(super) fn size(&self) -> Option<u64> {
+        if let Annotation::Data { size, .. } = self { Some(*size) } else { None }
     }
 
     /// The text in the `value` column.

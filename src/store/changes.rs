@@ -76,6 +76,7 @@ impl Store {
                 "SELECT coalesce(max(step), 0) FROM (SELECT step FROM patches UNION ALL SELECT step FROM annotations)";
             let change = make(&engine, self.connection.query_row(last_step, [], |row| row.get(0))?)?;
             engine.annotate(&self.annotations()?);
+            self.revision.set(revision(&self.connection)?);
             self.discard(if self.is_saved() { self.temporary.take() } else { self.filled.get() })?;
             let difference = if self.is_saved() { self.update(&engine)? } else { sync::Difference::default() };
             Ok(Change {
@@ -83,15 +84,11 @@ impl Store {
                 added: difference.added,
                 removed: difference.removed,
                 stale_results: results::mark_stale(&self.connection)?,
-                ..self.note_revision().map(|()| change)?
+                ..change
             })
         });
         // The engine may be ahead of the tables, which were rolled back.
         result.inspect_err(|_| *locked(&self.shared.engine) = None)
-    }
-
-    fn note_revision(&self) -> Result<()> {
-        revision(&self.connection).map(|revision| self.revision.set(revision))
     }
 
     fn update(&self, engine: &Engine) -> Result<sync::Difference> {
@@ -112,9 +109,8 @@ impl Store {
 pub(super) fn revision(connection: &rusqlite::Connection) -> Result<Fingerprint> {
     let patched = |sum: Fingerprint, patch: &Patch| sum.and(patch.file_offset).and_bytes(&patch.new_bytes);
     let annotated = |sum: Fingerprint, (addr, said): &(Addr, Annotation)| {
-        let size = if let Annotation::Data { size, .. } = said { *size } else { 0 };
         sum.and(addr.0)
-            .and(size)
+            .and(said.size().unwrap_or(0))
             .and_bytes(said.kind().as_bytes())
             .and_bytes(said.value().unwrap_or_default().as_bytes())
     };

@@ -93,10 +93,7 @@ pub(super) fn promote_jumps(discovery: &mut Discovery) -> bool {
     }
     targets.sort_unstable();
     targets.dedup();
-    targets.retain(|target| {
-        let is_named_part = discovery.layout.symbol_over(*target).is_some_and(|symbol| symbol.kind.is_code());
-        !is_named_part && !discovery.index.contains_key(target) && !discovery.directions.forbids(*target)
-    });
+    targets.retain(|target| may_promote(discovery, *target));
     if targets.is_empty() {
         return false;
     }
@@ -115,13 +112,9 @@ pub(super) fn promote_branches(discovery: &mut Discovery) -> bool {
     let mut branches = Vec::new();
     for (_, node) in discovery.live() {
         let entry = node.question.entry;
-        let next = |addr: Addr| discovery.entry_after(addr).unwrap_or(Addr(u64::MAX));
-        let home = Span { start: entry, end: next(entry) };
-        let is_new = |target: &Addr| !discovery.index.contains_key(target) && !discovery.directions.forbids(*target);
-        let is_named =
-            |target: &Addr| discovery.layout.symbol_over(*target).is_some_and(|symbol| symbol.kind.is_code());
+        let home = Span { start: entry, end: discovery.entry_after(entry).unwrap_or(Addr(u64::MAX)) };
         let targets = node.summary.targets(|kind| kind == LinkKind::Branch);
-        branches.extend(targets.filter(|it| !home.contains(*it) && is_new(it) && !is_named(it)).map(|it| (it, home)));
+        branches.extend(targets.filter(|it| !home.contains(*it) && may_promote(discovery, *it)).map(|it| (it, home)));
     }
     branches.sort_unstable();
     branches.dedup_by_key(|(target, _)| *target);
@@ -144,6 +137,12 @@ pub(super) fn promote_branches(discovery: &mut Discovery) -> bool {
         }
     }
     changed
+}
+
+/// Whether a tail call could make `target` a function: it never was one, and neither a symbol nor the user objects.
+fn may_promote(discovery: &Discovery, target: Addr) -> bool {
+    let is_named_part = discovery.layout.symbol_over(target).is_some_and(|symbol| symbol.kind.is_code());
+    !is_named_part && !discovery.index.contains_key(&target) && !discovery.directions.forbids(target)
 }
 
 /// Drops the functions whose only callers turned out not to be code.

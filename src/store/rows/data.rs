@@ -34,10 +34,11 @@ fn strings(db: &dyn Db, chunk: &Chunk, batch: &mut Batch) {
 }
 
 fn pointers(db: &dyn Db, chunk: &Chunk, batch: &mut Batch) {
-    for (slot, target) in analysis::pointers(db, chunk.span()) {
+    let pointers = analysis::pointers(db, chunk.span());
+    for &(slot, target) in &pointers {
         row!(batch, Xrefs: slot, target, "pointer");
     }
-    for table in analysis::pointer_tables(db, chunk.span()) {
+    for table in analysis::pointer_tables(analysis::layout(db), chunk.span(), &pointers) {
         row!(batch, PointerTables: table.span.start, table.span.size(), table.kind, table.entries);
     }
 }
