@@ -7,7 +7,7 @@ use super::body::Question;
 use super::database::{Binary, Db, layout};
 use super::facts::{Known, known};
 use super::summary::{LinkKind, Summary};
-use crate::arch::{Flow, Target};
+use crate::arch::{Destination, Flow};
 use crate::fingerprint::Fingerprint;
 use crate::{Addr, Span};
 
@@ -134,7 +134,7 @@ impl Question {
 
     /// Where the user says that the instruction at `site` goes, unless a patch has made it a direct jump or call.
     pub(super) fn targets_of(&self, site: Addr, flow: Flow) -> &[Addr] {
-        let is_direct = matches!(flow, Flow::Jump(Target::Direct(_)) | Flow::Call(Target::Direct(_)));
+        let is_direct = matches!(flow, Flow::Jump(Destination::Direct(_)) | Flow::Call(Destination::Direct(_)));
         let given = self.overrides.iter().find_map(|it| match it {
             Override::Targets(at, targets) if *at == site && !is_direct => Some(&targets[..]),
             _ => None,

@@ -50,7 +50,7 @@ pub(crate) fn pointers(db: &dyn Db, window: Span) -> Vec<(Addr, Addr)> {
     let mut pointers: Vec<_> =
         relocations.filter_map(|relocation| Some((relocation.addr, relocation.target?))).collect();
     if !layout.position_independent {
-        let size = u64::from(layout.pointer_size);
+        let size = u64::from(layout.target.pointer_size);
         let start = window.start + window.start.0.wrapping_neg() % size;
         let bytes = memory.read(Span { start, end: window.end });
         let mapped = layout.regions.first().zip(layout.regions.last());

@@ -159,7 +159,7 @@ pub(crate) fn stack_variables(db: &dyn Db) -> FxHashMap<Addr, Vec<StackVariable>
 
 /// The instruction set, if binq can decode it.
 pub(crate) fn architecture(db: &dyn Db) -> Option<&'static dyn Architecture> {
-    arch::named(&layout(db).architecture)
+    layout(db).target.architecture()
 }
 
 /// Runs `query` on every item, on all threads, so that asking again finds the answers ready.

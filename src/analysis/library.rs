@@ -78,7 +78,7 @@ pub(super) fn behaviour(layout: &Layout, name: &str) -> Option<Behaviour> {
     };
     match name {
         // On macOS and the BSDs, `__error` gives the address of `errno`.
-        "__error" if !layout.is_linux => None,
+        "__error" if !layout.target.is_linux() => None,
         "error" | "error_at_line" | "__error" | "__error_at_line" => Some(Behaviour::ExitsWithStatus),
         _ if throws
             || THROW_ON_WINDOWS.iter().any(|prefix| name.starts_with(prefix))
@@ -86,7 +86,7 @@ pub(super) fn behaviour(layout: &Layout, name: &str) -> Option<Behaviour> {
         {
             Some(Behaviour::NeverReturns)
         }
-        _ if layout.windows && NEVER_RETURN_ON_WINDOWS.contains(&name) => Some(Behaviour::NeverReturns),
+        _ if layout.target.is_microsoft() && NEVER_RETURN_ON_WINDOWS.contains(&name) => Some(Behaviour::NeverReturns),
         _ if layout.kind == "kernel module" && NEVER_RETURN_IN_LINUX.contains(&name) => Some(Behaviour::NeverReturns),
         _ => None,
     }

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 use super::database::{Binary, Db, PAGE_SIZE};
-use crate::arch::{Access, Architecture, Convention, Decoded, Flow, Reference, RegisterSet, Target};
+use crate::arch::{Access, Architecture, Convention, Decoded, Destination, Flow, Reference, RegisterSet};
 use crate::fingerprint::Fingerprint;
 use crate::image::Layout;
 use crate::ir::{self, Register};
@@ -96,7 +96,7 @@ impl<'db> Code<'db> {
     /// None if binq cannot decode the architecture.
     pub fn new(db: &'db dyn Db) -> Option<Code<'db>> {
         let (memory, architecture) = (Memory::new(db), super::database::architecture(db)?);
-        Some(Code { convention: architecture.abi().usual(memory.layout.windows), memory, architecture })
+        Some(Code { convention: architecture.abi().usual(memory.layout.target.is_microsoft()), memory, architecture })
     }
 
     /// The bytes that a call pushes.
@@ -126,7 +126,7 @@ impl<'db> Code<'db> {
     /// The register that the function at `callee` sets to its return address, if that is all that it does.
     pub fn pc_thunk(&self, callee: Addr) -> Option<Register> {
         // Looking makes the caller depend on the callee's page, so it is not done where there are no thunks.
-        if self.memory.layout.pointer_size != 4 {
+        if self.memory.layout.target.pointer_size != 4 {
             return None;
         }
         self.architecture.pc_thunk(self.bytes(callee)?)
@@ -134,10 +134,10 @@ impl<'db> Code<'db> {
 
     /// The same, for the callee of the instruction at `site`.
     pub fn pc_thunk_called_at(&self, site: Addr) -> Option<Register> {
-        if self.memory.layout.pointer_size != 4 {
+        if self.memory.layout.target.pointer_size != 4 {
             return None;
         }
-        let Flow::Call(Target::Direct(callee)) = self.decode(site)?.flow else {
+        let Flow::Call(Destination::Direct(callee)) = self.decode(site)?.flow else {
             return None;
         };
         self.pc_thunk(callee)

@@ -14,7 +14,7 @@ pub(crate) struct PointerTable {
 
 /// The tables in one of the data's windows, given its `pointers`. A jump table of whole addresses is among them too.
 pub(crate) fn pointer_tables(layout: &Layout, window: Span, pointers: &[(Addr, Addr)]) -> Vec<PointerTable> {
-    let size = layout.pointer_size;
+    let size = layout.target.pointer_size;
     let target = |slot: Addr| pointers.binary_search_by_key(&slot, |it| it.0).ok().map(|index| pointers[index].1);
     let is_function = |slot: Addr| match layout.import_at(slot) {
         _ if layout.is_linker_slot(slot) => false,
@@ -47,7 +47,7 @@ pub(crate) fn pointer_tables(layout: &Layout, window: Span, pointers: &[(Addr, A
 
 /// In the Itanium C++ ABI, the word `before` a vtable's functions points at an object of one of the ABI's own classes.
 fn is_in_vtable(layout: &Layout, slot: Addr, before: Option<Addr>) -> bool {
-    let class = before.and_then(|info| layout.import_at(info)).map(|import| import.name.raw());
+    let class = before.and_then(|info| layout.import_behind(info)).map(|import| import.name.raw());
     let symbol = layout.symbol_over(slot).map(|symbol| symbol.name.raw());
     class.is_some_and(|name| name.starts_with("_ZTVN10__cxxabiv1"))
         || symbol.is_some_and(|name| name.starts_with("_ZTV") || name.starts_with("??_7"))

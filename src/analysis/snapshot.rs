@@ -7,8 +7,8 @@ use bytes::Bytes;
 use super::database::{Binary, Db, PAGE_SIZE};
 use crate::Addr;
 use crate::arch::Architecture;
-use crate::image::{Binding, Layout};
-use crate::semantics::{self, Backing, ByteOrder, Domain, MemoryState, RegisterState, State};
+use crate::image::Layout;
+use crate::semantics::{self, Backing, Domain, MemoryState, RegisterState, State};
 
 /// A program's memory as it is after loading, with the patches made so far. The slots that the dynamic linker fills
 /// from other files have no known value. Clones are cheap.
@@ -31,9 +31,7 @@ impl LoadedMemory {
 impl Backing for LoadedMemory {
     fn byte(&self, addr: Addr) -> Option<u8> {
         let (index, region) = self.layout.indexed_region(addr)?;
-        let relocation =
-            self.layout.relocations_in(crate::Span::sized(addr, 1)).last().filter(|it| addr - it.addr < it.size.into());
-        if relocation.is_some_and(|it| it.binding != Binding::Local) || !self.at_start && !self.is_read_only(addr) {
+        if self.layout.is_bound_at_load(addr) || !self.at_start && !self.is_read_only(addr) {
             return None;
         }
         let offset = addr - region.span.start;
@@ -42,8 +40,8 @@ impl Backing for LoadedMemory {
     }
 
     fn is_read_only(&self, addr: Addr) -> bool {
-        let word = Addr(addr.0 - addr.0 % u64::from(self.layout.pointer_size));
-        self.layout.is_constant(addr) || self.layout.is_linker_slot(word)
+        let word = Addr(addr.0 - addr.0 % u64::from(self.layout.target.pointer_size));
+        self.layout.is_read_only(addr) || self.layout.is_linker_slot(word)
     }
 }
 
@@ -59,6 +57,6 @@ pub(crate) fn initial_state<D: Domain>(
         registers.initialize(domain, *register, zero);
     }
     let mut layout = semantics::Layout::new(architecture.stack_pointer().width());
-    layout.order = if memory.layout.big_endian { ByteOrder::Big } else { ByteOrder::Little };
+    layout.order = memory.layout.target.byte_order;
     State { registers, memory: MemoryState::new(layout, memory) }
 }

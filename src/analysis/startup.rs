@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 use super::database::Db;
 use super::memory::Code;
 use super::slice::{Machine, State};
-use crate::arch::{Flow, Target};
+use crate::arch::{Destination, Flow};
 use crate::image::StartKind;
 use crate::ir::Register;
 use crate::semantics::{Expr, Value};
@@ -27,7 +27,7 @@ pub(super) fn find_main(db: &dyn Db, stubs: &[(Addr, Addr)]) -> Option<Addr> {
     match named {
         Some(symbol) => Some(symbol.addr),
         None if layout.entry_is_main => layout.entry(),
-        None if layout.windows => called_for_status(&code, stubs),
+        None if layout.target.is_microsoft() => called_for_status(&code, stubs),
         None => passed_as_argument(&code),
     }
 }
@@ -62,18 +62,19 @@ fn passed_as_argument<'a>(code: &'a Code<'a>) -> Option<Addr> {
 /// function near the entry point that is given three arguments, and whose result reaches `exit`.
 fn called_for_status<'a>(code: &'a Code<'a>, stubs: &[(Addr, Addr)]) -> Option<Addr> {
     let layout = code.memory.layout;
-    let import = |target: Target| match target {
-        Target::Direct(stub) => layout.import_at(stubs[stubs.binary_search_by_key(&stub, |it| it.0).ok()?].1),
-        Target::Slot(slot) => layout.import_at(slot),
-        Target::Computed => None,
+    let import = |target: Destination| match target {
+        Destination::Direct(stub) => layout.import_at(stubs[stubs.binary_search_by_key(&stub, |it| it.0).ok()?].1),
+        Destination::Slot(slot) => layout.import_at(slot),
+        Destination::Computed => None,
     };
-    let is_exit = |target: Target| import(target).is_some_and(|import| import.name.raw() == "exit");
+    let is_exit = |target: Destination| import(target).is_some_and(|import| import.name.raw() == "exit");
     // Both runtimes run their initialisers through `_initterm`.
     layout.imports.iter().find(|import| import.name.raw() == "_initterm")?;
     let mut functions = vec![layout.entry()?];
     for _ in 0..MOST_WINDOWS_CALLS {
         let mut calls: Vec<Call> = functions.iter().take(MOST_STEPS).flat_map(|it| direct_calls(code, *it)).collect();
-        calls.retain(|call| import(Target::Direct(call.callee)).is_none() && layout.code_at(call.callee).is_some());
+        calls
+            .retain(|call| import(Destination::Direct(call.callee)).is_none() && layout.code_at(call.callee).is_some());
         let is_main = |call: &&Call| has_three_arguments(code, call) && result_reaches(code, call.next, is_exit);
         let mut found = calls.iter().take(MOST_WINDOWS_STEPS).filter(is_main).map(|call| call.callee);
         if let Some(main) = found.next() {
@@ -98,7 +99,7 @@ fn direct_calls(code: &Code, entry: Addr) -> Vec<Call> {
     while let Some((run, site)) = pending.pop().filter(|_| seen.len() < MOST_WINDOWS_STEPS) {
         let Some(decoded) = code.decode(site).filter(|_| seen.insert(site)) else { continue };
         let next = site + decoded.size.into();
-        if let Flow::Call(Target::Direct(callee)) = decoded.flow {
+        if let Flow::Call(Destination::Direct(callee)) = decoded.flow {
             calls.push(Call { run, site, next, callee });
         }
         let starts_run = |addr| (if decoded.flow == Flow::Next { run } else { addr }, addr);
@@ -122,7 +123,7 @@ fn has_three_arguments<'a>(code: &'a Code<'a>, call: &Call) -> bool {
 }
 
 /// Whether the result of the call that returns to `start` is, on some path, the first argument of a `wanted` call.
-fn result_reaches<'a>(code: &'a Code<'a>, start: Addr, wanted: impl Fn(Target) -> bool) -> bool {
+fn result_reaches<'a>(code: &'a Code<'a>, start: Addr, wanted: impl Fn(Destination) -> bool) -> bool {
     let (abi, mut machine) = (code.architecture.abi(), Machine::new(code));
     let Some(result) = abi.members(code.convention.results).next() else { return false };
     let status = Expr::register(result).extract(0, 32);
@@ -147,7 +148,7 @@ fn successors(flow: Flow, next: Addr) -> impl Iterator<Item = Addr> {
     let (falls_through, target) = match flow {
         Flow::Next | Flow::Call(_) => (true, None),
         Flow::Branch(target) => (true, Some(target)),
-        Flow::Jump(Target::Direct(target)) => (false, Some(target)),
+        Flow::Jump(Destination::Direct(target)) => (false, Some(target)),
         _ => (false, None),
     };
     target.into_iter().chain(falls_through.then_some(next))

@@ -31,7 +31,8 @@ pub(crate) fn strings(db: &dyn Db, window: Span) -> Vec<FoundString> {
             bytes[(slot.start - window.start) as usize..][..slot.size() as usize].fill(1);
         }
     }
-    let (mut found, wide) = (narrow(&bytes, window.start), wide(&bytes, window.start, memory.layout.big_endian));
+    let (mut found, wide) =
+        (narrow(&bytes, window.start), wide(&bytes, window.start, memory.layout.target.is_big_endian()));
     // Each letter of wide text looks like a string of its own.
     found.retain(|string| Span::find(&wide, string.span.start, |it| it.span).is_none());
     found.extend(wide);
@@ -62,7 +63,7 @@ fn wide_prefix(bytes: &[u8], unit: usize, layout: &Layout) -> Option<String> {
     let latin = |unit| u8::try_from(unit).ok().filter(|byte| is_latin((*byte).into())).map(char::from);
     let text: String = units.map(latin).collect::<Option<_>>()?;
     // Elsewhere wide text is rare, and strings of one letter that follow each other look the same.
-    let shortest = if layout.windows && unit == 2 { 2 } else { SHORTEST_WIDE };
+    let shortest = if layout.target.is_microsoft() && unit == 2 { 2 } else { SHORTEST_WIDE };
     (text.chars().count() >= shortest).then_some(text)
 }
 

@@ -19,10 +19,10 @@ pub(crate) struct Decoded {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Flow {
     Next,
-    Jump(Target),
+    Jump(Destination),
     /// To the address or to the next instruction.
     Branch(Addr),
-    Call(Target),
+    Call(Destination),
     Return,
     /// Nowhere: the instruction halts or traps.
     Stop,
@@ -32,7 +32,7 @@ pub(crate) enum Flow {
 
 /// How a jump or call finds its target.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Target {
+pub(crate) enum Destination {
     Direct(Addr),
     /// In the pointer at this address.
     Slot(Addr),
@@ -125,9 +125,9 @@ impl Flow {
     /// Where a jump, a branch or a call goes, if the instruction itself says.
     pub fn direct_target(self) -> Option<Addr> {
         match self {
-            Flow::Jump(Target::Direct(target)) | Flow::Call(Target::Direct(target)) | Flow::Branch(target) => {
-                Some(target)
-            }
+            Flow::Jump(Destination::Direct(target))
+            | Flow::Call(Destination::Direct(target))
+            | Flow::Branch(target) => Some(target),
             _ => None,
         }
     }

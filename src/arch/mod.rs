@@ -3,13 +3,21 @@
 mod aarch64;
 mod abi;
 mod decoded;
+mod description;
+mod target;
 mod x86;
 
 pub(crate) use abi::{Abi, Convention, RegisterSet};
-pub(crate) use decoded::{Access, Decoded, Flow, Number, Operand, OperandKind, Reference, Role, Target, Text};
+pub(crate) use decoded::{Access, Decoded, Destination, Flow, Number, Operand, OperandKind, Reference, Role, Text};
+pub(crate) use description::Description;
+pub use target::ByteOrder;
+pub(crate) use target::{InstructionSet, System, Target};
 
 use crate::ir::{Code, Register, RegisterDictionary};
 use crate::{Addr, Span};
+
+/// Every instruction set that binq decodes.
+pub(crate) static DESCRIPTIONS: &[&Description] = &[&x86::X86_64, &x86::X86_32, &aarch64::AARCH64];
 
 /// The most bytes that any architecture needs to decode one instruction.
 pub(crate) const LONGEST_INSTRUCTION: usize = 15;
@@ -83,15 +91,5 @@ pub(crate) trait Architecture: Sync + std::panic::RefUnwindSafe {
     fn is_plain_branch(&self, bytes: &[u8], addr: Addr) -> bool {
         let _ = (bytes, addr);
         true
-    }
-}
-
-/// The architecture called `name`, if binq can decode it.
-pub(crate) fn named(name: &str) -> Option<&'static dyn Architecture> {
-    match name {
-        "x86-64" => Some(&x86::X86 { bitness: 64 }),
-        "x86" => Some(&x86::X86 { bitness: 32 }),
-        "aarch64" => Some(&aarch64::AArch64),
-        _ => None,
     }
 }

@@ -66,7 +66,7 @@ impl<'db> Side<'db> {
                 self.pairs.get(&entry).map_or_else(|| format!("{name}{inside}"), |pair| format!("#{pair}{inside}"));
             return Label { key, name: (addr >= entry).then(|| plus(&name, entry)), note: None };
         }
-        if let Some(import) = layout.import_at(addr) {
+        if let Some(import) = layout.import_behind(addr) {
             return named(format!("{}@got", import.name.readable()));
         }
         if loaded.is_none() && self.is_end_of_data(addr) {
@@ -79,7 +79,7 @@ impl<'db> Side<'db> {
                 name.rsplit_once('.').filter(|(_, number)| number.parse::<u32>().is_ok()).map_or(name, |it| it.0);
             return Label { key: plus(stem, symbol.addr), ..named(plus(name, symbol.addr)) };
         }
-        if let Some(target) = layout.fixed_pointer(addr).filter(|target| layout.fixed_pointer(*target).is_none()) {
+        if let Some(target) = layout.slot_namesake(addr).filter(|target| layout.slot_namesake(*target).is_none()) {
             let Label { key, name, note } = self.label(target, None);
             return Label { key: format!("&{key}"), name: None, note: name.or(note) };
         }
@@ -115,7 +115,8 @@ impl<'db> Side<'db> {
         };
         let bytes = self.code.memory.read(Span::sized(addr, size));
         let is_pointer = layout.relocation_at(addr).is_some()
-            || bytes.len() == usize::from(layout.pointer_size) && layout.may_be_address(Addr(layout.number(&bytes)));
+            || bytes.len() == usize::from(layout.target.pointer_size)
+                && layout.may_be_address(Addr(layout.number(&bytes)));
         let value = format!("= {}", hex::encode(bytes));
         (!is_pointer).then(|| Label { key: value.clone(), name: None, note: Some(value) })
     }

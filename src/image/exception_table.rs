@@ -84,7 +84,7 @@ impl ExceptionTable {
 
 fn encoded(reader: &mut Slice, encoding: DwEhPe, layout: &Layout) -> Option<u64> {
     match encoding.format() {
-        constants::DW_EH_PE_absptr => reader.read_address(layout.pointer_size).ok(),
+        constants::DW_EH_PE_absptr => reader.read_address(layout.target.pointer_size).ok(),
         constants::DW_EH_PE_uleb128 => reader.read_uleb128().ok(),
         constants::DW_EH_PE_sleb128 => reader.read_sleb128().ok().map(|value| value as u64),
         constants::DW_EH_PE_udata2 => reader.read_u16().ok().map(u64::from),

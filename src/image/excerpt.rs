@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::layout::{Fixup, Relocation};
 use super::{Contents, Image, Layout, Region, Write, overlay};
+use crate::arch::Target;
 use crate::{Addr, Span};
 
 /// How much memory one [`Rewrites`] is for.
@@ -16,15 +17,14 @@ const LARGEST: u64 = 4 << 20;
 /// The part of a [`Layout`] whose size does not depend on the program's.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct MemoryMap {
-    architecture: String,
-    pointer_size: u8,
-    big_endian: bool,
+    /// binq 0.1.0 saved the bare name of an architecture here. That does not parse, so its records are not misread.
+    target: Target,
     position_independent: bool,
-    windows: bool,
     regions: Vec<Region>,
     code: Vec<Span>,
     data: Vec<Span>,
     protected: Span,
+    loader_filled: Vec<Span>,
     added: Vec<(Span, Contents)>,
 }
 
@@ -46,15 +46,13 @@ impl Layout {
     /// None if the file is text, in which no byte can be found without reading all.
     pub fn memory_map(&self) -> Option<MemoryMap> {
         (!self.is_text).then(|| MemoryMap {
-            architecture: self.architecture.clone(),
-            pointer_size: self.pointer_size,
-            big_endian: self.big_endian,
+            target: self.target,
             position_independent: self.position_independent,
-            windows: self.windows,
             regions: self.regions.clone(),
             code: self.code.clone(),
             data: self.data.clone(),
             protected: self.protected,
+            loader_filled: self.loader_filled.clone(),
             added: self.added.clone(),
         })
     }
@@ -101,15 +99,13 @@ impl MemoryMap {
         windows.sort_unstable();
         windows.dedup();
         let mut layout = Layout {
-            architecture: self.architecture.clone(),
-            pointer_size: self.pointer_size,
-            big_endian: self.big_endian,
+            target: self.target,
             position_independent: self.position_independent,
-            windows: self.windows,
             regions,
             code: self.code.clone(),
             data: self.data.clone(),
             protected: self.protected,
+            loader_filled: self.loader_filled.clone(),
             added: self.added.clone(),
             ..Layout::default()
         };

@@ -20,7 +20,7 @@ pub(super) fn load(source: &Source, layout: &mut Layout) {
 }
 
 fn functions(source: &Source, layout: &Layout, table: Addr) -> Option<Vec<Symbol>> {
-    let word = u64::from(layout.pointer_size);
+    let word = u64::from(layout.target.pointer_size);
     let number = |addr: Addr, size| {
         layout.relocation_at(addr).map_or_else(|| source.number(layout, addr, size), |it| Some(it.target?.0))
     };

@@ -9,6 +9,7 @@ use super::Name;
 use super::annex::Contents;
 use super::debug::DebugInfo;
 use super::region::{Region, Section, Segment};
+use crate::arch::Target;
 use crate::fingerprint::Fingerprint;
 use crate::{Addr, Span};
 
@@ -23,15 +24,9 @@ pub(crate) struct Layout {
     pub is_text: bool,
     /// `executable`, `shared library` and so on.
     pub kind: &'static str,
-    pub architecture: String,
-    pub pointer_size: u8,
-    pub big_endian: bool,
+    pub target: Target,
     /// Whether every absolute address in the file has a relocation, so that a number without one is just a number.
     pub position_independent: bool,
-    /// Whether it is for Windows, which has its own calling convention.
-    pub windows: bool,
-    /// Whether its system calls are numbered as Linux's.
-    pub is_linux: bool,
     /// The protections that its headers ask for, such as `nx`, and `signed` if it has an Authenticode signature.
     pub protections: Vec<&'static str>,
     pub interpreter: Option<Box<str>>,
@@ -53,6 +48,9 @@ pub(crate) struct Layout {
     pub stub_style: StubStyle,
     /// Writable memory that the loader protects once it has relocated it.
     pub protected: Span,
+    /// What the dynamic loader fills beyond the words that relocations name: copied objects, TLS descriptors, and its
+    /// own entries in the GOT and the dynamic segment. Sorted and disjoint.
+    pub loader_filled: Vec<Span>,
     /// Where the loader starts code, sorted.
     pub starts: Vec<(Addr, StartKind)>,
     /// Whether the entry point is `main` itself, which the system's own start-up code calls.
@@ -138,8 +136,12 @@ pub(crate) struct Import {
     pub name: Name,
     pub library: Option<Box<str>>,
     pub version: Option<Box<str>>,
+    /// A [`SymbolKind::Label`] may be a function or a variable: the file does not say.
     pub kind: SymbolKind,
+    /// Whether the program also loads if nothing defines the symbol. Its address is then 0.
     pub weak: bool,
+    /// Where the loader copies the whole variable to, if it does.
+    pub copy: Option<Span>,
     /// Where the loader puts its address, or for a copied object the object itself.
     pub slot: Option<Addr>,
 }
@@ -162,6 +164,8 @@ pub(crate) struct Relocation {
     /// The number of bytes that it writes, from 1 to 8.
     pub size: u8,
     pub binding: Binding,
+    /// What it adds to the address of an import; 0 for any other binding.
+    pub addend: i64,
     /// Whether the slot is the linker's, which the program never writes.
     pub is_linker_slot: bool,
 }
@@ -187,7 +191,7 @@ pub(crate) enum Binding {
     Local,
     /// Whatever the resolver at the target returns.
     Resolved,
-    /// The import with this index.
+    /// The import with this index, plus the addend.
     Import(u32),
     /// Something that is no address, such as an offset in thread-local storage.
     Other,
@@ -233,6 +237,10 @@ impl Layout {
         Span::find(&self.code, addr, |span| *span).copied()
     }
 
+    pub fn is_pe(&self) -> bool {
+        self.format.starts_with("PE")
+    }
+
     pub fn is_go(&self) -> bool {
         self.symbols.iter().any(|symbol| symbol.name.raw().starts_with("runtime.morestack"))
     }
@@ -274,12 +282,18 @@ impl Layout {
         all.filter_map(|(addr, value, size)| Some((addr, self.bytes_of(value?, size))))
     }
 
-    /// The index of the import whose address the loader puts at `slot`.
+    /// The index of the import whose address the loader puts at `slot`, with nothing added.
     pub fn import_index(&self, slot: Addr) -> Option<u32> {
-        match self.relocation_at(slot)?.binding {
-            Binding::Import(index) => Some(index),
+        match self.relocation_at(slot)? {
+            &Relocation { binding: Binding::Import(index), addend: 0, .. } => Some(index),
             _ => None,
         }
+    }
+
+    /// The import that the pointer at `slot` points into, whatever the addend.
+    pub fn import_behind(&self, slot: Addr) -> Option<&Import> {
+        let Binding::Import(index) = self.relocation_at(slot)?.binding else { return None };
+        self.imports.get(index as usize)
     }
 
     pub fn import_at(&self, slot: Addr) -> Option<&Import> {
@@ -290,15 +304,32 @@ impl Layout {
         self.relocation_at(addr).is_some_and(|relocation| relocation.is_linker_slot)
     }
 
-    /// Whether the memory at `addr` keeps the value that the loader leaves there.
-    pub fn is_constant(&self, addr: Addr) -> bool {
+    /// Whether the memory at `addr` keeps the value that the loader leaves there, which the file may not tell.
+    pub fn is_read_only(&self, addr: Addr) -> bool {
         let read_only = self.region(addr).is_some_and(|region| !region.permissions.write);
         read_only || self.protected.contains(addr) || self.is_linker_slot(addr)
     }
 
+    /// Whether the dynamic loader puts a value at `addr` that the file does not tell.
+    pub fn is_bound_at_load(&self, addr: Addr) -> bool {
+        let is_foreign = |it: &Relocation| it.binding != Binding::Local || it.target.is_none();
+        self.relocations_in(Span::sized(addr, 1)).iter().any(|it| addr - it.addr < it.size.into() && is_foreign(it))
+            || Span::find(&self.loader_filled, addr, |span| *span).is_some()
+    }
+
+    /// Whether the byte at `addr` always has the value that the image has there.
+    pub fn is_constant(&self, addr: Addr) -> bool {
+        self.is_read_only(addr) && !self.is_bound_at_load(addr)
+    }
+
     /// What the word at `slot` points at in this file, if a relocation says so and the program cannot change it.
     pub fn fixed_pointer(&self, slot: Addr) -> Option<Addr> {
-        self.relocation_at(slot).filter(|_| self.is_constant(slot))?.target
+        self.slot_namesake(slot).filter(|_| !self.is_bound_at_load(slot))
+    }
+
+    /// What a reader knows a read-only slot by: what it points at, or the resolver that chooses that.
+    pub fn slot_namesake(&self, slot: Addr) -> Option<Addr> {
+        self.relocation_at(slot).filter(|_| self.is_read_only(slot))?.target
     }
 
     /// Whether a number that has no relocation could be meant as an address. The program knows none of added memory.
@@ -347,12 +378,12 @@ impl Layout {
     /// The number in `bytes`, of which there are at most 8.
     pub fn number(&self, bytes: &[u8]) -> u64 {
         let append = |number: u64, byte: &u8| number << 8 | u64::from(*byte);
-        if self.big_endian { bytes.iter().fold(0, append) } else { bytes.iter().rev().fold(0, append) }
+        if self.target.is_big_endian() { bytes.iter().fold(0, append) } else { bytes.iter().rev().fold(0, append) }
     }
 
     /// The lowest `size` bytes of `number`, in the file's order.
     pub(super) fn bytes_of(&self, number: u64, size: u8) -> SmallVec<[u8; 8]> {
-        let ordered = if self.big_endian { (number << (64 - 8 * size)).swap_bytes() } else { number };
+        let ordered = if self.target.is_big_endian() { (number << (64 - 8 * size)).swap_bytes() } else { number };
         SmallVec::from_buf_and_len(ordered.to_le_bytes(), size.into())
     }
 
@@ -363,7 +394,14 @@ impl Layout {
 
     /// The highest number that a pointer holds.
     pub(super) fn pointer_mask(&self) -> u64 {
-        u64::MAX >> (64 - 8 * self.pointer_size)
+        u64::MAX >> (64 - 8 * self.target.pointer_size)
+    }
+}
+
+impl Relocation {
+    /// A relocation with no addend, at a slot that is not the linker's.
+    pub(super) fn new(addr: Addr, kind: &'static str, size: u8, target: Option<Addr>, binding: Binding) -> Relocation {
+        Relocation { addr, kind, target, size, binding, addend: 0, is_linker_slot: false }
     }
 }
 

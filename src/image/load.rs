@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::flat::{self, Records};
 use super::{Layout, elf, macho, malformed, pe};
+use crate::arch::InstructionSet;
 use crate::fingerprint::Fingerprint;
 use crate::{Addr, Error, ErrorKind, Result};
 
@@ -69,16 +70,6 @@ pub(super) fn imports(file: &[u8], options: &LoadOptions) -> Option<Layout> {
     is_plain.then(|| elf::load_imports(file, options))?.filter(|layout| check_options(layout, options).is_ok())
 }
 
-/// binq's name for an architecture that other tools call `name`.
-pub(super) fn canonical_architecture(name: &str) -> String {
-    match name.to_lowercase().as_str() {
-        "x86_64" | "x86_64h" | "amd64" | "x64" => "x86-64".into(),
-        "i386" | "i486" | "i586" | "i686" | "ia32" | "x86-32" => "x86".into(),
-        "arm64" | "arm64e" => "aarch64".into(),
-        other => other.into(),
-    }
-}
-
 /// Whether a file that begins with `front` is in one of the containers. Much that is no program begins with `MZ`.
 pub(crate) fn is_binary(front: &[u8]) -> bool {
     let signature = front.get(0x3c..).and_then(|it| it.first_chunk()).map(|it| u32::from_le_bytes(*it) as usize);
@@ -95,9 +86,9 @@ fn container(file: &[u8]) -> Option<Load> {
 }
 
 fn check_options(layout: &Layout, options: &LoadOptions) -> Result<()> {
-    let (format, architecture) = (layout.format, &layout.architecture);
+    let (format, architecture) = (layout.format, layout.target.name());
     let message = match &options.architecture {
-        Some(wanted) if canonical_architecture(wanted) != *architecture => {
+        Some(wanted) if InstructionSet::named(wanted) != layout.target.instruction_set => {
             format!("this is {format} for {architecture}, not for {wanted}")
         }
         _ if options.entry.is_some() => format!("this is {format}, which says itself where its code starts"),

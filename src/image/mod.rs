@@ -37,7 +37,6 @@ pub(crate) use region::Region;
 use crate::{Addr, Error, ErrorKind, Result, Span};
 use annex::Host;
 use flat::Records;
-use load::canonical_architecture;
 
 /// A binary, with any changes made to it since it was loaded.
 #[derive(Clone, Debug)]

@@ -27,7 +27,8 @@ impl Layout {
         });
     }
 
-    /// Of two relocations at one address, the one applied last stays. An import without a slot gets its first.
+    /// Of two relocations at one address, the one applied last stays. An import without a slot gets its first,
+    /// and one with an addend only if it has no other.
     pub(super) fn order_relocations(&mut self) {
         self.relocations.sort_by_key(|relocation| relocation.addr);
         self.relocations.dedup_by(|next, last| {
@@ -37,11 +38,15 @@ impl Layout {
             }
             is_same
         });
+        let mut inexact = Vec::new();
         for relocation in &self.relocations {
-            if let Binding::Import(import) = relocation.binding {
-                self.imports[import as usize].slot.get_or_insert(relocation.addr);
+            match relocation.binding {
+                Binding::Import(import) if relocation.addend != 0 => inexact.push((import, relocation.addr)),
+                Binding::Import(import) => _ = self.imports[import as usize].slot.get_or_insert(relocation.addr),
+                _ => {}
             }
         }
+        inexact.into_iter().for_each(|(import, slot)| _ = self.imports[import as usize].slot.get_or_insert(slot));
     }
 
     pub(super) fn order_starts(&mut self) {

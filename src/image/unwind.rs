@@ -17,7 +17,7 @@ pub(super) type Slice<'a> = EndianSlice<'a, RunTimeEndian>;
 pub(super) fn locate(source: &Source, layout: &Layout, header: Span) -> Option<(Addr, Option<Addr>)> {
     let bytes = source.mapped(layout, header.start, header.size())?;
     let bases = BaseAddresses::default().set_eh_frame_hdr(header.start.0);
-    let parsed = EhFrameHdr::new(bytes, endian(layout)).parse(&bases, layout.pointer_size).ok()?;
+    let parsed = EhFrameHdr::new(bytes, endian(layout)).parse(&bases, layout.target.pointer_size).ok()?;
     let last = parsed.table().and_then(|table| {
         index_rows(&table, &bases).map(|(_, entry)| entry).filter(|entry| !layout.is_added(*entry)).max()
     });
@@ -28,7 +28,8 @@ pub(super) fn locate(source: &Source, layout: &Layout, header: Span) -> Option<(
 pub(super) fn added(source: &Source, layout: &Layout, header: Span) -> Vec<Span> {
     let bases = BaseAddresses::default().set_eh_frame_hdr(header.start.0);
     let bytes = source.mapped(layout, header.start, header.size()).filter(|_| !layout.added.is_empty());
-    let parsed = bytes.and_then(|it| EhFrameHdr::new(it, endian(layout)).parse(&bases, layout.pointer_size).ok());
+    let parsed =
+        bytes.and_then(|it| EhFrameHdr::new(it, endian(layout)).parse(&bases, layout.target.pointer_size).ok());
     let Some(table) = parsed.as_ref().and_then(|parsed| parsed.table()) else { return Vec::new() };
     let mut entries: Vec<Addr> = index_rows(&table, &bases).map(|(_, entry)| entry).collect();
     entries.sort_unstable();
@@ -70,7 +71,7 @@ pub(super) fn load(source: &Source, layout: &mut Layout, Span { start, end }: Sp
     let bytes = &bytes[..size_of_entries(layout, bytes, end - start)];
     source.mapped(layout, start, bytes.len() as u64);
     let mut frame = EhFrame::new(bytes, endian(layout));
-    frame.set_address_size(layout.pointer_size);
+    frame.set_address_size(layout.target.pointer_size);
     let bases = BaseAddresses::default().set_eh_frame(start.0.wrapping_sub(bias));
     let mut commons = FxHashMap::default();
     let mut table_budget = source.size();
@@ -142,5 +143,5 @@ fn continues_frame<'a>(
 }
 
 pub(super) fn endian(layout: &Layout) -> RunTimeEndian {
-    if layout.big_endian { RunTimeEndian::Big } else { RunTimeEndian::Little }
+    if layout.target.is_big_endian() { RunTimeEndian::Big } else { RunTimeEndian::Little }
 }

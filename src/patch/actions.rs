@@ -3,7 +3,7 @@
 use super::detour::Splice;
 use super::map::Instruction;
 use super::{Action, Edit, Effect, Inserter, NewCode, Patch, PatchKind, refused, usage};
-use crate::arch::{Flow, LONGEST_INSTRUCTION, Role, Target};
+use crate::arch::{Destination, Flow, LONGEST_INSTRUCTION, Role};
 use crate::image::Contents;
 use crate::{Addr, Result, Span};
 
@@ -125,7 +125,7 @@ impl Inserter<'_> {
             instructions.extend(self.sequence(*addr, |taken, _| taken == 0)?);
         }
         let listed: Vec<Addr> = instructions.iter().map(|it| it.addr).collect();
-        let connects = |it: &Instruction| matches!(it.decoded.flow, Flow::Jump(Target::Direct(target)) if target != it.addr && listed.contains(&target));
+        let connects = |it: &Instruction| matches!(it.decoded.flow, Flow::Jump(Destination::Direct(target)) if target != it.addr && listed.contains(&target));
         instructions.retain(|it| !connects(it));
         self.replace(instructions, code)
     }

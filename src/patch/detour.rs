@@ -7,7 +7,7 @@ use super::map::Instruction;
 use super::object::{Links, Object};
 use super::window::Window;
 use super::{Effect, Inserter, Padding, refused};
-use crate::arch::{Flow, Role, Target};
+use crate::arch::{Destination, Flow, Role};
 use crate::image::{Contents, Mobility, MovedCall};
 use crate::{Addr, Error, Result, Span};
 
@@ -79,7 +79,7 @@ impl Inserter<'_> {
         let mut bytes = moved.map_err(|why| refused(format!("the instruction at {from} cannot move, as {why}")))?;
         if let Some(register) = self.thunk_register(instruction) {
             bytes.extend(architecture.correct_thunk(register, to - from));
-        } else if self.image.layout().windows && self.mobility(instruction) == Mobility::Described {
+        } else if self.image.layout().is_pe() && self.mobility(instruction) == Mobility::Described {
             // Windows looks up the return address itself, and takes a jump there for the end of the function.
             bytes.extend(architecture.no_op());
         }
@@ -88,11 +88,11 @@ impl Inserter<'_> {
 
     /// Whether a call is only there for the address that it pushes.
     pub(super) fn learns_own_address(&self, call: &Instruction) -> bool {
-        call.decoded.flow == Flow::Call(Target::Direct(call.span().end)) || self.thunk_register(call).is_some()
+        call.decoded.flow == Flow::Call(Destination::Direct(call.span().end)) || self.thunk_register(call).is_some()
     }
 
     fn thunk_register(&self, call: &Instruction) -> Option<crate::ir::Register> {
-        let Flow::Call(Target::Direct(callee)) = call.decoded.flow else { return None };
+        let Flow::Call(Destination::Direct(callee)) = call.decoded.flow else { return None };
         // The thunk may itself be patched by now.
         let (_, mut bytes) = self.stored(Span::sized(callee, 4)).ok()?;
         self.map.restore(callee, &mut bytes);

@@ -11,7 +11,7 @@ use super::map::{Instruction, Map, Survey};
 use super::object::{Links, Object};
 use super::space::Space;
 use super::{Edit, Effect, NewCode, Patch, PatchKind, Placement, refused};
-use crate::arch::{self, Architecture};
+use crate::arch::Architecture;
 use crate::image::{Annex, Contents, Image};
 use crate::snippet::SnippetFile;
 use crate::{Addr, Error, ErrorKind, Result, Span};
@@ -97,9 +97,10 @@ impl<'a> Inserter<'a> {
     }
 
     pub(super) fn architecture(&self) -> Result<&'static dyn Architecture> {
-        let name = &self.image.layout().architecture;
+        let target = &self.image.layout().target;
+        let name = target.name();
         let error = || Error::new(ErrorKind::Unsupported, format!("binq cannot decode {name} code"));
-        arch::named(name).ok_or_else(|| error().with_hint("`--bytes` alone overwrites bytes in any file"))
+        target.architecture().ok_or_else(|| error().with_hint("`--bytes` alone overwrites bytes in any file"))
     }
 
     /// Learns of the code at `span` and as far around it as a short jump reaches.

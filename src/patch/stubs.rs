@@ -4,20 +4,20 @@ use super::assembler::{ADDRESS_PREFIX, statements};
 use super::edit::Source;
 use super::{Inserter, NewCode};
 use crate::Addr;
-use crate::arch::{Flow, Target};
+use crate::arch::{Destination, Flow};
 
 impl Inserter<'_> {
     /// `code` with `ebx` set around each call of a stub; none if it has no such call, or sees to that itself, or is
     /// for a `site` at which the program calls a stub.
     pub(super) fn with_table_in_ebx(&mut self, code: &NewCode, site: Addr) -> Option<NewCode> {
         let layout = self.image.layout();
-        let is_affected = layout.architecture == "x86" && layout.position_independent && code.relocations.is_empty();
+        let is_affected = layout.target.name() == "x86" && layout.position_independent && code.relocations.is_empty();
         let table = layout.offset_table.filter(|_| is_affected)?;
         let is_stub = |addr: Addr| layout.stub_areas.iter().any(|area| area.contains(addr));
         let Source::Assembly(text) = &code.source else { return None };
         let flow = self.instruction(site).ok().map(|it| it.decoded.flow);
         if text.lines().any(|line| line.split('#').next().is_some_and(|code| code.contains("ebx")))
-            || matches!(flow, Some(Flow::Call(Target::Direct(callee))) if is_stub(callee))
+            || matches!(flow, Some(Flow::Call(Destination::Direct(callee))) if is_stub(callee))
         {
             return None;
         }

@@ -46,7 +46,7 @@ pub(super) struct Space {
 impl Space {
     /// `pushed` is what the call to the starting function has put on the stack; nothing if the start is no entry.
     pub fn new(layout: &Layout, stack_pointer: Option<u64>, pushed: Option<u64>) -> Space {
-        let first: u64 = if layout.pointer_size == 8 { 0x7ffe_0000_0000 } else { WINDOW };
+        let first: u64 = if layout.target.pointer_size == 8 { 0x7ffe_0000_0000 } else { WINDOW };
         let is_free = |start: &u64| {
             let window = Span::sized(Addr(*start), WINDOW);
             layout.regions.iter().all(|region| region.span.intersection(window).is_none())

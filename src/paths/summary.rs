@@ -127,7 +127,7 @@ pub(super) fn system_call(backend: &mut dyn Backend, callee: &Callee) -> Option<
 
 /// The system call that is about to be made.
 pub(super) fn system_callee(backend: &mut dyn Backend) -> Callee {
-    let (abi, is_linux) = (backend.program().architecture.abi(), backend.program().layout.is_linux);
+    let (abi, is_linux) = (backend.program().architecture.abi(), backend.program().layout.target.is_linux());
     let number = backend.register(abi.system_call_number).resize(32).as_constant().filter(|_| is_linux);
     let name = number.and_then(|number| (abi.system_call_name)(number as usize)).unwrap_or("a system call");
     Callee::elsewhere(name, Addr(0))

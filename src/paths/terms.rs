@@ -49,7 +49,7 @@ impl Clobber {
     /// Whether it reaches `base + offset`.
     pub fn covers(&self, program: &Program, base: Option<&Expr>, offset: u64) -> bool {
         let addr = Addr(offset);
-        let is_global = || program.layout.region(addr).is_some() && !program.layout.is_constant(addr);
+        let is_global = || program.layout.region(addr).is_some() && !program.layout.is_read_only(addr);
         match base {
             Some(_) => self.foreign,
             None => self.spans.iter().any(|span| span.contains(addr)) || self.globals && is_global(),

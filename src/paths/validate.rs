@@ -9,7 +9,7 @@ const LONGEST: (u32, usize, u32) = (1 << 16, 64, 4096);
 
 pub(crate) fn validate(db: &dyn Db, question: &Question) -> Result<()> {
     let layout = analysis::layout(db);
-    let code = Code::new(db).ok_or_else(|| analysis::undecodable(&layout.architecture))?;
+    let code = Code::new(db).ok_or_else(|| analysis::undecodable(layout.target.name()))?;
     let usage = |message: String| Err(Error::new(ErrorKind::Usage, message));
     let places = question
         .ends

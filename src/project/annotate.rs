@@ -6,7 +6,7 @@ use std::path::Path;
 use super::Project;
 use crate::addr::parse_number;
 use crate::analysis::{self, Code, Engine};
-use crate::arch::{Flow, Target};
+use crate::arch::{Destination, Flow};
 use crate::text::{self, Text};
 use crate::{Addr, Annotation, Change, Error, ErrorKind, Result, Span};
 
@@ -136,7 +136,7 @@ impl Project {
             Annotation::Data { size, .. } if *size == 0 || Span::sized(addr, *size).end > region.end => {
                 refused(format!("{size} bytes at {addr} are not all in its segment, which ends at {}", region.end))
             }
-            Annotation::Targets(_) if !matches!(flow, Some(Flow::Jump(it) | Flow::Call(it)) if !matches!(it, Target::Direct(_))) => {
+            Annotation::Targets(_) if !matches!(flow, Some(Flow::Jump(it) | Flow::Call(it)) if !matches!(it, Destination::Direct(_))) => {
                 refused(format!("the instruction at {} is no indirect jump or call", self.label(addr)?))
             }
             Annotation::Targets(targets) => {

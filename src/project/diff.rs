@@ -39,11 +39,11 @@ impl Project {
         let (earlier, later) = (self.engine(true)?, after.engine(true)?);
         let compare = |before: (&dyn Db, &Image), after: (&dyn Db, &Image)| {
             let layouts = [before.1.layout(), after.1.layout()];
-            let starts = layouts.map(|layout| (&layout.architecture, layout.regions.first().map(|it| it.span.start)));
+            let starts = layouts.map(|layout| (layout.target.name(), layout.regions.first().map(|it| it.span.start)));
             let is_exact = is_same_file && starts[0] == starts[1];
             let Some(mut comparison) = Comparison::new(before.0, after.0, is_exact, !results.is_empty()) else {
                 return Err(analysis::undecodable(
-                    &layouts[usize::from(analysis::architecture(before.0).is_some())].architecture,
+                    layouts[usize::from(analysis::architecture(before.0).is_some())].target.name(),
                 ));
             };
             let patched = patches.iter().filter(|_| is_exact).map(|it| Span::sized(it.addr, it.new_bytes.len() as u64));

@@ -9,7 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Instruction, Project};
 use crate::analysis::{self, Code, Engine};
-use crate::arch::{Access, Flow, LONGEST_INSTRUCTION, Number, Target};
+use crate::arch::{Access, Destination, Flow, LONGEST_INSTRUCTION, Number};
 use crate::store::{Store, Table};
 use crate::{Addr, Annotation, Base, BaseKind, Error, ErrorKind, IntegerValue, Result, Rows, Span, Value};
 
@@ -85,7 +85,11 @@ impl Line {
 
     /// Where it jumps or branches, if it says so itself.
     pub fn jump(&self) -> Option<Addr> {
-        if let Flow::Jump(Target::Direct(target)) | Flow::Branch(target) = self.flow() { Some(target) } else { None }
+        if let Flow::Jump(Destination::Direct(target)) | Flow::Branch(target) = self.flow() {
+            Some(target)
+        } else {
+            None
+        }
     }
 }
 
@@ -219,7 +223,7 @@ impl<'a> Lister<'a> {
                 let label = base.map(|base| IntegerValue::address(addr, Some(base)).label());
                 references.extend(place.map(|(_, place)| Reference { place: place.clone(), addr, label }));
                 notes.extend(text.map(|text| Note::String(text, addr)));
-                let pointed_at = engine.read(|_, image| image.layout().fixed_pointer(addr)).filter(|_| !only_taken);
+                let pointed_at = engine.read(|_, image| image.layout().slot_namesake(addr)).filter(|_| !only_taken);
                 notes.extend(pointed_at.map(|target| self.note_on(target, true)).transpose()?);
             }
             let said = (instruction.addr().0..instruction.end().0).filter_map(|byte| self.comments.get(&Addr(byte)));
@@ -254,8 +258,9 @@ impl<'a> Lister<'a> {
             [Table::Edges, Table::Calls, Table::JumpTables, Table::Problems, Table::Xrefs].into_iter().collect();
         let (store, engine) = (self.store, &*self.engine);
         let rows = store.with_rows_at(tables, spans, || select(store, FACTS, entry))?;
-        let is_computed =
-            |it: Instruction| matches!(it.0.decoded.flow, Flow::Call(Target::Computed) | Flow::Jump(Target::Computed));
+        let is_computed = |it: Instruction| {
+            matches!(it.0.decoded.flow, Flow::Call(Destination::Computed) | Flow::Jump(Destination::Computed))
+        };
         let mut facts = Facts::default();
         for row in rows {
             let addr = address(&row[0]);

@@ -352,7 +352,7 @@ impl std::fmt::Debug for Project {
 fn ask_of_code<T>(engine: &Engine, ask: impl FnOnce(&dyn Db) -> T) -> Result<T> {
     engine.read(|db, image| match analysis::architecture(db) {
         Some(_) => Ok(ask(db)),
-        None => Err(analysis::undecodable(&image.layout().architecture)),
+        None => Err(analysis::undecodable(image.layout().target.name())),
     })
 }
 

@@ -48,7 +48,7 @@ impl Project {
 
     fn with_code<T>(&self, ask: impl FnOnce(&dyn Db, &Code) -> T) -> Result<T> {
         self.engine(false)?.read(|db, image| {
-            Code::new(db).map(|code| ask(db, &code)).ok_or_else(|| analysis::undecodable(&image.layout().architecture))
+            Code::new(db).map(|code| ask(db, &code)).ok_or_else(|| analysis::undecodable(image.layout().target.name()))
         })
     }
 }

@@ -39,7 +39,7 @@ impl Store {
         let changed: Vec<Span> = last.iter().flat_map(Patch::written).collect();
         before.read(|before, image| match analysis::architecture(before) {
             Some(_) => Ok(after.read(|after, _| paths::compare(before, after, &changed))),
-            None => Err(analysis::undecodable(&image.layout().architecture)),
+            None => Err(analysis::undecodable(image.layout().target.name())),
         })
     }
 

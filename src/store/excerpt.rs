@@ -54,7 +54,7 @@ impl Store {
         spans.extend(referred.iter().map(|addr| Span::sized(*addr, reach)));
 
         let layout = load(&spans)?.layout().clone();
-        spans.extend(referred.iter().filter_map(|slot| layout.fixed_pointer(*slot)).map(|it| Span::sized(it, reach)));
+        spans.extend(referred.iter().filter_map(|slot| layout.slot_namesake(*slot)).map(|it| Span::sized(it, reach)));
         Some(Engine::new(load(&spans)?, &self.settings))
     }
 }

@@ -92,10 +92,13 @@ impl Store {
 
     pub(super) fn require_decoder(&self) -> Result<()> {
         let architecture = match &self.unsaved {
-            Some(_) => self.engine(false)?.read(|_, image| image.layout().architecture.clone()),
+            Some(_) => self.engine(false)?.read(|_, image| image.layout().target.name().to_owned()),
             None => file::meta(&self.connection, "architecture")?,
         };
-        crate::arch::named(&architecture).map(drop).ok_or_else(|| analysis::undecodable(&architecture))
+        crate::arch::InstructionSet::named(&architecture)
+            .description()
+            .map(drop)
+            .ok_or_else(|| analysis::undecodable(&architecture))
     }
 
     /// Empties core tables and drops deep ones.

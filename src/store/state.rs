@@ -32,7 +32,7 @@ pub(super) fn rows(
         }
     };
     engine.read(|db, image| {
-        let code = Code::new(db).ok_or_else(|| analysis::undecodable(&image.layout().architecture))?;
+        let code = Code::new(db).ok_or_else(|| analysis::undecodable(image.layout().target.name()))?;
         let parse = |text: &str| {
             assignment(&code, domain, text, resolve).map_err(|error| error.about(format_args!("`{text}`")))
         };
@@ -127,7 +127,7 @@ fn target(code: &Code, name: &str, resolve: Resolve) -> Result<InputTarget> {
     let register = dictionary.find(&lower).or_else(|| dictionary.find(&format!("{lower}.0")));
     register.map(InputTarget::Register).ok_or_else(|| {
         let names = dictionary.cells().iter().map(|cell| code.register_name(*cell));
-        usage(format!("{} has no register `{name}`", code.memory.layout.architecture)).suggesting(name, names)
+        usage(format!("{} has no register `{name}`", code.memory.layout.target.name())).suggesting(name, names)
     })
 }
 

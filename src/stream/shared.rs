@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::expression::{self, StoredNode};
 use super::{ObjectType, SavedBlock, SavedInstruction, Writer};
+use crate::arch::{DESCRIPTIONS, Target};
 use crate::ir::RegisterDictionary;
 use crate::semantics::Expr;
 use crate::store::stream::{Blob, Hex, damaged};
@@ -131,8 +132,8 @@ impl Known {
 
 impl Processor {
     pub fn all() -> impl Iterator<Item = Processor> {
-        let of = |name| Some(Processor { name, registers: crate::arch::named(name)?.registers() });
-        ["x86-64", "x86", "aarch64"].into_iter().filter_map(of)
+        let of = |name| Some(Processor { name, registers: Target::bare(name).architecture()?.registers() });
+        DESCRIPTIONS.iter().filter_map(move |description| of(description.name))
     }
 
     pub fn named(name: &str) -> Result<Processor> {

@@ -72,7 +72,7 @@ impl<'a> Resolver<'a> {
     pub fn finish(mut self, explorer: &mut Explorer) {
         let is_call = |site: &Site| site.kind == Kind::Call;
         // Windows on ARM calls imports through a register, and no one instruction has the slot's address.
-        let may_have_callee = !explorer.references.pointers.is_empty() || explorer.layout.windows;
+        let may_have_callee = !explorer.references.pointers.is_empty() || explorer.layout.target.is_microsoft();
         if may_have_callee && explorer.open.iter().any(is_call) {
             self.visit(explorer, is_call);
         }
@@ -129,7 +129,7 @@ impl<'a> Resolver<'a> {
     fn call(&mut self, explorer: &mut Explorer, run: usize, block: usize) {
         let callees = self.slicer.callees(block);
         let callee = |value: &Expr| match value.node() {
-            Node::Memory(slot) => explorer.fixed(Target::Slot(Addr(slot.as_constant()?))),
+            Node::Memory(slot) => explorer.fixed(Destination::Slot(Addr(slot.as_constant()?))),
             _ => value.as_constant().map(Addr).filter(|callee| explorer.layout.code_at(*callee).is_some()),
         };
         // A row of `calls` has one callee, and only a certain one.

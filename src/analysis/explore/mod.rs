@@ -18,7 +18,7 @@ use super::body::{Block, Body, EdgeKind, Ending, JumpTable, Problem, Question};
 use super::database::Db;
 use super::facts::{self, Known, known};
 use super::memory::Code;
-use crate::arch::{Flow, Role, Target};
+use crate::arch::{Destination, Flow, Role};
 use crate::image::{Layout, UnwindEntry};
 use crate::{Addr, Span};
 
@@ -136,10 +136,10 @@ impl<'a> Explorer<'a> {
             let block = &mut self.runs[index].block;
             (block.size, block.last_size) = ((next - start) as u32, decoded.size);
             // Position-independent 32-bit code calls the next instruction to learn its own address.
-            if decoded.flow != Flow::Next && decoded.flow != Flow::Call(Target::Direct(next)) {
+            if decoded.flow != Flow::Next && decoded.flow != Flow::Call(Destination::Direct(next)) {
                 return self.end_run(index, decoded.flow);
             }
-            if decoded.role == Role::SystemCall && self.layout.is_linux {
+            if decoded.role == Role::SystemCall && self.layout.target.is_linux() {
                 return self.open.push(indirect::Site::new(index, indirect::Kind::SystemCall));
             }
             if next > barrier {

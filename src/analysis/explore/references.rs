@@ -3,7 +3,7 @@
 use super::Explorer;
 use crate::analysis::body::Pointer;
 use crate::analysis::frames;
-use crate::arch::{Access, Decoded, Flow, Reference, Role, Target};
+use crate::arch::{Access, Decoded, Destination, Flow, Reference, Role};
 use crate::image::Binding;
 use crate::ir::{self, Op};
 use crate::{Addr, Span};
@@ -33,7 +33,7 @@ impl Explorer<'_> {
         let next = addr + decoded.size.into();
         match (decoded.role, decoded.flow) {
             (Role::Page(page), _) => self.references.origins.push(page),
-            (_, Flow::Call(Target::Direct(callee))) if self.layout.pointer_size == 4 => {
+            (_, Flow::Call(Destination::Direct(callee))) if self.layout.target.pointer_size == 4 => {
                 self.reads.push(Span::sized(callee, PC_THUNK_SIZE));
                 self.references
                     .origins
@@ -59,7 +59,7 @@ impl Explorer<'_> {
     }
 
     fn points_at_code(&mut self, slot: Addr) -> bool {
-        let (layout, size) = (self.layout, self.layout.pointer_size);
+        let (layout, size) = (self.layout, self.layout.target.pointer_size);
         let may_be_pointer = match layout.relocation_at(slot) {
             Some(relocation) => !relocation.is_linker_slot,
             None => !layout.position_independent && layout.is_constant(slot) && slot.0.is_multiple_of(size.into()),
@@ -92,7 +92,7 @@ impl Explorer<'_> {
                 self.references.literals.extend((size > 0).then_some((site, Span::sized(addr, size))));
             }
             // Code that may be preempted, or is imported, has its address taken from the GOT.
-            Access::Read if !transfers && layout.is_constant(addr) => {
+            Access::Read if !transfers && layout.is_read_only(addr) => {
                 match layout.relocation_at(addr).map(|it| (it.binding, it.target)) {
                     Some((Binding::Local, Some(target))) if layout.code_at(target).is_some() => point(target, true),
                     Some((Binding::Import(_) | Binding::Resolved, _)) => point(addr, true),

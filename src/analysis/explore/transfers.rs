@@ -4,7 +4,7 @@ use super::{Explorer, indirect};
 use crate::analysis::annotations::Override;
 use crate::analysis::body::{EdgeKind, Ending, Problem, ProblemKind};
 use crate::analysis::library::Behaviour;
-use crate::arch::{Flow, LONGEST_INSTRUCTION, Target};
+use crate::arch::{Destination, Flow, LONGEST_INSTRUCTION};
 use crate::image::Binding;
 use crate::{Addr, Span};
 
@@ -13,7 +13,7 @@ impl Explorer<'_> {
         let block = self.runs[index].block;
         let given = self.question.targets_of(block.last(), flow);
         let slot = match flow {
-            Flow::Jump(Target::Slot(slot)) | Flow::Call(Target::Slot(slot)) => Some(slot),
+            Flow::Jump(Destination::Slot(slot)) | Flow::Call(Destination::Slot(slot)) => Some(slot),
             _ => self.known.slot_of(block.addr),
         };
         if slot.and_then(|slot| self.layout.relocation_at(slot)).is_some_and(|it| it.binding == Binding::Resolved)
@@ -32,9 +32,9 @@ impl Explorer<'_> {
             }
             Flow::Jump(target) => {
                 // However a stub computes the address of its slot, that is known already.
-                let target = slot.filter(|_| target == Target::Computed).map_or(target, Target::Slot);
+                let target = slot.filter(|_| target == Destination::Computed).map_or(target, Destination::Slot);
                 match self.fixed(target) {
-                    Some(slot) if target == Target::Slot(slot) => {
+                    Some(slot) if target == Destination::Slot(slot) => {
                         self.runs[index].exits.push((slot, EdgeKind::TailCall))
                     }
                     Some(target) => self.link(index, target, EdgeKind::Jump),
@@ -52,26 +52,26 @@ impl Explorer<'_> {
     }
 
     /// The code or the import's slot that `target` stands for, if the program cannot change that.
-    pub(super) fn fixed(&mut self, target: Target) -> Option<Addr> {
+    pub(super) fn fixed(&mut self, target: Destination) -> Option<Addr> {
         let slot = match target {
-            Target::Direct(addr) => return Some(addr),
-            Target::Slot(slot) => Some(slot).filter(|slot| self.layout.is_constant(*slot))?,
-            Target::Computed => return None,
+            Destination::Direct(addr) => return Some(addr),
+            Destination::Slot(slot) => Some(slot).filter(|slot| self.layout.is_read_only(*slot))?,
+            Destination::Computed => return None,
         };
         match self.layout.relocation_at(slot).map(|relocation| relocation.binding) {
             Some(Binding::Import(_) | Binding::Resolved) => Some(slot),
             Some(Binding::Other) => None,
-            None if self.layout.position_independent => None,
+            None if self.layout.position_independent || self.layout.is_bound_at_load(slot) => None,
             Some(Binding::Local) | None => {
-                self.reads.push(Span::sized(slot, self.layout.pointer_size.into()));
-                let pointer = self.code.memory.number(slot, self.layout.pointer_size).map(Addr);
+                self.reads.push(Span::sized(slot, self.layout.target.pointer_size.into()));
+                let pointer = self.code.memory.number(slot, self.layout.target.pointer_size).map(Addr);
                 pointer.filter(|pointer| self.layout.is_executable(*pointer))
             }
         }
     }
 
     /// `given` are the callees that the user named.
-    fn call(&mut self, index: usize, target: Target, given: &[Addr]) {
+    fn call(&mut self, index: usize, target: Destination, given: &[Addr]) {
         let site = self.runs[index].block.last();
         self.runs[index].block.ending = Ending::Call;
         let pads = self.unwind_at(site).map_or(&[][..], |unwind| &unwind.landing_pads);
@@ -88,7 +88,7 @@ impl Explorer<'_> {
             // In an object file, a direct call to an import goes to its slot.
             Some(callee)
                 if self.layout.is_executable(callee)
-                    || target == Target::Slot(callee)
+                    || target == Destination::Slot(callee)
                     || self.layout.import_at(callee).is_some() =>
             {
                 self.runs[index].exits.push((callee, EdgeKind::Call));
@@ -102,7 +102,7 @@ impl Explorer<'_> {
                 self.reads.extend(unknown.map(|bad| Span::sized(bad, 1)));
                 self.problems.extend(unknown.map(|bad| Problem { addr: site, kind: ProblemKind::BadTarget(bad) }));
                 self.runs[index].block.ending = Ending::IndirectCall;
-                if target == Target::Computed {
+                if target == Destination::Computed {
                     self.open.push(indirect::Site::new(index, indirect::Kind::Call));
                 }
                 self.continue_after_call(index);

@@ -56,7 +56,7 @@ pub(super) fn argument(machine: &mut Machine, effect: &Effect, top: Offset, stat
 pub(super) fn stack_offset(code: &Code, effect: &Effect, position: usize) -> u64 {
     let convention = effect.convention(code.architecture.abi());
     let index = position.saturating_sub(convention.arguments.len()) as u64;
-    u64::from(convention.shadow_space) + index * u64::from(code.memory.layout.pointer_size)
+    u64::from(convention.shadow_space) + index * u64::from(code.memory.layout.target.pointer_size)
 }
 
 /// The position of the caller's own argument that `value` is.
@@ -71,7 +71,7 @@ pub(super) fn own_argument(code: &Code, value: Offset) -> Option<usize> {
             let past = i64::from(above) - code.return_size() - i64::from(convention.shadow_space);
             usize::try_from(past)
                 .ok()
-                .map(|past| convention.arguments.len() + past / usize::from(code.memory.layout.pointer_size))
+                .map(|past| convention.arguments.len() + past / usize::from(code.memory.layout.target.pointer_size))
         }
         _ => None,
     }
@@ -88,7 +88,8 @@ impl Call {
     ) -> Call {
         let (abi, code) = (machine.abi, machine.code);
         let registers = &effect.convention(abi).arguments;
-        let known = effect.argument_count(abi, code.memory.layout.pointer_size).min(registers.len() + MOST_ON_STACK);
+        let known =
+            effect.argument_count(abi, code.memory.layout.target.pointer_size).min(registers.len() + MOST_ON_STACK);
         let is_fresh = |register: &crate::ir::Register| state.registers.fresh & abi.set(*register) != 0;
         let mut prepared = registers.iter().rposition(is_fresh).map_or(0, |last| last + 1);
         let mut count = known;
@@ -159,7 +160,7 @@ impl Call {
         };
         let layout = code.memory.layout;
         let origin = match value.base {
-            Base::Zero if layout.region(Addr(value.offset)).is_some() && !layout.is_constant(Addr(value.offset)) => {
+            Base::Zero if layout.region(Addr(value.offset)).is_some() && !layout.is_read_only(Addr(value.offset)) => {
                 Some("writable".into())
             }
             Base::Translation => Some("translation".into()),

@@ -60,7 +60,7 @@ impl Effect {
         let on_stack = usize::from(arguments).saturating_sub(registers.len()) as u32;
         Effect {
             inputs: registers.iter().take(arguments.into()).fold(0, |set, register| set | abi.set(*register)),
-            stack_arguments: on_stack * u32::from(code.memory.layout.pointer_size),
+            stack_arguments: on_stack * u32::from(code.memory.layout.target.pointer_size),
             open_ended: variadic,
             ..named
         }
@@ -100,8 +100,9 @@ pub(super) struct Observed {
 /// unused arguments before a used one, where another means none.
 pub(super) fn infer(code: &Code, seen: &Observed) -> Option<usize> {
     let abi = code.architecture.abi();
-    let pointer_size = i64::from(code.memory.layout.pointer_size);
-    let pops_hidden_pointer = seen.popped == Some(pointer_size) && seen.returns_first && !code.memory.layout.windows;
+    let pointer_size = i64::from(code.memory.layout.target.pointer_size);
+    let pops_hidden_pointer =
+        seen.popped == Some(pointer_size) && seen.returns_first && !code.memory.layout.target.is_microsoft();
     let fits = |convention: &Convention| {
         let stack_fits = match (seen.popped, convention.callee_pops) {
             (None, _) => true,

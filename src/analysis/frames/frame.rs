@@ -135,7 +135,7 @@ fn save_area(code: &Code, seen: &Observer) -> Option<RegisterSet> {
     let last = abi.place(*last)?;
     let (&top, _) = seen.usage.iter().rfind(|(_, usage)| usage.holds == Some(last as u8)).filter(|_| points_above)?;
     let in_row = |(back, register): &(i64, &Register)| {
-        let usage = seen.usage.get(&(top - back * i64::from(code.memory.layout.pointer_size)));
+        let usage = seen.usage.get(&(top - back * i64::from(code.memory.layout.target.pointer_size)));
         usage.is_some_and(|usage| usage.holds.map(usize::from) == abi.place(**register))
     };
     let integers = (0..).zip(convention.arguments.iter().rev()).take_while(in_row);
@@ -149,7 +149,9 @@ fn stack_read(code: &Code, seen: &Observer) -> u32 {
         .range(code.return_size()..MOST_STACK_ARGUMENTS)
         .filter(|(_, usage)| usage.read && usage.holds.is_none());
     let end = above.map(|(offset, usage)| offset + i64::from(usage.size)).max();
-    end.map_or(0, |end| ((end - code.return_size()) as u32).next_multiple_of(code.memory.layout.pointer_size.into()))
+    end.map_or(0, |end| {
+        ((end - code.return_size()) as u32).next_multiple_of(code.memory.layout.target.pointer_size.into())
+    })
 }
 
 /// The position of the function's own argument that it passes on as a format.

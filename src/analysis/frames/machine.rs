@@ -266,7 +266,7 @@ impl semantics::Memory<Offsets> for MemoryView<'_> {
             return self.stack.slots.peek(domain, address, width);
         }
         let slot =
-            address.as_constant().map(Addr).filter(|slot| width == address.width && self.layout.is_constant(*slot));
+            address.as_constant().map(Addr).filter(|slot| width == address.width && self.layout.is_read_only(*slot));
         match slot.and_then(|slot| self.layout.relocation_at(slot)).map(|it| (it.binding, it.target)) {
             Some((Binding::Local, Some(target))) => domain.constant(target.0, width),
             Some((Binding::Import(_) | Binding::Resolved, _)) => Offset { base: Base::Slot, ..*address },

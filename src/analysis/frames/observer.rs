@@ -168,7 +168,7 @@ impl Observer {
         }
         let call = Call::new(machine, site, callee, *effect, top, state);
         let in_registers = effect.convention(abi).arguments.len();
-        let known = effect.argument_count(abi, machine.code.memory.layout.pointer_size);
+        let known = effect.argument_count(abi, machine.code.memory.layout.target.pointer_size);
         for (position, value) in call.values.iter().enumerate().take(known).skip(in_registers) {
             // A variadic callee reads the stack only if that many arguments were passed.
             if let (Base::Entry(place), false) = (value.base, effect.open_ended) {

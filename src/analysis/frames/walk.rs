@@ -8,7 +8,7 @@ use super::observer::Observer;
 use super::offsets::{Base, Offset};
 use crate::Addr;
 use crate::analysis::body::{Block, Body, EdgeKind, Ending};
-use crate::arch::{Flow, Target};
+use crate::arch::{Destination, Flow};
 use crate::ir::Op;
 use crate::semantics::{DataFlow, Limits};
 
@@ -80,7 +80,7 @@ impl Walk<'_, '_> {
             // A call through a register is to an import if the register was loaded from its slot.
             let loaded = target.filter(|target| target.base == Base::Slot).map(|slot| Addr(slot.offset));
             let thunk = match decoded.flow {
-                Flow::Call(Target::Direct(callee)) if is_call => code.pc_thunk(callee),
+                Flow::Call(Destination::Direct(callee)) if is_call => code.pc_thunk(callee),
                 _ => None,
             };
             if let Some(register) = thunk {

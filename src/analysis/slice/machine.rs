@@ -179,9 +179,7 @@ impl Memory<Symbolic> for MemoryView<'_, '_> {
 /// The number at `address` if the program cannot change it, and otherwise the leaf for it.
 fn initial(code: &Code, reads: &mut Vec<Span>, address: &Expr, width: Width) -> Expr {
     let layout = code.memory.layout;
-    let fixed = address.as_constant().map(Addr).filter(|addr| {
-        layout.is_constant(*addr) && layout.relocation_at(*addr).is_none_or(|it| it.binding == Binding::Local)
-    });
+    let fixed = address.as_constant().map(Addr).filter(|addr| layout.is_constant(*addr));
     reads.extend(fixed.map(|addr| Span::sized(addr, u64::from(width / 8))));
     let number = fixed.and_then(|addr| code.memory.number(addr, width / 8));
     number.map_or_else(|| Expr::memory(address, width), |number| Expr::constant(number, width))

@@ -8,7 +8,7 @@ use super::facts::Facts;
 use super::stepper::Stepper;
 use crate::Addr;
 use crate::analysis::facts::known;
-use crate::arch::{Flow, Target};
+use crate::arch::{Destination, Flow};
 use crate::ir::ExitKind;
 use crate::semantics::Value;
 
@@ -48,9 +48,10 @@ pub(super) fn run<D: StateDomain>(
         let next = addr + decoded.size.into();
         let again = *visits.entry(addr).and_modify(|count| *count += 1).or_default();
         if let Flow::Call(target) = decoded.flow
-            && target != Target::Direct(next)
+            && target != Destination::Direct(next)
         {
-            let callee = if let Target::Direct(callee) | Target::Slot(callee) = target { Some(callee) } else { None };
+            let callee =
+                if let Destination::Direct(callee) | Destination::Slot(callee) = target { Some(callee) } else { None };
             if callee.is_some_and(|callee| known.never_returns(callee)) {
                 return Some(Err(NoState::NotReached));
             }

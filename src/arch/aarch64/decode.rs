@@ -3,7 +3,7 @@
 use super::spelling::spell;
 use super::word::{Purpose, Relative, Word, fits};
 use crate::Addr;
-use crate::arch::{Access, Decoded, Flow, Reference, Role, Target};
+use crate::arch::{Access, Decoded, Destination, Flow, Reference, Role};
 
 /// The word at `addr`, if it is an instruction.
 #[inline]
@@ -18,8 +18,8 @@ pub(super) fn describe(word: Option<Word>, addr: Addr) -> Decoded {
     if let Some(Relative { purpose, target, .. }) = word.relative(addr) {
         let reference = |access| Some(Reference { addr: target, access, relative: true });
         match purpose {
-            Purpose::Jump => decoded.flow = Flow::Jump(Target::Direct(target)),
-            Purpose::Call => decoded.flow = Flow::Call(Target::Direct(target)),
+            Purpose::Jump => decoded.flow = Flow::Jump(Destination::Direct(target)),
+            Purpose::Call => decoded.flow = Flow::Call(Destination::Direct(target)),
             Purpose::Branch => decoded.flow = Flow::Branch(target),
             Purpose::Load => decoded.references[0] = reference(Access::Read),
             Purpose::Address => decoded.references[0] = reference(Access::Address),
@@ -33,8 +33,8 @@ pub(super) fn describe(word: Option<Word>, addr: Addr) -> Decoded {
 
 fn control(word: Word) -> (Flow, Role) {
     match word {
-        _ if fits!(word, "1101011 .000") => (Flow::Jump(Target::Computed), Role::Plain), // br
-        _ if fits!(word, "1101011 .001") => (Flow::Call(Target::Computed), Role::Plain), // blr
+        _ if fits!(word, "1101011 .000") => (Flow::Jump(Destination::Computed), Role::Plain), // br
+        _ if fits!(word, "1101011 .001") => (Flow::Call(Destination::Computed), Role::Plain), // blr
         _ if fits!(word, "1101011 0010") => (Flow::Return, Role::Plain),
         _ if fits!(word, "1101011") => (Flow::Return, Role::Unusual), // eret, drps
         _ if fits!(word, "11010100 001") => (Flow::Stop, Role::Plain), // brk

@@ -14,10 +14,13 @@ mod spelling;
 mod tests;
 mod word;
 
-use super::{Abi, Architecture, Decoded, Number, Operand, Text};
+use super::{Abi, Architecture, Decoded, Description, Number, Operand, Text};
 use crate::ir::{Code, Register, RegisterDictionary};
 use crate::{Addr, Span};
 use word::Word;
+
+pub(super) static AARCH64: Description =
+    Description { name: "aarch64", aliases: &["arm64", "arm64e"], pointer_size: 8, architecture: |_| &AArch64 };
 
 /// The A64 instruction set.
 pub(super) struct AArch64;

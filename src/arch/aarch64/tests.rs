@@ -6,7 +6,7 @@ use capstone::arch::arm64::ArchMode;
 
 use super::AArch64;
 use crate::Addr;
-use crate::arch::{Access, Architecture, Flow, Reference, Role, Target, Text};
+use crate::arch::{Access, Architecture, Destination, Flow, Reference, Role, Text};
 
 const HERE: Addr = Addr(0x40_1000);
 
@@ -56,8 +56,8 @@ fn a_short_or_misaligned_word_is_invalid() {
 fn flow_role_and_references() {
     let (near, plain) = (HERE + 8, Role::Plain);
     let cases = [
-        (0x9400_0002, "bl 0x401008", Flow::Call(Target::Direct(near)), plain, None),
-        (0x5400_004e, "b.al 0x401008", Flow::Jump(Target::Direct(near)), plain, None),
+        (0x9400_0002, "bl 0x401008", Flow::Call(Destination::Direct(near)), plain, None),
+        (0x5400_004e, "b.al 0x401008", Flow::Jump(Destination::Direct(near)), plain, None),
         (0x3628_0040, "tbz w0, #5, 0x401008", Flow::Branch(near), plain, None),
         (0xd65f_0bff, "retaa ", Flow::Return, plain, None),
         (0xd420_7d00, "brk #0x3e8", Flow::Stop, plain, None),

@@ -8,7 +8,7 @@ use iced_x86::{
 };
 
 use crate::Addr;
-use crate::arch::{Access, Decoded, Flow, Number, Reference, Role, Target};
+use crate::arch::{Access, Decoded, Destination, Flow, Number, Reference, Role};
 use crate::ir::mask;
 
 thread_local! {
@@ -68,10 +68,10 @@ fn flow(instruction: &Instruction) -> Flow {
     let direct = Addr(instruction.near_branch_target());
     match instruction.flow_control() {
         FlowControl::Next if instruction.mnemonic() == Mnemonic::Hlt => Flow::Stop,
-        FlowControl::UnconditionalBranch if near => Flow::Jump(Target::Direct(direct)),
+        FlowControl::UnconditionalBranch if near => Flow::Jump(Destination::Direct(direct)),
         FlowControl::UnconditionalBranch | FlowControl::IndirectBranch => Flow::Jump(indirect_target(instruction)),
         FlowControl::ConditionalBranch | FlowControl::XbeginXabortXend if near => Flow::Branch(direct),
-        FlowControl::Call if near => Flow::Call(Target::Direct(direct)),
+        FlowControl::Call if near => Flow::Call(Destination::Direct(direct)),
         // iced counts system calls and hypercalls as calls; they come back, and have no callee in the program.
         FlowControl::Call | FlowControl::IndirectCall if instruction.mnemonic() == Mnemonic::Call => {
             Flow::Call(indirect_target(instruction))
@@ -83,12 +83,12 @@ fn flow(instruction: &Instruction) -> Flow {
     }
 }
 
-fn indirect_target(instruction: &Instruction) -> Target {
+fn indirect_target(instruction: &Instruction) -> Destination {
     let fixed = instruction.op0_kind() == OpKind::Memory
         && instruction.memory_index() == Register::None
         && matches!(instruction.memory_base(), Register::None | Register::RIP)
         && !is_thread_local(instruction);
-    if fixed { Target::Slot(Addr(instruction.memory_displacement64())) } else { Target::Computed }
+    if fixed { Destination::Slot(Addr(instruction.memory_displacement64())) } else { Destination::Computed }
 }
 
 /// Whether the instruction is one that assemblers align code with.

@@ -11,10 +11,24 @@ mod registers;
 
 use iced_x86::{Decoder, DecoderOptions};
 
-use super::{Abi, Architecture, Decoded, Number, Operand, Text};
+use super::{Abi, Architecture, Decoded, Description, Number, Operand, Text};
 use crate::ir::{Code, Register, RegisterDictionary};
 use crate::{Addr, Span};
 use registers::Registers;
+
+pub(super) static X86_64: Description = Description {
+    name: "x86-64",
+    aliases: &["x86_64", "x86_64h", "amd64", "x64"],
+    pointer_size: 8,
+    architecture: |_| &X86 { bitness: 64 },
+};
+
+pub(super) static X86_32: Description = Description {
+    name: "x86",
+    aliases: &["i386", "i486", "i586", "i686", "ia32", "x86-32"],
+    pointer_size: 4,
+    architecture: |_| &X86 { bitness: 32 },
+};
 
 /// The instruction set in one of its modes.
 pub(super) struct X86 {

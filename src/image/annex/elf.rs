@@ -107,7 +107,7 @@ impl Headers {
             .map_err(damaged)?;
         let loads = || segments.iter().filter(|it| it.p_type == PT_LOAD && it.p_memsz > 0);
         let first = loads().next().ok_or_else(|| cannot_grow("this file"))?;
-        let page = if host.layout.architecture == "aarch64" { 0x10000 } else { 0x1000 };
+        let page = if host.layout.target.name() == "aarch64" { 0x10000 } else { 0x1000 };
         let (base, size) = (first.p_vaddr.wrapping_sub(first.p_offset), host.file.len() as u64);
         let top = loads().map(|it| it.p_vaddr.saturating_add(it.p_memsz)).max().unwrap_or(0);
         let reserved =

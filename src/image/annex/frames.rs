@@ -80,8 +80,8 @@ pub(super) fn describe(host: Host, call: Addr) -> Option<Description> {
     let record = layout.unwind_at(call)?.record?;
     let region = layout.region(record)?.span.start;
     let mut frame = EhFrame::new(host.at(region)?, LittleEndian);
-    frame.set_address_size(layout.pointer_size);
-    frame.set_vendor(if layout.architecture == "aarch64" { Vendor::AArch64 } else { Vendor::Default });
+    frame.set_address_size(layout.target.pointer_size);
+    frame.set_vendor(if layout.target.name() == "aarch64" { Vendor::AArch64 } else { Vendor::Default });
     let bases = BaseAddresses::default().set_eh_frame(region.0.wrapping_sub(bias));
     let entry =
         frame.fde_from_offset(&bases, EhFrameOffset((record - region) as usize), EhFrame::cie_from_offset).ok()?;
@@ -131,7 +131,7 @@ pub(super) fn describe(host: Host, call: Addr) -> Option<Description> {
 fn indexed(host: Host, addr: Addr) -> Option<(Addr, Vec<(Addr, Addr)>)> {
     let bases = BaseAddresses::default().set_eh_frame_hdr(addr.0);
     let index = EhFrameHdr::from(EndianSlice::new(host.at(addr)?, LittleEndian));
-    let index = index.parse(&bases, host.layout.pointer_size).ok()?;
+    let index = index.parse(&bases, host.layout.target.pointer_size).ok()?;
     let table = index.table()?;
     let entries = index_rows(&table, &bases).collect();
     Some((Addr(index.eh_frame_ptr().pointer()), entries))

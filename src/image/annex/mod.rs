@@ -125,7 +125,7 @@ impl Host<'_> {
     /// Fails with the reason if the file cannot grow.
     pub fn room(self) -> Result<Room> {
         let mut room = match self.layout.format {
-            _ if self.layout.big_endian => return Err(cannot_grow("a big-endian file")),
+            _ if self.layout.target.is_big_endian() => return Err(cannot_grow("a big-endian file")),
             "ELF32" | "ELF64" if !matches!(self.layout.kind, "relocatable object" | "kernel module") => {
                 elf::room(self)?
             }
@@ -149,7 +149,7 @@ impl Host<'_> {
                 Some(_) => Mobility::Described,
                 None => Mobility::Fixed("its unwind entry cannot be read"),
             },
-            Some(_) if layout.format == "PE32+" && layout.architecture == "x86-64" => pe::mobility(self, call),
+            Some(_) if layout.format == "PE32+" && layout.target.name() == "x86-64" => pe::mobility(self, call),
             Some(_) if layout.format == "PE32" && layout.personalities.is_empty() => Mobility::Free,
             Some(_) => Mobility::Fixed("an exception could not unwind through it at another address"),
         }
@@ -165,7 +165,7 @@ impl Host<'_> {
         if size > MOST_ADDED || !annex.chunks.is_sorted_by(|a, b| a.span.end <= b.span.start) {
             return Err(Error::new(ErrorKind::Refused, "the memory that patches add overlaps, or is more than 1 GiB"));
         }
-        if self.layout.windows { pe::extend(self, annex) } else { elf::extend(self, annex) }
+        if self.layout.is_pe() { pe::extend(self, annex) } else { elf::extend(self, annex) }
     }
 
     /// The layout that loading the extended file would give, as far as any analysis can tell.

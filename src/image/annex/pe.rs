@@ -155,7 +155,7 @@ impl<'a> Headers<'a> {
     /// The offset of a directory's entry.
     fn directory(&self, directory: Directory) -> Option<usize> {
         let (index, count) =
-            (directory as usize, self.optional + number_of_rva_and_sizes(self.host.layout.pointer_size));
+            (directory as usize, self.optional + number_of_rva_and_sizes(self.host.layout.target.pointer_size));
         (self.field(count) > index as u64).then_some(count + 4 + 8 * index)
     }
 

@@ -104,9 +104,9 @@ impl Layout {
             sections.map(|section| (section.addr.map(|addr| addr - Addr(layout.bias)), section.size)).collect()
         };
         // `objcopy` keeps no build id in the debug file of a PE image.
-        let has_ids = other.build_id.is_some() || self.build_id.is_some() && !self.windows;
-        let why = if (self.format, &self.architecture) != (other.format, &other.architecture) {
-            format!("it is {} for {}", other.format, other.architecture)
+        let has_ids = other.build_id.is_some() || self.build_id.is_some() && !self.is_pe();
+        let why = if (self.format, self.target.name()) != (other.format, other.target.name()) {
+            format!("it is {} for {}", other.format, other.target.name())
         } else if has_ids && self.build_id != other.build_id {
             format!("its build id is {}, and the binary's is {}", id(other), id(self))
         } else if !has_ids && code(self) != code(other) {
@@ -121,7 +121,7 @@ impl Layout {
 
     /// Whether some functions seem to have no symbol. Otherwise reading all of `.debug_info` would add nothing.
     fn lacks_symbols(&self) -> bool {
-        let is_stub = |addr: Addr| !self.windows && Span::find(&self.stub_areas, addr, |span| *span).is_some();
+        let is_stub = |addr: Addr| !self.is_pe() && Span::find(&self.stub_areas, addr, |span| *span).is_some();
         let unwound = self.unwind.iter().filter(|entry| !entry.continues_frame).map(|entry| entry.span.start);
         let mut starts = unwound.chain(self.function_starts.iter().copied());
         !self.symbols.iter().any(|symbol| symbol.kind == SymbolKind::Function && symbol.binding == "local")

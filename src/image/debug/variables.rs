@@ -96,7 +96,7 @@ impl Layout {
     }
 
     fn base_register(&self, register: gimli::Register) -> Option<FrameBase> {
-        match (&*self.architecture, register) {
+        match (self.target.name(), register) {
             ("x86-64", gimli::X86_64::RBP) | ("x86", gimli::X86::EBP) | ("aarch64", gimli::AArch64::X29) => {
                 Some(FrameBase::FramePointer)
             }

@@ -13,6 +13,7 @@ mod relocations;
 mod sections;
 mod segments;
 mod symbols;
+mod system;
 
 use goblin::container::Ctx;
 use goblin::elf::header::{self, Header};
@@ -21,6 +22,7 @@ use goblin::elf::{Elf, ProgramHeader, SectionHeader, dynamic as tags};
 
 use super::source::Source;
 use super::{Layout, LoadOptions, StartKind, StubStyle, malformed, unwind};
+use crate::arch::{ByteOrder, InstructionSet, System, Target};
 use crate::{Addr, Error, ErrorKind, Result, Span};
 use dynamic::Dynamic;
 
@@ -52,6 +54,7 @@ pub(super) fn load(file: &[u8], options: &LoadOptions) -> Result<Layout> {
     // Only now, since what was read before is taken for tables, and this is the program's data.
     searched.into_iter().for_each(|span| _ = loader.source.mapped(&loader.layout, span.start, span.size()));
     loader.load_protections(&dynamic);
+    loader.layout.target.system = loader.system();
     loader.load_debug();
     Ok(loader.finish())
 }
@@ -64,6 +67,7 @@ pub(super) fn load_imports(file: &[u8], options: &LoadOptions) -> Option<Layout>
     loader.describe(&dynamic);
     loader.divide_code_from_data();
     loader.layout.set_added_apart();
+    loader.layout.target.system = loader.system();
     matches!(loader.layout.stub_style, StubStyle::Table).then(|| loader.finish())
 }
 
@@ -104,12 +108,10 @@ impl<'a> Loader<'a> {
             let message = format!("this is {what}; binq reads executables, shared libraries and objects");
             return Err(Error::new(ErrorKind::Unsupported, message));
         }
+        let byte_order = if context.is_little_endian() { ByteOrder::Little } else { ByteOrder::Big };
         let layout = Layout {
             format: if is_32 { "ELF32" } else { "ELF64" },
-            architecture: architecture(header.e_machine),
-            pointer_size: context.size() as u8,
-            big_endian: !context.is_little_endian(),
-            is_linux: matches!(header.e_ident[header::EI_OSABI], header::ELFOSABI_NONE | header::ELFOSABI_GNU),
+            target: Target::new(instruction_set(header.e_machine), byte_order, context.size() as u8, System::Unknown),
             position_independent: header.e_type == header::ET_DYN,
             problems,
             ..Layout::default()
@@ -135,6 +137,7 @@ impl<'a> Loader<'a> {
         let symbols = self.load_symbols(&dynamic, self.symbols_named(&tables));
         self.load_relocations(&dynamic, &tables, &symbols);
         self.load_starts(&dynamic);
+        self.note_loaders_own_words(&dynamic);
         Ok(dynamic)
     }
 
@@ -246,13 +249,13 @@ fn class_and_order(file: &[u8]) -> Option<[u8; 2]> {
     }
 }
 
-fn architecture(machine: u16) -> String {
+fn instruction_set(machine: u16) -> InstructionSet {
     match machine {
-        header::EM_X86_64 => "x86-64".into(),
-        header::EM_386 => "x86".into(),
+        header::EM_X86_64 => InstructionSet::named("x86-64"),
+        header::EM_386 => InstructionSet::named("x86"),
         other => match header::machine_to_str(other) {
-            "EM_UNKNOWN" => format!("machine {other}"),
-            name => name.to_lowercase(),
+            "EM_UNKNOWN" => InstructionSet::foreign(&format!("machine {other}")),
+            name => InstructionSet::named(name),
         },
     }
 }

@@ -1,16 +1,20 @@
 //! The relocations that the dynamic linker, or a static program's start-up code, applies.
 
-use goblin::elf::dynamic::{DT_JMPREL, DT_PLTREL, DT_PLTRELSZ, DT_REL, DT_RELA, DT_RELASZ, DT_RELSZ, DT_SYMTAB};
+use goblin::elf::dynamic::{
+    DT_JMPREL, DT_PLTGOT, DT_PLTREL, DT_PLTRELSZ, DT_REL, DT_RELA, DT_RELASZ, DT_RELSZ, DT_SYMTAB,
+};
 use goblin::elf::header::{EM_386, EM_AARCH64, EM_X86_64};
+use goblin::elf::program_header::PT_DYNAMIC;
 use goblin::elf::reloc::{self, Reloc, RelocSection};
 use goblin::elf::section_header::{SHT_REL, SHT_RELA};
 
 use super::Loader;
 use super::dynamic::Dynamic;
 use super::symbols::DynamicSymbol;
-use crate::Addr;
 use crate::image::layout::Relocation;
 use crate::image::{Binding, StartKind};
+use crate::ir::signed;
+use crate::{Addr, Span};
 
 const DT_RELRSZ: u64 = 35;
 const DT_RELR: u64 = 36;
@@ -33,6 +37,8 @@ enum Action {
     Absolute,
     /// The content of the object S.
     Copy,
+    /// A TLS descriptor, which takes two words.
+    Descriptor,
     Other,
 }
 
@@ -92,9 +98,18 @@ impl<'a> Loader<'a> {
                 continue;
             }
             let relocation = self.relocation(&entry, last.1, action, symbol);
-            if let Some(import) = symbol.import.filter(|_| !matches!(action, Action::Absolute | Action::Other)) {
+            if let Some(import) =
+                symbol.import.filter(|_| !matches!(action, Action::Absolute | Action::Descriptor | Action::Other))
+            {
                 let slot = &mut self.layout.imports[import as usize].slot;
                 *slot = slot.filter(|_| action != Action::JumpSlot).or(Some(relocation.addr));
+            }
+            if action == Action::Copy {
+                let copy = Span::sized(relocation.addr, symbol.size);
+                self.layout.loader_filled.push(copy);
+                symbol.import.iter().for_each(|import| self.layout.imports[*import as usize].copy = Some(copy));
+            } else if action == Action::Descriptor {
+                self.layout.loader_filled.push(Span::sized(relocation.addr, 2 * u64::from(relocation.size)));
             }
             if relocation.binding == Binding::Resolved {
                 self.layout.starts.extend(relocation.target.map(|resolver| (resolver, StartKind::Resolver)));
@@ -105,13 +120,24 @@ impl<'a> Loader<'a> {
         self.layout.order_relocations();
     }
 
+    /// The dynamic linker leaves its own pointers in two entries of the GOT, and rewrites the dynamic segment.
+    pub(super) fn note_loaders_own_words(&mut self, dynamic: &Dynamic) {
+        let word = u64::from(self.layout.target.pointer_size);
+        let reserved = dynamic.get(DT_PLTGOT).filter(|_| dynamic.get(DT_JMPREL).is_some());
+        let reserved = reserved.map(|table| Span::sized(self.addr(table) + word, 2 * word));
+        let segment =
+            self.program_header(PT_DYNAMIC).filter(|header| header.is_write()).and(self.segment_span(PT_DYNAMIC));
+        self.layout.loader_filled.extend(reserved.into_iter().chain(segment));
+        Span::coalesce(&mut self.layout.loader_filled);
+    }
+
     fn relocation(&self, entry: &Reloc, kind: &'static str, action: Action, symbol: DynamicSymbol) -> Relocation {
-        let (addr, size) = (self.addr(entry.r_offset), self.layout.pointer_size);
+        let (addr, size) = (self.addr(entry.r_offset), self.layout.target.pointer_size);
         let addend = || entry.r_addend.map(|addend| addend as u64).or_else(|| self.number_at(addr, size.into()));
         let (target, binding) = match (action, symbol.import) {
             (Action::Relative, _) => (addend().map(|addend| self.addr(addend)), Binding::Local),
             (Action::Resolve, _) => (addend().map(|addend| self.addr(addend)), Binding::Resolved),
-            (Action::Copy | Action::Other, _) => (None, Binding::Other),
+            (Action::Copy | Action::Descriptor | Action::Other, _) => (None, Binding::Other),
             _ if symbol.indirect && symbol.addr.is_some() => (symbol.addr, Binding::Resolved),
             (_, Some(import)) if symbol.addr.is_none() => (None, Binding::Import(import)),
             (Action::Absolute, _) => (symbol.addr.zip(addend()).map(|(addr, addend)| addr + addend), Binding::Local),
@@ -119,14 +145,20 @@ impl<'a> Loader<'a> {
         };
         let target = target.map(|target| Addr(target.0 & self.layout.pointer_mask()));
         let is_linker_slot = matches!(action, Action::JumpSlot | Action::GlobalData | Action::Resolve);
-        Relocation { addr, kind, target, size, binding, is_linker_slot }
+        let addend = match binding {
+            Binding::Import(_) if action == Action::Absolute => signed(addend().unwrap_or(0), 8 * size),
+            // Without a field for an addend, a slot of the GOT holds the address of lazy binding code, or nothing.
+            Binding::Import(_) => entry.r_addend.unwrap_or(0),
+            _ => 0,
+        };
+        Relocation { addr, kind, target, size, binding, addend, is_linker_slot }
     }
 
     /// RELR: an even word is an address to relocate; an odd one is a bitmap of the words after the last address.
     fn packed_relocations(&mut self, dynamic: &Dynamic) -> Vec<Relocation> {
         let Some((start, size)) = dynamic.get(DT_RELR).zip(dynamic.get(DT_RELRSZ)) else { return Vec::new() };
         let table = self.table("the packed relocations", start, size);
-        let (size, word) = (self.layout.pointer_size, u64::from(self.layout.pointer_size));
+        let (size, word) = (self.layout.target.pointer_size, u64::from(self.layout.target.pointer_size));
         let mut relocations = Vec::new();
         let mut next = Addr(0);
         for entry in table.chunks_exact(size.into()).map(|entry| self.layout.number(entry)) {
@@ -137,14 +169,7 @@ impl<'a> Loader<'a> {
             for addr in (0..count).filter(|bit| bitmap >> bit & 1 == 1).map(|bit| first + bit * word) {
                 let Some(addend) = self.number_at(addr, word) else { continue };
                 let target = Some(self.addr(addend));
-                relocations.push(Relocation {
-                    addr,
-                    kind: "RELR",
-                    target,
-                    size,
-                    binding: Binding::Local,
-                    is_linker_slot: false,
-                });
+                relocations.push(Relocation::new(addr, "RELR", size, target, Binding::Local));
             }
             if relocations.len() as u64 > self.source.size() / word {
                 self.layout.problems.push("the packed relocations name more words than the file has".into());
@@ -172,6 +197,9 @@ impl<'a> Loader<'a> {
             }
             (EM_X86_64, R_X86_64_64) | (EM_386, R_386_32) | (EM_AARCH64, R_AARCH64_ABS64) => Action::Absolute,
             (EM_X86_64, R_X86_64_COPY) | (EM_386, R_386_COPY) | (EM_AARCH64, R_AARCH64_COPY) => Action::Copy,
+            (EM_X86_64, R_X86_64_TLSDESC) | (EM_386, R_386_TLS_DESC) | (EM_AARCH64, R_AARCH64_TLSDESC) => {
+                Action::Descriptor
+            }
             _ => Action::Other,
         }
     }

@@ -14,6 +14,7 @@ use crate::image::{Import, Name, Symbol, SymbolKind};
 pub(super) struct DynamicSymbol {
     /// Where this file defines it.
     pub addr: Option<Addr>,
+    pub size: u64,
     pub indirect: bool,
     /// Its index among the imports.
     pub import: Option<u32>,
@@ -48,12 +49,18 @@ impl<'a> Loader<'a> {
                     name: Name::new(self.source.name(dynamic.strings, entry.st_name)),
                     library: need.map(|need| self.source.name(dynamic.strings, need.library)),
                     version: need.map(|need| self.source.name(dynamic.strings, need.version)),
-                    kind: kind(entry).unwrap_or(SymbolKind::Object),
+                    kind: import_kind(entry),
                     weak: entry.st_bind() == sym::STB_WEAK,
+                    copy: None,
                     slot: None,
                 });
             }
-            symbols.push(DynamicSymbol { addr, indirect: entry.st_type() == sym::STT_GNU_IFUNC, import });
+            symbols.push(DynamicSymbol {
+                addr,
+                size: entry.st_size,
+                indirect: entry.st_type() == sym::STT_GNU_IFUNC,
+                import,
+            });
         }
         self.layout.order_symbols();
         symbols
@@ -111,6 +118,11 @@ impl<'a> Loader<'a> {
             exported,
         })
     }
+}
+
+/// A thread-local symbol is a variable too.
+pub(super) fn import_kind(entry: &Sym) -> SymbolKind {
+    kind(entry).unwrap_or(SymbolKind::Object)
 }
 
 fn kind(entry: &Sym) -> Option<SymbolKind> {

@@ -6,7 +6,8 @@ mod text;
 use bytes::Bytes;
 
 use super::region::{Permissions, Segment};
-use super::{Layout, LoadOptions, Region, StartKind, StubStyle, canonical_architecture, placement};
+use super::{Layout, LoadOptions, Region, StartKind, StubStyle, placement};
+use crate::arch::Target;
 use crate::{Addr, Error, ErrorKind, Result, Span};
 pub(super) use records::Records;
 
@@ -23,12 +24,11 @@ pub(super) fn load_records(records: &Records, options: &LoadOptions) -> Result<L
 /// The bytes of `spans`, which are sorted, disjoint and not none, follow each other.
 fn load(format: &'static str, spans: &[Span], entry: Option<Addr>, options: &LoadOptions) -> Result<Layout> {
     let usage = |message: String| Error::new(ErrorKind::Usage, message);
-    let Some(architecture) = options.architecture.as_deref().map(canonical_architecture) else {
+    let Some(target) = options.architecture.as_deref().map(Target::bare) else {
         let error = usage(format!("a file in {format} format does not say what its architecture is"));
         return Err(error.with_hint("give `--arch`; binq decodes x86-64, x86 and aarch64"));
     };
-    let pointer_size = if architecture.contains("64") { 8 } else { 4 };
-    let mut layout = Layout { format, kind: "memory image", architecture, pointer_size, ..Layout::default() };
+    let mut layout = Layout { format, kind: "memory image", target, ..Layout::default() };
     let (lowest, highest) = (spans[0].start, spans[spans.len() - 1].end);
     let base = options.base.unwrap_or(lowest);
     if !placement::fits(&layout, base, highest - lowest) {

@@ -14,10 +14,11 @@ mod symbols;
 use goblin::container::Endian;
 use goblin::mach::header as kinds;
 use goblin::mach::load_command::{CommandVariant, LinkeditDataCommand, LoadCommand};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::source::Source;
 use super::{Layout, LoadOptions, StartKind, malformed};
+use crate::arch::{ByteOrder, InstructionSet, System, Target};
 use crate::{Addr, Error, ErrorKind, Result};
 use segments::Section;
 
@@ -29,6 +30,8 @@ struct Loader<'a> {
     header: &'a [u8],
     /// Each with its bytes.
     commands: Vec<(CommandVariant, &'a [u8])>,
+    /// The ordinals of the libraries that may be missing when the program runs.
+    weak_libraries: FxHashSet<i64>,
     /// The address of each segment, mapped or not.
     segments: Vec<Addr>,
     sections: Vec<Section>,
@@ -76,15 +79,16 @@ impl<'a> Loader<'a> {
         let source = Source::new(file);
         let slice = slices::choose(&source, options)?;
         let truncated = || malformed("the file is truncated inside its Mach-O header");
-        let (big_endian, is_wide) = match *source.at(slice, 4).ok_or_else(truncated)? {
-            [width @ (0xce | 0xcf), 0xfa, 0xed, 0xfe] => (false, width == 0xcf),
-            [0xfe, 0xed, 0xfa, width @ (0xce | 0xcf)] => (true, width == 0xcf),
+        let (byte_order, is_wide) = match *source.at(slice, 4).ok_or_else(truncated)? {
+            [width @ (0xce | 0xcf), 0xfa, 0xed, 0xfe] => (ByteOrder::Little, width == 0xcf),
+            [0xfe, 0xed, 0xfa, width @ (0xce | 0xcf)] => (ByteOrder::Big, width == 0xcf),
             _ => return Err(Error::new(ErrorKind::Unsupported, "its slice is an archive, or no Mach-O file at all")),
         };
         let header = source.at(slice, if is_wide { 32 } else { 28 }).ok_or_else(truncated)?;
         let (format, pointer_size) = if is_wide { ("Mach-O 64", 8) } else { ("Mach-O 32", 4) };
-        let mut layout = Layout { format, pointer_size, big_endian, ..Layout::default() };
-        layout.architecture = slices::architecture(layout.field(header, 4, 4), layout.field(header, 8, 4));
+        let target = Target::new(InstructionSet::foreign(""), byte_order, pointer_size, System::Apple);
+        let mut layout = Layout { format, target, ..Layout::default() };
+        layout.target.instruction_set = slices::instruction_set(layout.field(header, 4, 4), layout.field(header, 8, 4));
         layout.kind = match layout.field(header, 12, 4) as u32 {
             kinds::MH_EXECUTE | kinds::MH_PRELOAD => "executable",
             kinds::MH_DYLIB | kinds::MH_DYLINKER => "shared library",
@@ -102,6 +106,7 @@ impl<'a> Loader<'a> {
             slice,
             header,
             commands: Vec::new(),
+            weak_libraries: FxHashSet::default(),
             segments: Vec::new(),
             sections: Vec::new(),
             base: Addr(0),
@@ -116,7 +121,7 @@ impl<'a> Loader<'a> {
         let [count, size] = [16, 20].map(|offset| self.layout.field(self.header, offset, 4));
         let table = self.source.at(self.slice + self.header.len() as u64, size);
         let mut rest = table.ok_or_else(|| malformed("the file is truncated: its load commands lie past its end"))?;
-        let endian = if self.layout.big_endian { Endian::Big } else { Endian::Little };
+        let endian = if self.layout.target.is_big_endian() { Endian::Big } else { Endian::Little };
         for index in 0..count {
             let size = self.layout.field(rest, 4, 4) as usize;
             let Some((bytes, after)) = rest.split_at_checked(size).filter(|_| size >= 8) else {
@@ -140,6 +145,8 @@ impl<'a> Loader<'a> {
             | CommandVariant::LoadUpwardDylib(library)
             | CommandVariant::LazyLoadDylib(library) => {
                 self.layout.libraries.push(self.source.name(bytes, library.dylib.name as usize));
+                let is_weak = matches!(command, CommandVariant::LoadWeakDylib(_));
+                self.weak_libraries.extend(is_weak.then_some(self.layout.libraries.len() as i64));
             }
             CommandVariant::LoadDylinker(linker) => {
                 self.layout.interpreter = Some(self.source.name(bytes, linker.name as usize));
@@ -199,7 +206,7 @@ impl<'a> Loader<'a> {
 
     /// The program counter among the registers of the first thread.
     fn thread_start(&self, command: &[u8]) -> Option<Addr> {
-        let index = match &*self.layout.architecture {
+        let index = match self.layout.target.name() {
             "x86-64" => 16,
             "x86" => 10,
             "aarch64" => 32,
@@ -207,7 +214,7 @@ impl<'a> Loader<'a> {
             name if name.starts_with("ppc") => 0,
             _ => return None,
         };
-        let size = usize::from(self.layout.pointer_size);
+        let size = usize::from(self.layout.target.pointer_size);
         Some(Addr(self.layout.field(command, 16 + index * size, size)) + self.bias)
     }
 }

@@ -45,12 +45,12 @@ impl Loader<'_> {
 
     /// Fails once there are more fixups than two for each word of the file, as a few bytes can ask for any number.
     pub(super) fn has_room_for_fixup(&self) -> Option<()> {
-        (self.layout.relocations.len() as u64 <= 2 * self.source.size() / u64::from(self.layout.pointer_size))
+        (self.layout.relocations.len() as u64 <= 2 * self.source.size() / u64::from(self.layout.target.pointer_size))
             .then_some(())
     }
 
     fn run_rebases(&mut self, mut program: &[u8]) -> Option<()> {
-        let (word, mut addr) = (u64::from(self.layout.pointer_size), Addr(0));
+        let (word, mut addr) = (u64::from(self.layout.target.pointer_size), Addr(0));
         while let Some(byte) = program.split_off_first() {
             let (immediate, mut number) = (u64::from(byte & BIND_IMMEDIATE_MASK), || take_number(&mut program));
             let (count, skip) = match byte & BIND_OPCODE_MASK {
@@ -84,7 +84,7 @@ impl Loader<'_> {
     }
 
     fn run_binds(&mut self, mut program: &[u8], kind: &'static str) -> Option<()> {
-        let (word, mut addr) = (u64::from(self.layout.pointer_size), Addr(0));
+        let (word, mut addr) = (u64::from(self.layout.target.pointer_size), Addr(0));
         let (mut ordinal, mut name, mut weak, mut addend) = (0, &[][..], false, 0);
         let mut found = None;
         while let Some(byte) = program.split_off_first() {

@@ -55,7 +55,7 @@ struct Command<'a> {
 
 impl<'a> Loader<'a> {
     pub(super) fn load_segments(&mut self, options: &LoadOptions) -> Result<()> {
-        let is_segment = |command: &CommandVariant| match self.layout.pointer_size {
+        let is_segment = |command: &CommandVariant| match self.layout.target.pointer_size {
             8 => matches!(command, CommandVariant::Segment64(_)),
             _ => matches!(command, CommandVariant::Segment32(_)),
         };
@@ -73,7 +73,7 @@ impl<'a> Loader<'a> {
         self.layout.position_independent = self.layout.kind != "executable" || flags & MH_PIE != 0;
         let (moves, is_arm64e) = (
             self.layout.position_independent,
-            self.layout.architecture == "aarch64" && self.layout.field(self.header, 8, 3) == 2,
+            self.layout.target.name() == "aarch64" && self.layout.field(self.header, 8, 3) == 2,
         );
         self.layout.protect(&[(moves, "pie"), (flags & MH_ALLOW_STACK_EXECUTION == 0, "nx"), (is_arm64e, "pac")]);
         let fixed = (!self.layout.position_independent).then_some("it is not position-independent");
@@ -130,8 +130,8 @@ impl<'a> Loader<'a> {
         let mut budget = self.source.size();
         for section in &self.sections {
             let (kind, size) = match section.kind {
-                S_MOD_INIT_FUNC_POINTERS => (StartKind::InitArray, self.layout.pointer_size),
-                S_MOD_TERM_FUNC_POINTERS => (StartKind::FiniArray, self.layout.pointer_size),
+                S_MOD_INIT_FUNC_POINTERS => (StartKind::InitArray, self.layout.target.pointer_size),
+                S_MOD_TERM_FUNC_POINTERS => (StartKind::FiniArray, self.layout.target.pointer_size),
                 S_INIT_FUNC_OFFSETS => (StartKind::InitArray, 4),
                 _ => continue,
             };
@@ -157,7 +157,7 @@ impl<'a> Loader<'a> {
     }
 
     fn segment_command(&self, bytes: &'a [u8]) -> Command<'a> {
-        let word = usize::from(self.layout.pointer_size);
+        let word = usize::from(self.layout.target.pointer_size);
         let [addr, size, offset, file_size] =
             [0, 1, 2, 3].map(|index| self.layout.field(bytes, 24 + index * word, word));
         let [protection, count, flags] = [4, 8, 12].map(|offset| self.layout.field(bytes, 24 + 4 * word + offset, 4));
@@ -168,7 +168,7 @@ impl<'a> Loader<'a> {
     }
 
     fn section_header_size(&self) -> usize {
-        if self.layout.pointer_size == 8 { 80 } else { 68 }
+        if self.layout.target.pointer_size == 8 { 80 } else { 68 }
     }
 
     fn region(&self, command: &Command) -> Result<Region> {
@@ -179,7 +179,7 @@ impl<'a> Loader<'a> {
     }
 
     fn load_sections(&mut self, command: &Command) {
-        let word = usize::from(self.layout.pointer_size);
+        let word = usize::from(self.layout.target.pointer_size);
         self.layout.bias = self.bias;
         for header in command.sections.chunks_exact(self.section_header_size()) {
             let layout = &mut self.layout;

@@ -2,8 +2,9 @@
 
 use goblin::mach::cputype::{self, CPU_SUBTYPE_MASK};
 
+use crate::arch::{ByteOrder, InstructionSet, Target};
 use crate::image::source::Source;
-use crate::image::{Layout, LoadOptions, canonical_architecture, malformed};
+use crate::image::{Layout, LoadOptions, malformed};
 use crate::{Error, ErrorKind, Result};
 
 /// The offset of the slice that the options ask for; 0 in a thin file.
@@ -12,7 +13,7 @@ pub(super) fn choose(source: &Source, options: &LoadOptions) -> Result<u64> {
     let (entry_size, offset_size) = if width == 0xbf { (32, 8) } else { (20, 4) };
     let table = source.at(8, u64::from(count) * entry_size as u64).filter(|table| !table.is_empty());
     let table = table.ok_or_else(|| malformed("its list of slices is empty or cut off"))?;
-    let big = Layout { big_endian: true, ..Layout::default() };
+    let big = Layout { target: Target { byte_order: ByteOrder::Big, ..Target::default() }, ..Layout::default() };
     let slice = |entry| (name(big.field(entry, 0, 4), big.field(entry, 4, 4)), big.field(entry, 8, offset_size));
     let slices: Vec<(String, u64)> = table.chunks_exact(entry_size).map(slice).collect();
     let chosen = match options.architecture.as_deref() {
@@ -20,7 +21,7 @@ pub(super) fn choose(source: &Source, options: &LoadOptions) -> Result<u64> {
         Some(wanted) => slices
             .iter()
             .find(|(name, _)| name == wanted)
-            .or_else(|| slices.iter().find(|(name, _)| canonical_architecture(name) == canonical_architecture(wanted))),
+            .or_else(|| slices.iter().find(|(name, _)| InstructionSet::named(name) == InstructionSet::named(wanted))),
         None => slices.first().filter(|_| slices.len() == 1),
     };
     let Some((_, offset)) = chosen else {
@@ -35,12 +36,12 @@ pub(super) fn choose(source: &Source, options: &LoadOptions) -> Result<u64> {
     Ok(*offset)
 }
 
-pub(super) fn architecture(processor: u64, subtype: u64) -> String {
+pub(super) fn instruction_set(processor: u64, subtype: u64) -> InstructionSet {
     match processor as u32 {
-        cputype::CPU_TYPE_X86_64 => "x86-64".into(),
-        cputype::CPU_TYPE_X86 => "x86".into(),
-        cputype::CPU_TYPE_ARM64 => "aarch64".into(),
-        _ => name(processor, subtype),
+        cputype::CPU_TYPE_X86_64 => InstructionSet::named("x86-64"),
+        cputype::CPU_TYPE_X86 => InstructionSet::named("x86"),
+        cputype::CPU_TYPE_ARM64 => InstructionSet::named("aarch64"),
+        _ => InstructionSet::foreign(&name(processor, subtype)),
     }
 }
 

@@ -33,7 +33,7 @@ impl Loader<'_> {
         });
         let mut found = Vec::new();
         if let Some(command) = command {
-            let size = 8 + usize::from(self.layout.pointer_size);
+            let size = 8 + usize::from(self.layout.target.pointer_size);
             let table = self.table("the symbol table", command.symoff, u64::from(command.nsyms) * size as u64);
             let names = self.table("the string table", command.stroff, command.strsize.into());
             found.extend(table.chunks_exact(size).map(|entry| self.load_symbol(entry, names)));
@@ -52,9 +52,18 @@ impl Loader<'_> {
             let library = usize::try_from(ordinal.saturating_sub(1)).ok().and_then(|index| layout.libraries.get(index));
             let library = library.map(|library| self.source.name(library.as_bytes(), 0));
             let name = Name::new(plain(name));
-            layout.imports.push(Import { name, library, version: None, kind: SymbolKind::Label, weak, slot: None });
+            layout.imports.push(Import {
+                name,
+                library,
+                version: None,
+                kind: SymbolKind::Label,
+                weak,
+                copy: None,
+                slot: None,
+            });
             layout.imports.len() as u32 - 1
         });
+        layout.imports[index as usize].weak |= weak || self.weak_libraries.contains(&ordinal);
         Lookup::Import(index)
     }
 
@@ -64,8 +73,9 @@ impl Loader<'_> {
             Lookup::Own(target) => (Some(Addr((target + addend).0 & self.layout.pointer_mask())), Binding::Local),
             Lookup::Import(index) => (None, Binding::Import(index)),
         };
-        let size = self.layout.pointer_size;
-        self.layout.relocations.push(Relocation { addr, kind, target, size, binding, is_linker_slot: false });
+        let size = self.layout.target.pointer_size;
+        let addend = if target.is_none() { addend as i64 } else { 0 };
+        self.layout.relocations.push(Relocation { addend, ..Relocation::new(addr, kind, size, target, binding) });
     }
 
     /// A stub jumps through the pointer that is listed with the same symbol. Before Mac OS X 10.6 there were no fixups,
@@ -106,7 +116,7 @@ impl Loader<'_> {
     /// The entries of all sections of one kind, each with the index of its symbol.
     fn indirect(&self, table: &[u8], kind: u32) -> Vec<(Addr, u64)> {
         let entries = self.sections.iter().filter(|section| section.kind == kind).flat_map(|section| {
-            let size = if kind == S_SYMBOL_STUBS { section.stub_size } else { self.layout.pointer_size.into() };
+            let size = if kind == S_SYMBOL_STUBS { section.stub_size } else { self.layout.target.pointer_size.into() };
             let symbols = table.get(4 * section.first_indirect as usize..).unwrap_or_default().chunks_exact(4);
             let indices = 0..section.span.size().checked_div(size).unwrap_or(0);
             indices

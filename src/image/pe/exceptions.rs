@@ -40,7 +40,7 @@ impl Loader<'_> {
 
     /// Returns whether all entries were sound.
     fn read_functions(&mut self, table: Span) -> bool {
-        let size = match &*self.layout.architecture {
+        let size = match self.layout.target.name() {
             "x86-64" => 12,
             "aarch64" => 8,
             _ => return true,

@@ -67,7 +67,7 @@ impl Loader<'_> {
 
     fn load_library(&mut self, descriptor: &Descriptor, slots: &mut Vec<Relocation>) -> Option<()> {
         self.layout.libraries.push(self.source.string(&self.layout, descriptor.library)?);
-        let size = self.layout.pointer_size;
+        let size = self.layout.target.pointer_size;
         for offset in (0..).step_by(size.into()) {
             let entry = self.word(descriptor.lookup + offset)?;
             if entry == 0 {
@@ -86,13 +86,17 @@ impl Loader<'_> {
             // Reading the slot marks it as part of a table, and not of the program's data.
             self.word(addr);
             let binding = Binding::Import(self.layout.imports.len() as u32);
-            slots.push(Relocation { addr, kind: descriptor.kind, target: None, size, binding, is_linker_slot: true });
+            slots.push(Relocation {
+                is_linker_slot: true,
+                ..Relocation::new(addr, descriptor.kind, size, None, binding)
+            });
             self.layout.imports.push(Import {
                 name: Name::new(name),
                 library: self.source.string(&self.layout, descriptor.library),
                 version: None,
                 kind: SymbolKind::Label,
                 weak: false,
+                copy: None,
                 slot: Some(addr),
             });
         }

@@ -19,6 +19,7 @@ use goblin::pe::header::{self, CoffHeader};
 use super::layout::StubStyle;
 use super::source::Source;
 use super::{Layout, LoadOptions, malformed, placement};
+use crate::arch::{ByteOrder, InstructionSet, System, Target};
 use crate::{Addr, Error, ErrorKind, Result, Span};
 use optional_header::{
     ADDRESS_OF_ENTRY_POINT, DLL_CHARACTERISTICS, Directory, SIZE_OF_IMAGE, SUBSYSTEM, number_of_rva_and_sizes,
@@ -66,7 +67,7 @@ pub(super) fn load(file: &[u8], options: &LoadOptions) -> Result<Layout> {
 impl<'a> Loader<'a> {
     fn new(file: &'a [u8]) -> Result<Loader<'a>> {
         let source = Source::new(file);
-        let mut layout = Layout { windows: true, stub_style: StubStyle::Thunks, ..Layout::default() };
+        let mut layout = Layout { stub_style: StubStyle::Thunks, ..Layout::default() };
         let truncated = || malformed("the file is truncated inside its PE headers");
         let start = layout.field(source.at(0, 0x40).ok_or_else(truncated)?, 0x3c, 4);
         if source.at(start, 4) != Some(b"PE\0\0") {
@@ -81,13 +82,16 @@ impl<'a> Loader<'a> {
         let start = start + 4 + bytes.len() as u64;
         // The stated size only says where the section table is. Windows reads the fields even where the two overlap.
         let optional_header = source.at(start, (source.size() - start).min(240)).ok_or_else(truncated)?;
-        (layout.format, layout.pointer_size) = match layout.field(optional_header, 0, 2) {
+        let pointer_size;
+        (layout.format, pointer_size) = match layout.field(optional_header, 0, 2) {
             _ if optional_header.len() < 96 => return Err(truncated()),
             0x10b => ("PE32", 4),
             0x20b => ("PE32+", 8),
             other => return Err(malformed(format!("its optional header has the unknown magic number {other:#x}"))),
         };
-        layout.architecture = architecture(header.machine);
+        let is_efi = matches!(layout.field(optional_header, SUBSYSTEM, 2), 10..=13);
+        let system = if is_efi { System::Efi } else { System::Windows };
+        layout.target = Target::new(instruction_set(header.machine), ByteOrder::Little, pointer_size, system);
         let section_table = start + u64::from(header.size_of_optional_header);
         Ok(Loader { source, header, optional_header, section_table, strings: &[], base: Addr(0), bias: 0, layout })
     }
@@ -101,7 +105,7 @@ impl<'a> Loader<'a> {
     }
 
     fn is_wide(&self) -> bool {
-        self.layout.pointer_size == 8
+        self.layout.target.pointer_size == 8
     }
 
     /// An image that needs no relocations says that it can move by asking for a random base.
@@ -127,7 +131,7 @@ impl<'a> Loader<'a> {
     }
 
     fn directory(&self, directory: Directory) -> Option<Span> {
-        let (index, count_field) = (directory as usize, number_of_rva_and_sizes(self.layout.pointer_size));
+        let (index, count_field) = (directory as usize, number_of_rva_and_sizes(self.layout.target.pointer_size));
         let entry = count_field + 4 + 8 * index;
         let start = Some(self.field(entry, 4)).filter(|start| *start != 0 && self.field(count_field, 4) > index as u64);
         start.map(|start| Span::sized(self.base + start, self.field(entry + 4, 4)))
@@ -144,7 +148,7 @@ impl<'a> Loader<'a> {
 
     /// The number as wide as a pointer at `addr`.
     fn word(&self, addr: Addr) -> Option<u64> {
-        self.source.number(&self.layout, addr, self.layout.pointer_size.into())
+        self.source.number(&self.layout, addr, self.layout.target.pointer_size.into())
     }
 
     /// The GUID that ties an image to its PDB, which is also where GNU's linker puts a build id.
@@ -168,22 +172,19 @@ impl<'a> Loader<'a> {
         self.layout.position_independent = self.is_wide() && self.is_movable() && !in_code(&self.layout);
         self.layout.kind = match self.field(SUBSYSTEM, 2) {
             1 => "driver",
-            10..=13 => "EFI program",
+            _ if self.layout.target.system == System::Efi => "EFI program",
             _ if self.header.characteristics & IMAGE_FILE_DLL != 0 => "shared library",
             _ => "executable",
         };
     }
 }
 
-fn architecture(machine: u16) -> String {
+fn instruction_set(machine: u16) -> InstructionSet {
     match machine {
-        header::COFF_MACHINE_X86_64 => "x86-64".into(),
-        header::COFF_MACHINE_X86 => "x86".into(),
-        header::COFF_MACHINE_ARM64 => "aarch64".into(),
-        header::COFF_MACHINE_ARMNT => "arm".into(),
+        header::COFF_MACHINE_ARMNT => InstructionSet::named("arm"),
         other => match header::machine_to_str(other) {
-            name if name.contains("UNKNOWN") => format!("machine {other:#x}"),
-            name => name.to_lowercase(),
+            name if name.contains("UNKNOWN") => InstructionSet::foreign(&format!("machine {other:#x}")),
+            name => InstructionSet::named(name),
         },
     }
 }

@@ -35,7 +35,7 @@ impl Loader<'_> {
                 let own = self.source.number(&self.layout, addr, size.into()).filter(|_| size > 2);
                 let target = own.map(|own| Addr(own.wrapping_add(self.bias) & u64::MAX >> (64 - 8 * size)));
                 let binding = if target.is_some() { Binding::Local } else { Binding::Other };
-                self.layout.relocations.push(Relocation { addr, kind, target, size, binding, is_linker_slot: false });
+                self.layout.relocations.push(Relocation::new(addr, kind, size, target, binding));
             }
             rest = &rest[size..];
         }

@@ -19,7 +19,7 @@ impl Loader<'_> {
     /// where they are.
     pub(super) fn load_constructors(&mut self) -> Option<Span> {
         let code = self.layout.regions.iter().find(|region| region.permissions.execute)?.filled();
-        let size = u64::from(self.layout.pointer_size);
+        let size = u64::from(self.layout.target.pointer_size);
         let (mut start, mut found) = (code.end, Vec::new());
         let mut previous = || {
             start = Some(Addr(start.0.checked_sub(size)?)).filter(|addr| code.contains(*addr))?;
@@ -36,7 +36,7 @@ impl Loader<'_> {
     }
 
     fn read_callbacks(&mut self, directory: Addr) -> Option<()> {
-        let size = u64::from(self.layout.pointer_size);
+        let size = u64::from(self.layout.target.pointer_size);
         let mut next = match self.word(directory + 3 * size)? {
             0 => return Some(()),
             list => Addr(list) + self.bias,

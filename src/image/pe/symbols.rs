@@ -59,7 +59,7 @@ impl<'a> Loader<'a> {
             true => SymbolKind::Label,
             false => SymbolKind::Object,
         };
-        let name = if self.layout.architecture == "x86" { undecorated(&name).into() } else { name };
+        let name = if self.layout.target.name() == "x86" { undecorated(&name).into() } else { name };
         Some(Symbol { addr, size: 0, name: Name::new(name), kind, binding, exported: false })
     }
 }

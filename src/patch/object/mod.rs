@@ -71,7 +71,7 @@ impl Object {
         let mut object = match &code.source {
             Source::Bytes(bytes) => Object::of_bytes(bytes),
             Source::Assembly(text) => {
-                Object::assembled(&assembler::assemble(text, &layout.architecture)?, layout, names)?
+                Object::assembled(&assembler::assemble(text, layout.target.name())?, layout, names)?
             }
             Source::Call(_) => return Err(usage("a snippet has to be placed before it is called")),
         };
@@ -83,7 +83,7 @@ impl Object {
                 )));
             }
         }
-        (object.records, object.is_narrow) = (code.relocations.clone(), layout.pointer_size == 4);
+        (object.records, object.is_narrow) = (code.relocations.clone(), layout.target.pointer_size == 4);
         Ok(object)
     }
 

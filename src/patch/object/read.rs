@@ -52,15 +52,15 @@ impl Object {
 impl<'a> Reader<'a> {
     fn read(file: &'a [u8], layout: &'a Layout, names: Names<'a>, has_setup: bool) -> Result<Object> {
         let elf = Elf::parse(file).map_err(unreadable)?;
-        if elf.is_64 != (layout.pointer_size == 8)
-            || (elf.header.e_machine == EM_AARCH64) != (layout.architecture == "aarch64")
+        if elf.is_64 != (layout.target.pointer_size == 8)
+            || (elf.header.e_machine == EM_AARCH64) != (layout.target.name() == "aarch64")
         {
             return Err(refused(format!(
                 "the compiler made code for another architecture than {}",
-                layout.architecture
+                layout.target.name()
             )));
         }
-        let (table, is_narrow) = (layout.offset_table.unwrap_or_default(), layout.pointer_size == 4);
+        let (table, is_narrow) = (layout.offset_table.unwrap_or_default(), layout.target.pointer_size == 4);
         let object = Object { table, is_narrow, ..Object::empty() };
         let mut reader = Reader { elf, layout, names, has_setup, parts: Vec::new(), slots: Vec::new(), object };
         reader.read_sections(file)?;
@@ -160,9 +160,9 @@ impl<'a> Reader<'a> {
 
     fn add(&mut self, mut fixup: Fixup) -> Result<()> {
         let layout = self.layout;
-        let has_base_relocations = layout.windows && layout.relocations.iter().any(|it| it.binding == Binding::Local);
+        let has_base_relocations = layout.is_pe() && layout.relocations.iter().any(|it| it.binding == Binding::Local);
         fixup.moves = fixup.howto.origin == Origin::Zero && (layout.position_independent || has_base_relocations);
-        let is_pointer = fixup.howto.field == Field::Bytes(layout.pointer_size)
+        let is_pointer = fixup.howto.field == Field::Bytes(layout.target.pointer_size)
             && self.object.parts[fixup.part].contents == Contents::Variables;
         if fixup.moves && !(self.has_setup && is_pointer) {
             let error = refused(format!(
@@ -212,7 +212,7 @@ impl<'a> Reader<'a> {
         } else if let Some((_, part)) = self.slots.iter().find(|(own, _)| *own == index) {
             return Ok((Some(*part), Addr(0)));
         }
-        let (part, size) = (self.object.parts.len(), self.layout.pointer_size);
+        let (part, size) = (self.object.parts.len(), self.layout.target.pointer_size);
         self.object.parts.push(Part {
             bytes: vec![0; size.into()],
             contents: Contents::Variables,

@@ -14,7 +14,7 @@ const FLAGS: &str = "-c -fPIC -fvisibility=hidden -fdata-sections -fno-common -f
 
 /// `chosen` is the user's compiler with its flags, if there is one.
 pub(super) fn compile(path: &Path, chosen: &[String], flags: &[&str], layout: &Layout) -> Result<Vec<u8>> {
-    let (architecture, triple) = (&*layout.architecture, triple(&layout.architecture));
+    let (architecture, triple) = (layout.target.name(), triple(layout.target.name()));
     let (prefixed, target) = (format!("{triple}-gcc"), format!("--target={triple}"));
     let mut commands = vec![vec![&*prefixed]];
     commands

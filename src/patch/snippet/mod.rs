@@ -111,7 +111,7 @@ impl Inserter<'_> {
             let error = Error::new(ErrorKind::Unsupported, "C cannot run on the small stacks of a Go program");
             return Err(error.with_hint("insert assembly text that uses no stack"));
         }
-        let glue = Glue::of(&layout.architecture).filter(|_| layout.format.starts_with("ELF"));
+        let glue = Glue::of(layout.target.name()).filter(|_| layout.format.starts_with("ELF"));
         glue.ok_or_else(|| {
             Error::new(ErrorKind::Unsupported, "snippets go only into ELF files for x86-64, x86 and AArch64")
         })

@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 
 use super::live_set::{LiveSet, Transfer};
 use crate::analysis::{self, Body, Code, Db, EdgeKind, Ending, Function};
-use crate::arch::{Flow, Target};
+use crate::arch::{Destination, Flow};
 use crate::{Addr, Span, ir};
 
 /// How many levels of callees are read.
@@ -161,7 +161,7 @@ impl<'a> Liveness<'a> {
             Ending::Doubt => live = LiveSet::all(self.code),
             Ending::Call | Ending::IndirectCall => {
                 let callee = match self.code.decode(block.last()).map(|decoded| decoded.flow) {
-                    Some(Flow::Call(Target::Direct(callee) | Target::Slot(callee))) => Some(callee),
+                    Some(Flow::Call(Destination::Direct(callee) | Destination::Slot(callee))) => Some(callee),
                     _ => None,
                 };
                 live = self.calling(callee, solved.depth, live);
@@ -220,7 +220,9 @@ impl<'a> Liveness<'a> {
                 code.convention.arguments.iter().skip(count).fold(code.convention.inputs, |set, it| set & !abi.set(*it))
             }
             // x86 has several conventions, and nothing tells which this is.
-            None if code.memory.layout.pointer_size == 4 => abi.conventions.iter().fold(0, |set, it| set | it.inputs),
+            None if code.memory.layout.target.pointer_size == 4 => {
+                abi.conventions.iter().fold(0, |set, it| set | it.inputs)
+            }
             None => code.convention.inputs,
         };
         let (mut used, mut spared) = (LiveSet::of(code, inputs), LiveSet::of(code, code.convention.preserved));

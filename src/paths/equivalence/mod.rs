@@ -56,7 +56,7 @@ impl<'db> Versions<'db> {
 pub(crate) fn compare(before: &dyn Db, after: &dyn Db, changed: &[Span]) -> Vec<Verification> {
     let unknown = |addr, reason: &str| Verification { addr, verdict: Equivalence::Unknown(reason.into()) };
     let layouts = [before, after].map(analysis::layout);
-    let code = Code::new(before).filter(|_| layouts[0].architecture == layouts[1].architecture);
+    let code = Code::new(before).filter(|_| layouts[0].target == layouts[1].target);
     let Some(code) = code else {
         return changed
             .iter()

@@ -3,7 +3,7 @@
 use super::memory::{Ground, Stores};
 use crate::Addr;
 use crate::analysis::Code;
-use crate::arch::{Flow, Target, Text};
+use crate::arch::{Destination, Flow, Text};
 use crate::fingerprint::Fingerprint;
 use crate::ir::{self, ExitKind, Op, Register, TrapKind, Width};
 use crate::paths::dictionary::Dictionary;
@@ -141,9 +141,9 @@ impl Runner<'_, '_> {
         let Stop::Left(_, target) = stop else { return None };
         let target = Addr(target.as_constant()?);
         match flow {
-            Flow::Branch(_) | Flow::Jump(Target::Direct(_)) => Some(target),
-            Flow::Call(Target::Direct(_)) if target == next => Some(target),
-            Flow::Call(Target::Direct(_)) => {
+            Flow::Branch(_) | Flow::Jump(Destination::Direct(_)) => Some(target),
+            Flow::Call(Destination::Direct(_)) if target == next => Some(target),
+            Flow::Call(Destination::Direct(_)) => {
                 let is_new = !self.ground.versions.sites.is_meeting_point(target) && code.bytes(target).is_some();
                 returns.extend(is_new.then_some(next));
                 is_new.then_some(target)

@@ -40,7 +40,7 @@ pub(super) fn model(name: &str) -> Option<Model> {
 
 /// Whether the program's own function called `name` is taken for the C library's.
 pub(super) fn is_linked_in(program: &Program, name: &str) -> bool {
-    program.layout.kind.starts_with("static") || program.layout.windows && LINKED_BY_MINGW.contains(&name)
+    program.layout.kind.starts_with("static") || program.layout.target.is_microsoft() && LINKED_BY_MINGW.contains(&name)
 }
 
 /// The value of the library's variable called `name`, if that is fixed.

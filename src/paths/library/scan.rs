@@ -292,7 +292,7 @@ impl Format {
 }
 
 pub(super) fn long_width(call: &Call) -> Width {
-    if call.program().layout.windows { 32 } else { call.pointer_width() }
+    if call.program().layout.target.is_microsoft() { 32 } else { call.pointer_width() }
 }
 
 pub(super) fn is_end(character: &Expr) -> Expr {

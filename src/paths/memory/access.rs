@@ -207,7 +207,7 @@ impl<'a> Accessor<'_, 'a> {
         if base.is_none() && program.space.is_private(offset) {
             return self.memory.private.peek(terms, address, width);
         }
-        if base.is_none() && program.layout.is_constant(Addr(offset)) && program.faults(offset, true) {
+        if base.is_none() && program.layout.is_read_only(Addr(offset)) && program.faults(offset, true) {
             return terms.initial_memory(address, width);
         }
         if self.memory.is_list() {

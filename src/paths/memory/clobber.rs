@@ -117,7 +117,7 @@ impl<'a> Accessor<'_, 'a> {
             }
             Some(Area::Heap | Area::Zeroed) => process.allocation_at(addr.0).map(|allocation| allocation.span),
             Some(_) => None,
-            None => (!program.layout.is_constant(addr)).then(|| program.object_at(addr)),
+            None => (!program.layout.is_read_only(addr)).then(|| program.object_at(addr)),
         };
         (whole.into_iter().collect(), Vec::new())
     }

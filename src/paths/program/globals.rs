@@ -137,5 +137,5 @@ fn uses<'db>(db: &'db dyn Db, entry: At<'db>) -> Vec<Use> {
 }
 
 fn is_writable(layout: &Layout, addr: Addr) -> bool {
-    layout.region(addr).is_some() && !layout.is_constant(addr)
+    layout.region(addr).is_some() && !layout.is_read_only(addr)
 }

@@ -126,8 +126,11 @@ impl<'db> Program<'db> {
     pub fn pointers_in(&self, addr: Addr) -> Vec<u64> {
         let (layout, size) = (self.layout, u64::from(self.pointer / 8));
         let symbol = layout.symbol_over(addr).filter(|symbol| symbol.size > 0).map(|symbol| symbol.addr + symbol.size);
-        let end =
-            if layout.is_constant(addr) { symbol.unwrap_or(addr + FARTHEST_POINTER) } else { self.object_at(addr).end };
+        let end = if layout.is_read_only(addr) {
+            symbol.unwrap_or(addr + FARTHEST_POINTER)
+        } else {
+            self.object_at(addr).end
+        };
         let word = |slot: u64| {
             let byte = |addr| {
                 if let Initial::Known(byte) | Initial::Changed(byte) = self.initial(addr) { Some(byte) } else { None }
@@ -250,7 +253,7 @@ impl<'db> Program<'db> {
             let main = analysis::known(self.db).main.filter(|_| self.layout.entry() == Some(*start));
             Span::find(globals::changed_before(self.db, main.unwrap_or(*start)), addr, |span| *span).is_some()
         };
-        !self.layout.is_constant(addr)
+        !self.layout.is_read_only(addr)
             && match self.question.globals {
                 Globals::Auto => self.question.starts.iter().any(before),
                 Globals::Initial => false,

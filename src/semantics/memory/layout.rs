@@ -1,5 +1,6 @@
 //! How a memory is laid out, and the arithmetic on bytes that follows from it.
 
+pub use crate::arch::ByteOrder;
 use crate::ir::{BinaryOp, Width, mask};
 use crate::semantics::{Domain, Value};
 
@@ -15,15 +16,6 @@ pub struct Layout {
     pub organization: Organization,
     /// How much a cell holds.
     pub cell_size: CellSize,
-}
-
-/// Which end of a value has the lowest address.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum ByteOrder {
-    /// The least significant byte.
-    Little,
-    /// The most significant byte.
-    Big,
 }
 
 /// How a memory finds its cells.

@@ -170,7 +170,7 @@ impl Writer<'_> {
             // To load from the GOT is to take the address of what it points at.
             let loads = reference.access == Access::Read && decoded.flow == Flow::Next;
             let slot = loads.then(|| layout.relocation_at(reference.addr)).flatten();
-            if let Some(slot) = slot.filter(|slot| slot.binding != Binding::Other && layout.is_constant(slot.addr)) {
+            if let Some(slot) = slot.filter(|slot| slot.binding != Binding::Other && layout.is_read_only(slot.addr)) {
                 self.references
                     .push((slot.target.unwrap_or_else(|| self.known.canonical(layout, slot.addr)), "address"));
             }

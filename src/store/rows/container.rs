@@ -43,7 +43,7 @@ fn rows(db: &dyn Db, _: &Chunk, batch: &mut Batch) {
     let layout = analysis::layout(db);
     row!(batch, Meta: "format", layout.format);
     row!(batch, Meta: "kind", layout.kind);
-    row!(batch, Meta: "architecture", &layout.architecture);
+    row!(batch, Meta: "architecture", layout.target.name());
     row!(batch, Meta: "entry", layout.entry().map(|entry| entry.to_string()).as_ref());
     row!(batch, Meta: "interpreter", layout.interpreter.as_deref());
     row!(batch, Meta: "libraries", &layout.libraries.join(" "));
@@ -53,7 +53,7 @@ fn rows(db: &dyn Db, _: &Chunk, batch: &mut Batch) {
         row!(batch, Problems: None::<Addr>, "damaged_file", problem);
     }
     if analysis::architecture(db).is_none() {
-        let detail = analysis::undecodable(&layout.architecture).to_string();
+        let detail = analysis::undecodable(layout.target.name()).to_string();
         row!(batch, Problems: None::<Addr>, "unsupported_architecture", &detail);
     }
     names(db, layout, batch);

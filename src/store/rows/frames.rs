@@ -60,7 +60,7 @@ fn calls(db: &dyn Db, code: &Code, function: Addr, frame: &Frame, batch: &mut Ba
         frame.system_calls.iter().map(|(site, number)| (*site, *number, "instruction")).chain(wrapped)
     {
         let name = number
-            .filter(|_| layout.is_linux)
+            .filter(|_| layout.target.is_linux())
             .and_then(|number| (code.architecture.abi().system_call_name)(number as usize));
         row!(batch, SystemCalls: function, site, number, name, how);
     }

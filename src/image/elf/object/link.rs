@@ -10,7 +10,7 @@ use super::howto::{Field, Howto, Origin, Subject};
 use super::{Definition, Loader};
 use crate::image::layout::{Fixup, Relocation};
 use crate::image::{Binding, SymbolKind};
-use crate::{Addr, Result};
+use crate::{Addr, Result, Span};
 
 /// The most room for an object of another file, whose size is not known.
 const LARGEST_STAND_IN: u64 = 1 << 16;
@@ -138,27 +138,22 @@ impl Loader<'_> {
             }
         }
         let (size, mut allocation) =
-            (self.layout.pointer_size, Allocation { table: self.free_address(), ..Allocation::default() });
+            (self.layout.target.pointer_size, Allocation { table: self.free_address(), ..Allocation::default() });
         self.layout.offset_table = Some(allocation.table);
         self.add_segment("GOT", slots.len() as u64 * u64::from(size), true)?;
         for (index, (symbol, is_thread_local)) in (0..).zip(slots) {
             let addr = allocation.table + index * u64::from(size);
             let (target, binding) =
                 if is_thread_local { (None, Binding::Other) } else { self.pointer(definitions[symbol], 0) };
-            self.layout.relocations.push(Relocation { addr, kind: "GOT", target, size, binding, is_linker_slot: true });
+            self.layout
+                .relocations
+                .push(Relocation { is_linker_slot: true, ..Relocation::new(addr, "GOT", size, target, binding) });
             allocation.slots.insert(symbol, addr);
         }
         let (start, mut total) = (self.free_address(), 0);
         for (symbol, reach) in sizes.into_iter().filter(|(symbol, _)| !allocation.slots.contains_key(symbol)) {
             let addr = start + total;
-            self.layout.relocations.push(Relocation {
-                addr,
-                kind: "EXTERN",
-                target: None,
-                size,
-                binding: Binding::Other,
-                is_linker_slot: false,
-            });
+            self.layout.relocations.push(Relocation::new(addr, "EXTERN", size, None, Binding::Other));
             allocation.stand_ins.insert(symbol, addr);
             total += (reach + 16).next_multiple_of(16);
         }
@@ -167,13 +162,14 @@ impl Loader<'_> {
                 self.layout.imports[index as usize].slot = Some(*addr);
             }
         }
+        self.layout.loader_filled.extend((total > 0).then(|| Span::sized(start, total)));
         self.add_segment("EXTERN", total, false).map(|()| allocation)
     }
 
     /// Whether the entry fills a pointer in data, as a dynamic relocation would.
     fn is_pointer(&self, entry: &Entry, howto: Howto) -> bool {
         let is_absolute = howto.subject == Subject::Symbol && howto.origin == Origin::Zero;
-        is_absolute && howto.field == Field::Bytes(self.layout.pointer_size) && !entry.is_in_code
+        is_absolute && howto.field == Field::Bytes(self.layout.target.pointer_size) && !entry.is_in_code
     }
 
     fn pointer(&self, definition: Definition, addend: u64) -> (Option<Addr>, Binding) {
@@ -190,14 +186,11 @@ impl Loader<'_> {
         let size = entry.howto.map_or(1, |howto| howto.field.size());
         if entry.howto.is_some_and(|howto| self.is_pointer(entry, howto)) {
             let (target, binding) = self.pointer(definition, entry.addend);
-            return self.layout.relocations.push(Relocation {
-                addr,
-                kind,
-                target,
-                size,
-                binding,
-                is_linker_slot: false,
-            });
+            let addend = if matches!(binding, Binding::Import(_)) { entry.addend as i64 } else { 0 };
+            return self
+                .layout
+                .relocations
+                .push(Relocation { addend, ..Relocation::new(addr, kind, size, target, binding) });
         }
         let (own, binding) = self.pointer(definition, 0);
         let slot = allocation.slots.get(&entry.symbol).copied();

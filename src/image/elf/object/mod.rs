@@ -12,9 +12,10 @@ use rustc_hash::FxHashSet;
 
 use super::Loader;
 use super::dynamic::Dynamic;
+use crate::image::elf::symbols::import_kind;
 use crate::image::region::{Permissions, Segment};
 use crate::image::source::Source;
-use crate::image::{Import, LoadOptions, Name, Region, StartKind, StubStyle, SymbolKind, malformed, placement, unwind};
+use crate::image::{Import, LoadOptions, Name, Region, StartKind, StubStyle, malformed, placement, unwind};
 use crate::{Addr, Result, Span};
 
 /// Where an executable's code usually starts. At 0, every small number would look like an address.
@@ -51,6 +52,7 @@ impl Loader<'_> {
         }
         self.divide_code_from_data();
         self.layout.stub_style = StubStyle::Listed(Vec::new());
+        self.layout.target.system = self.system();
         Ok(())
     }
 
@@ -151,8 +153,9 @@ impl Loader<'_> {
             name: Name::new(name),
             library: None,
             version: None,
-            kind: SymbolKind::Label,
+            kind: import_kind(entry),
             weak: entry.st_bind() == sym::STB_WEAK,
+            copy: None,
             slot: None,
         });
         Definition::Import(self.layout.imports.len() as u32 - 1)

@@ -14,7 +14,7 @@ use crate::Addr;
 use crate::arch::aarch64::spelling::spell;
 use crate::arch::aarch64::word::Word;
 use crate::arch::aarch64::{AArch64, decode};
-use crate::arch::{Architecture, Flow, Target};
+use crate::arch::{Architecture, Destination, Flow};
 use crate::ir::{Code, ExitKind, Op};
 
 /// The lifted instruction, which the verifier has accepted.
@@ -80,11 +80,11 @@ fn flow(code: &Code) -> Flow {
     };
     let target = match code.ops()[target.index()] {
         // `br xzr` goes to 0, but only the IR knows.
-        Op::Constant { value: value @ 1.., .. } => Target::Direct(Addr(value)),
-        _ => Target::Computed,
+        Op::Constant { value: value @ 1.., .. } => Destination::Direct(Addr(value)),
+        _ => Destination::Computed,
     };
     match (kind, condition, target) {
-        (ExitKind::Jump, Some(_), Target::Direct(target)) => Flow::Branch(target),
+        (ExitKind::Jump, Some(_), Destination::Direct(target)) => Flow::Branch(target),
         (ExitKind::Jump, ..) => Flow::Jump(target),
         (ExitKind::Call, ..) => Flow::Call(target),
         (ExitKind::Return, ..) => Flow::Return,
