@@ -10,7 +10,7 @@ use salsa::Setter;
 use super::annotations::{self, Annotation, Directions, Names};
 use super::context::Context;
 use super::engine::Settings;
-use crate::arch::{self, Architecture, LONGEST_INSTRUCTION};
+use crate::arch::{Architecture, LONGEST_INSTRUCTION};
 use crate::image::{Change, Image, Layout, Region, StackVariable};
 use crate::{Addr, Span};
 

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 use super::database::{Binary, Db, PAGE_SIZE};
-use crate::arch::{Access, Architecture, Convention, Decoded, Destination, Flow, Reference, RegisterSet};
+use crate::arch::{Access, Addressing, Architecture, Convention, Decoded, Destination, Flow, Reference, RegisterSet};
 use crate::fingerprint::Fingerprint;
 use crate::image::Layout;
 use crate::ir::{self, Register};
@@ -123,10 +123,15 @@ impl<'db> Code<'db> {
         name.strip_suffix(".0").filter(|_| self.architecture.abi().place(register).is_some()).unwrap_or(name)
     }
 
+    /// Whether position-independent code addresses its data from a register that holds the address of the GOT.
+    pub fn has_global_pointer(&self) -> bool {
+        self.architecture.addressing() == Addressing::GlobalPointer
+    }
+
     /// The register that the function at `callee` sets to its return address, if that is all that it does.
     pub fn pc_thunk(&self, callee: Addr) -> Option<Register> {
         // Looking makes the caller depend on the callee's page, so it is not done where there are no thunks.
-        if self.memory.layout.target.pointer_size != 4 {
+        if !self.has_global_pointer() {
             return None;
         }
         self.architecture.pc_thunk(self.bytes(callee)?)
@@ -134,7 +139,7 @@ impl<'db> Code<'db> {
 
     /// The same, for the callee of the instruction at `site`.
     pub fn pc_thunk_called_at(&self, site: Addr) -> Option<Register> {
-        if self.memory.layout.target.pointer_size != 4 {
+        if !self.has_global_pointer() {
             return None;
         }
         let Flow::Call(Destination::Direct(callee)) = self.decode(site)?.flow else {

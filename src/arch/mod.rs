@@ -2,15 +2,16 @@
 
 mod aarch64;
 mod abi;
+mod byte_order;
 mod decoded;
 mod description;
 mod target;
 mod x86;
 
 pub(crate) use abi::{Abi, Convention, RegisterSet};
+pub use byte_order::ByteOrder;
 pub(crate) use decoded::{Access, Decoded, Destination, Flow, Number, Operand, OperandKind, Reference, Role, Text};
 pub(crate) use description::Description;
-pub use target::ByteOrder;
 pub(crate) use target::{InstructionSet, System, Target};
 
 use crate::ir::{Code, Register, RegisterDictionary};
@@ -21,6 +22,18 @@ pub(crate) static DESCRIPTIONS: &[&Description] = &[&x86::X86_64, &x86::X86_32, 
 
 /// The most bytes that any architecture needs to decode one instruction.
 pub(crate) const LONGEST_INSTRUCTION: usize = 15;
+
+/// How position-independent code makes the address of a global.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Addressing {
+    /// One instruction has the whole distance to it.
+    Relative,
+    /// One instruction gives the global's [page](Role::Page), and a later one adds the rest.
+    Paged,
+    /// It adds an offset to a register that holds [`Layout::offset_table`](crate::image::Layout::offset_table). A
+    /// function sets that register from its own address, which it learns by a call.
+    GlobalPointer,
+}
 
 /// An instruction set. In every method, `bytes` starts at `addr` and may run on past the instruction.
 pub(crate) trait Architecture: Sync + std::panic::RefUnwindSafe {
@@ -43,6 +56,8 @@ pub(crate) trait Architecture: Sync + std::panic::RefUnwindSafe {
 
     /// The operands of an instruction, as its text has them.
     fn operands(&self, bytes: &[u8], addr: Addr) -> Vec<Operand>;
+
+    fn addressing(&self) -> Addressing;
 
     /// The register that a function sets to its return address, if it starts with `bytes` and does nothing else.
     /// An instruction set that cannot address relative to the program counter needs such functions.

@@ -5,7 +5,7 @@ use std::hash::{Hash, Hasher};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Architecture, DESCRIPTIONS, Description};
+use super::{Architecture, ByteOrder, DESCRIPTIONS, Description};
 
 /// The most bytes in the name of an instruction set that binq cannot decode.
 const LONGEST_NAME: usize = 30;
@@ -29,15 +29,6 @@ pub(crate) enum InstructionSet {
     Known(&'static Description),
     /// One of which binq knows only the name, in the first so many bytes.
     Foreign([u8; LONGEST_NAME], u8),
-}
-
-/// Which end of a value has the lowest address.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum ByteOrder {
-    /// The least significant byte.
-    Little,
-    /// The most significant byte.
-    Big,
 }
 
 /// The operating system, which decides the system calls and the names in the C library.

@@ -41,7 +41,7 @@ pub(crate) struct Layout {
     pub code: Vec<Span>,
     /// The program's own initialised data, sorted and disjoint.
     pub data: Vec<Span>,
-    /// The GOT, which position-independent 32-bit x86 code addresses everything from.
+    /// The GOT, which is also the value of the global pointer where code has one.
     pub offset_table: Option<Addr>,
     /// Where the linker's stubs are expected.
     pub stub_areas: Vec<Span>,
@@ -140,7 +140,7 @@ pub(crate) struct Import {
     pub kind: SymbolKind,
     /// Whether the program also loads if nothing defines the symbol. Its address is then 0.
     pub weak: bool,
-    /// Where the loader copies the whole variable to, if it does.
+    /// Where the loader copies the whole variable to, if it does. In an object file, the room that stands in for it.
     pub copy: Option<Span>,
     /// Where the loader puts its address, or for a copied object the object itself.
     pub slot: Option<Addr>,
@@ -377,14 +377,14 @@ impl Layout {
 
     /// The number in `bytes`, of which there are at most 8.
     pub fn number(&self, bytes: &[u8]) -> u64 {
-        let append = |number: u64, byte: &u8| number << 8 | u64::from(*byte);
-        if self.target.is_big_endian() { bytes.iter().fold(0, append) } else { bytes.iter().rev().fold(0, append) }
+        self.target.byte_order.number(bytes)
     }
 
     /// The lowest `size` bytes of `number`, in the file's order.
     pub(super) fn bytes_of(&self, number: u64, size: u8) -> SmallVec<[u8; 8]> {
-        let ordered = if self.target.is_big_endian() { (number << (64 - 8 * size)).swap_bytes() } else { number };
-        SmallVec::from_buf_and_len(ordered.to_le_bytes(), size.into())
+        let mut bytes = SmallVec::from_buf_and_len([0; 8], size.into());
+        self.target.byte_order.store(number, &mut bytes);
+        bytes
     }
 
     /// The number in the `size` bytes at `offset` of `record`; 0 if that is too short.

@@ -28,7 +28,7 @@ pub(crate) use annex::{Annex, Chunk, Contents, Mobility, MovedCall, Room};
 pub(crate) use debug::{FrameBase, StackVariable};
 pub(crate) use elf::object::howto;
 pub(crate) use excerpt::{MemoryMap, Rewrites, Shelf};
-pub(crate) use layout::{Binding, Import, Layout, StartKind, StubStyle, Symbol, SymbolKind, UnwindEntry};
+pub(crate) use layout::{Binding, Import, Layout, Relocation, StartKind, StubStyle, Symbol, SymbolKind, UnwindEntry};
 pub(crate) use lazy::LazyImage;
 pub(crate) use load::{LoadOptions, is_binary};
 pub(crate) use name::Name;

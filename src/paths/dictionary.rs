@@ -29,6 +29,8 @@ pub(super) enum Meaning {
     Definition(Expr),
     Stdin(u64),
     StdinLength,
+    /// Whether no library defines the weak import of this name.
+    Missing(Arc<str>),
     /// A byte of a string of `argv`.
     Argument {
         index: u64,

@@ -42,6 +42,7 @@ impl Names {
             (Node::Register(cell), _) => self.registers.name(cell).unwrap_or_default().trim_end_matches(".0").into(),
             (Node::Memory(address), _) => format!("mem{}[{}]", leaf.width(), self.address(address)),
             (_, Some(Meaning::Stdin(index))) => format!("stdin[{index}]"),
+            (_, Some(Meaning::Missing(name))) => format!("{name}.missing"),
             (_, Some(Meaning::StdinLength)) => "stdin.length".into(),
             (_, Some(Meaning::Argument { index, offset })) => format!("argv{index}[{offset}]"),
             (_, Some(Meaning::Result { call, what, .. })) if call.callee.is_empty() => what.to_string(),

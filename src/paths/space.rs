@@ -10,8 +10,11 @@ const ARGUMENT_AREA: u64 = 256;
 const PAGE: u64 = 4096;
 /// How far apart the objects that inputs point at are put, and the arguments' strings.
 pub(super) const SLOT: u64 = 1 << 16;
-/// How far apart the imports are put.
-pub(super) const IMPORT_SIZE: u64 = 256;
+/// The least and the most room that an import gets. The size of another file's variable is not known.
+const IMPORT_SIZES: (u64, u64) = (16, 1 << 20);
+/// The part of [`Area::Imports`] that is for imports. The rest is for the functions that resolvers choose.
+const IMPORTS_ROOM: u64 = 15 << 20;
+const RESOLVED_SIZE: u64 = 16;
 
 /// The parts of the window, in order, each with its offset.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,6 +38,8 @@ const AREAS: [Area; 8] =
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Space {
     window: u64,
+    /// How far apart the imports are put.
+    import_size: u64,
     /// The stack pointer at the start.
     pub top: u64,
     /// The part of the stack that no input points into.
@@ -57,7 +62,9 @@ impl Space {
         let stack = Span { start: Addr(top.saturating_sub(STACK_SIZE)), end: Addr(top.saturating_add(above)) };
         // A file that can move is linked at 0, and a small one has its code in the first page.
         let used = layout.code.first().into_iter().chain(layout.data.first()).map(|span| span.start.0);
-        Space { window, top, stack, null: used.fold(PAGE, u64::min) }
+        let share = IMPORTS_ROOM / (layout.imports.len() as u64 + 1);
+        let import_size = 1 << share.clamp(IMPORT_SIZES.0, IMPORT_SIZES.1).ilog2();
+        Space { window, import_size, top, stack, null: used.fold(PAGE, u64::min) }
     }
 
     pub fn span(&self, area: Area) -> Span {
@@ -84,7 +91,29 @@ impl Space {
 
     /// Stands for whatever function an unknown pointer points at.
     pub fn anonymous(&self) -> Addr {
-        Addr(self.start(Area::Library) - IMPORT_SIZE)
+        Addr(self.start(Area::Library) - RESOLVED_SIZE)
+    }
+
+    /// Where the import with this index is put.
+    pub fn import(&self, index: usize) -> Span {
+        Span::sized(Addr(self.start(Area::Imports) + index as u64 * self.import_size), self.import_size)
+    }
+
+    /// The index of the import that has `addr`, and how far into the import that is.
+    pub fn import_at(&self, addr: u64) -> Option<(usize, u64)> {
+        let offset = addr.checked_sub(self.start(Area::Imports)).filter(|offset| *offset < IMPORTS_ROOM)?;
+        Some(((offset / self.import_size) as usize, offset % self.import_size))
+    }
+
+    /// Stands for the function that a resolver chooses for the `index`th slot that has one.
+    pub fn resolved(&self, index: usize) -> u64 {
+        self.start(Area::Imports) + IMPORTS_ROOM + index as u64 * RESOLVED_SIZE
+    }
+
+    /// The index that [`Space::resolved`] gives `addr` for.
+    pub fn resolved_at(&self, addr: u64) -> Option<usize> {
+        let offset = addr.checked_sub(self.resolved(0)).filter(|_| addr < self.start(Area::Library))?;
+        Some((offset / RESOLVED_SIZE) as usize)
     }
 
     /// Where a witness puts the object that the `index`th pointer among the inputs points at.

@@ -70,7 +70,7 @@ impl PathState {
         PathState {
             control: Control::new(start),
             registers: RegisterState::new(program.architecture.registers()),
-            memory: PathMemory::new(program.pointer, organization),
+            memory: PathMemory::new(program.pointer, program.byte_order(), organization),
             constraints: Constraints::default(),
             process: Process::default(),
             past: Past::default(),

@@ -7,6 +7,7 @@ use super::list::List;
 use super::program::{Initial, Program};
 use super::space::Area;
 use super::{division, process};
+use crate::arch::ByteOrder;
 use crate::ir::{BinaryOp, DivideOp, FloatOp, Register, UnaryOp, Width, mask};
 use crate::semantics::{Domain, Expr, Location, Node, Value};
 use crate::{Addr, Span};
@@ -104,6 +105,9 @@ impl<'a> Terms<'a> {
             (None, None) if let Initial::Known(byte) = program.initial(offset) => {
                 return Expr::constant(byte.into(), 8);
             }
+            (None, None) if let Initial::Weak { import, defined, missing } = program.initial(offset) => {
+                return self.if_defined(import, defined.into(), missing.into(), 8);
+            }
             (None, None)
                 if program.space.area(offset) == Some(Area::Arguments)
                     && let Some(byte) = process::argument_byte(program, offset) =>
@@ -112,7 +116,33 @@ impl<'a> Terms<'a> {
             }
             (None, _) => self.note(Expr::memory(&address, pointer)),
         };
-        word.extract(8 * within as u8, 8)
+        word.extract(program.byte_order().lowest_bit(within as u8, 1, pointer / 8), 8)
+    }
+
+    /// The `width` bits at `address` if the path has not written them, read in `order`.
+    pub fn unwritten_value(&mut self, address: &Expr, width: Width, order: ByteOrder) -> Expr {
+        let ((base, offset), program) = (address.base_and_offset(), self.program);
+        // A pointer that is put together from bytes would no longer show its two cases.
+        if base.is_none()
+            && order == program.byte_order()
+            && let Some((import, defined, missing)) = program.weak_pointer(Addr(offset), width)
+            && !self.past.clobbers.iter().any(|clobber| clobber.covers(program, None, offset))
+        {
+            return self.if_defined(import, defined, missing, width);
+        }
+        let mut byte = |index: u64| self.unwritten(base, offset.wrapping_add(index) & mask(address.width()));
+        let first = byte(0);
+        let value = (1..u64::from(width / 8)).fold(first, |so_far, index| {
+            let (high, low) = order.high_and_low(so_far, byte(index));
+            Expr::concat(&high, &low)
+        });
+        self.keep(value)
+    }
+
+    /// One of two numbers, by whether a library defines a weak import.
+    fn if_defined(&mut self, import: u32, defined: u64, missing: u64, width: Width) -> Expr {
+        let is_missing = self.variable(self.program.is_missing(import), 1);
+        is_missing.choose(&Expr::constant(missing, width), &Expr::constant(defined, width))
     }
 }
 
@@ -133,11 +163,7 @@ impl Domain for Terms<'_> {
     }
 
     fn initial_memory(&mut self, address: &Expr, width: Width) -> Expr {
-        let (base, offset) = address.base_and_offset();
-        let mut byte = |index: u64| self.unwritten(base, offset.wrapping_add(index) & mask(address.width()));
-        let first = byte(0);
-        let value = (1..u64::from(width / 8)).fold(first, |low, index| Expr::concat(&byte(index), &low));
-        self.keep(value)
+        self.unwritten_value(address, width, ByteOrder::Little)
     }
 
     fn unary(&mut self, op: UnaryOp, value: &Expr) -> Expr {

@@ -75,7 +75,7 @@ impl Project {
     fn answer_with(&self, search: &Search, callbacks: Option<&dyn SemanticCallbacks>) -> Result<Answer> {
         self.ask(search, |db, question| {
             let answer = paths::answer_with(db, question, callbacks, &search.summarizers);
-            answer.ok_or_else(|| analysis::undecodable(&analysis::layout(db).architecture))
+            answer.ok_or_else(|| analysis::undecodable(analysis::layout(db).target.name()))
         })?
     }
 

@@ -99,7 +99,7 @@ impl Saved {
     fn ask(self, db: &dyn Db, question: &Question) -> Result<Arc<Record>> {
         paths::validate(db, question)?;
         self.offer(db, question);
-        paths::record(db, question).ok_or_else(|| analysis::undecodable(&analysis::layout(db).architecture))
+        paths::record(db, question).ok_or_else(|| analysis::undecodable(analysis::layout(db).target.name()))
     }
 }
 

@@ -10,7 +10,7 @@ use crate::Addr;
 use crate::analysis::body::{Body, EdgeKind, Ending, ProblemKind};
 use crate::analysis::memory::Code;
 use crate::analysis::slice::Slicer;
-use crate::arch::Target;
+use crate::arch::Destination;
 use crate::semantics::{Expr, Node, Value};
 
 /// How often a site is looked at after it was first understood.

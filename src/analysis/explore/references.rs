@@ -33,7 +33,7 @@ impl Explorer<'_> {
         let next = addr + decoded.size.into();
         match (decoded.role, decoded.flow) {
             (Role::Page(page), _) => self.references.origins.push(page),
-            (_, Flow::Call(Destination::Direct(callee))) if self.layout.target.pointer_size == 4 => {
+            (_, Flow::Call(Destination::Direct(callee))) if self.code.has_global_pointer() => {
                 self.reads.push(Span::sized(callee, PC_THUNK_SIZE));
                 self.references
                     .origins

@@ -10,7 +10,7 @@ use super::walk::Walk;
 use crate::Addr;
 use crate::analysis::body::Body;
 use crate::analysis::memory::Code;
-use crate::arch::{Access, Reference};
+use crate::arch::{Access, Addressing, Reference};
 use crate::ir::{self, Op, Register, Width};
 use crate::semantics::{Interpreter, Memory, Registers, Value};
 
@@ -45,7 +45,7 @@ pub(in crate::analysis) fn computed_references<'a>(
     let mut walk = Walk { machine: Machine::new(code), body, effect_of: &|_| callee };
     let mut addresses: FxHashSet<u64> = origins.iter().map(|origin| origin.0).collect();
     let (mut interpreter, mut found) = (Interpreter::new(), Vec::new());
-    let (layout, pages) = (code.memory.layout, code.architecture.abi().link.is_some());
+    let (layout, pages) = (code.memory.layout, code.architecture.addressing() == Addressing::Paged);
     let states = walk.states();
     for _ in 0..PASSES {
         let mut passed_over = FxHashSet::default();

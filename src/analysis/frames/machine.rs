@@ -97,7 +97,9 @@ impl<'a> Machine<'a> {
             spoiled: OnPaths { some: 0, all: 0 },
             fresh: 0,
         };
-        let slots = MemoryState::new(semantics::Layout::new(stack_pointer.width()), ());
+        let mut layout = semantics::Layout::new(stack_pointer.width());
+        layout.order = self.code.memory.layout.target.byte_order;
+        let slots = MemoryState::new(layout, ());
         State { registers, stack: Stack { slots, exposed: i64::MAX } }
     }
 
@@ -267,7 +269,8 @@ impl semantics::Memory<Offsets> for MemoryView<'_> {
         }
         let slot =
             address.as_constant().map(Addr).filter(|slot| width == address.width && self.layout.is_read_only(*slot));
-        match slot.and_then(|slot| self.layout.relocation_at(slot)).map(|it| (it.binding, it.target)) {
+        let relocation = slot.and_then(|slot| self.layout.relocation_at(slot)).filter(|it| it.addend == 0);
+        match relocation.map(|it| (it.binding, it.target)) {
             Some((Binding::Local, Some(target))) => domain.constant(target.0, width),
             Some((Binding::Import(_) | Binding::Resolved, _)) => Offset { base: Base::Slot, ..*address },
             _ => Offset::unknown(width),

@@ -40,8 +40,8 @@ impl Walk<'_, '_> {
 
     /// The state at the start of each block. Of one that no path reaches, nothing is known.
     pub fn states(&mut self) -> Vec<State> {
-        // In 32-bit x86 the program counter may come through the stack, and following that takes the stack pointer.
-        let follows_stack = self.machine.code.architecture.abi().link.is_none();
+        // The global pointer may be made from a return address on the stack, and following that takes the stack pointer.
+        let follows_stack = self.machine.code.has_global_pointer();
         let entry = self.body.block_at(self.body.entry).map(|entry| (entry, self.machine.start(follows_stack)));
         let solution = self.solve(entry, Limits::new(STEPS_PER_BLOCK * self.body.blocks.len()));
         let known = solution.states.into_iter().map(|state| state.filter(|_| solution.converged));

@@ -4,7 +4,6 @@
 //! only reloads a jump table's index, or its base, where it knows that nothing changed it.
 
 use crate::analysis::memory::Code;
-use crate::image::Binding;
 use crate::ir::{self, ExitKind, Register, Width, mask};
 use crate::semantics::{Exit, Expr, Interpreter, Memory, Registers, Symbolic, Value};
 use crate::{Addr, Span};
@@ -79,7 +78,10 @@ impl<'a> Machine<'a> {
 
     /// What memory at `address` holds in `state`.
     pub fn load(&mut self, state: &State, address: &Expr, width: Width) -> Expr {
-        state.stores.find(address, width).unwrap_or_else(|| initial(self.code, &mut self.reads, address, width))
+        state
+            .stores
+            .find(self.code, address, width)
+            .unwrap_or_else(|| initial(self.code, &mut self.reads, address, width))
     }
 
     /// The first argument of a call that is about to be made.
@@ -125,7 +127,7 @@ impl Cells {
 
 impl Stores {
     /// The value, if a store bears on it.
-    fn find(&self, address: &Expr, width: Width) -> Option<Expr> {
+    fn find(&self, code: &Code, address: &Expr, width: Width) -> Option<Expr> {
         let split = |address: &Expr| match address.as_constant() {
             Some(number) => (None, number),
             None => (Some(address.split_offset().0.clone()), address.split_offset().1),
@@ -137,7 +139,9 @@ impl Stores {
             let (size, stored_size) = (i64::from(width / 8), i64::from(value.width() / 8));
             if stored_base == base && -size < distance && distance < stored_size {
                 let inside = distance >= 0 && distance + size <= stored_size;
-                return Some(if inside { value.extract(distance as u8 * 8, width) } else { Expr::any(width) });
+                let order = code.memory.layout.target.byte_order;
+                let low = || order.lowest_bit(distance as u8, size as u8, stored_size as u8);
+                return Some(if inside { value.extract(low(), width) } else { Expr::any(width) });
             }
         }
         (self.forgetful && base.is_some()).then(|| Expr::any(width))
@@ -164,7 +168,7 @@ impl Registers<Symbolic> for RegisterView<'_> {
 
 impl Memory<Symbolic> for MemoryView<'_, '_> {
     fn read(&mut self, _: &mut Symbolic, address: &Expr, width: Width) -> Expr {
-        self.stores.find(address, width).unwrap_or_else(|| initial(self.code, self.reads, address, width))
+        self.stores.find(self.code, address, width).unwrap_or_else(|| initial(self.code, self.reads, address, width))
     }
 
     fn write(&mut self, _: &mut Symbolic, address: &Expr, value: Expr) {
@@ -179,7 +183,10 @@ impl Memory<Symbolic> for MemoryView<'_, '_> {
 /// The number at `address` if the program cannot change it, and otherwise the leaf for it.
 fn initial(code: &Code, reads: &mut Vec<Span>, address: &Expr, width: Width) -> Expr {
     let layout = code.memory.layout;
-    let fixed = address.as_constant().map(Addr).filter(|addr| layout.is_constant(*addr));
+    let fixed = address
+        .as_constant()
+        .map(Addr)
+        .filter(|addr| (0..width / 8).all(|index| layout.is_constant(*addr + index.into())));
     reads.extend(fixed.map(|addr| Span::sized(addr, u64::from(width / 8))));
     let number = fixed.and_then(|addr| code.memory.number(addr, width / 8));
     number.map_or_else(|| Expr::memory(address, width), |number| Expr::constant(number, width))

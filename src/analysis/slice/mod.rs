@@ -187,8 +187,7 @@ impl<'a> Slicer<'a> {
 
     /// Whether it may be the address of a slot in the GOT, from a register that holds the GOT's.
     fn is_slot(&self, address: &Expr) -> bool {
-        self.machine.code.memory.layout.target.pointer_size == 4
-            && matches!(address.split_offset().0.node(), Node::Register(_))
+        self.machine.code.has_global_pointer() && matches!(address.split_offset().0.node(), Node::Register(_))
     }
 
     fn is_on_stack(&self, address: &Expr) -> bool {

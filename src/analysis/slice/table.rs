@@ -99,11 +99,13 @@ impl Slicer<'_> {
             if is_plain && !bases.iter().any(|(base, _)| base == term) {
                 let mut values = self.values(block, term).found;
                 values.retain(|value| value.as_constant().is_some_and(|value| layout.region(Addr(value)).is_some()));
-                // In 32-bit code, what is added to both the table's offset and its entry is the GOT's address.
+                // With a global pointer, what is added to both the table's offset and its entry is the GOT's address.
                 let is_in_both = summands(address).contains(&term) && summands(target).contains(&term);
-                let table = layout.offset_table.filter(|_| is_in_both && layout.target.pointer_size == 4);
-                let value =
-                    values.pop().filter(|_| values.is_empty()).or(table.map(|table| Expr::constant(table.0, 32)));
+                let table = layout.offset_table.filter(|_| is_in_both && self.machine.code.has_global_pointer());
+                let value = values
+                    .pop()
+                    .filter(|_| values.is_empty())
+                    .or(table.map(|table| Expr::constant(table.0, term.width())));
                 bases.extend(value.map(|value| (term.clone(), value)));
             }
         }

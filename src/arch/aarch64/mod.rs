@@ -1,4 +1,4 @@
-//! Little-endian AArch64. Meaning comes from an instruction's bits; validity and text come from capstone.
+//! AArch64. Meaning comes from an instruction's bits; validity and text come from capstone.
 
 mod abi;
 mod decode;
@@ -14,16 +14,28 @@ mod spelling;
 mod tests;
 mod word;
 
-use super::{Abi, Architecture, Decoded, Description, Number, Operand, Text};
+use super::{Abi, Addressing, Architecture, ByteOrder, Decoded, Description, Number, Operand, Text};
 use crate::ir::{Code, Register, RegisterDictionary};
 use crate::{Addr, Span};
 use word::Word;
 
-pub(super) static AARCH64: Description =
-    Description { name: "aarch64", aliases: &["arm64", "arm64e"], pointer_size: 8, architecture: |_| &AArch64 };
+pub(super) static AARCH64: Description = Description {
+    name: "aarch64",
+    aliases: &["arm64", "arm64e"],
+    pointer_size: 8,
+    architecture: |target| if target.is_big_endian() { &AArch64::BIG } else { &AArch64::LITTLE },
+};
 
 /// The A64 instruction set.
-pub(super) struct AArch64;
+pub(super) struct AArch64 {
+    /// Instructions are little-endian whatever this is.
+    data_order: ByteOrder,
+}
+
+impl AArch64 {
+    const LITTLE: AArch64 = AArch64 { data_order: ByteOrder::Little };
+    const BIG: AArch64 = AArch64 { data_order: ByteOrder::Big };
+}
 
 impl Architecture for AArch64 {
     fn decode(&self, bytes: &[u8], addr: Addr) -> Decoded {
@@ -35,7 +47,7 @@ impl Architecture for AArch64 {
     }
 
     fn lift(&self, bytes: &[u8], addr: Addr, code: &mut Code) {
-        lift::lift(decode::instruction(bytes, addr), addr, code);
+        lift::lift(decode::instruction(bytes, addr), addr, self.data_order, code);
     }
 
     fn registers(&self) -> &'static RegisterDictionary {
@@ -56,6 +68,10 @@ impl Architecture for AArch64 {
         self.lift(bytes, addr, &mut lifted);
         let target = self.decode(bytes, addr).flow.direct_target().map(|target| target.0);
         operands::operands(&text.operands, &lifted, target)
+    }
+
+    fn addressing(&self) -> Addressing {
+        Addressing::Paged
     }
 
     fn padding(&self, bytes: &[u8], addr: Addr) -> usize {

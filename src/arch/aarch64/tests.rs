@@ -12,7 +12,7 @@ const HERE: Addr = Addr(0x40_1000);
 
 fn text(bytes: &[u8], addr: Addr) -> Text {
     let mut text = Text::default();
-    AArch64.format(bytes, addr, &mut text);
+    AArch64::LITTLE.format(bytes, addr, &mut text);
     text
 }
 
@@ -27,12 +27,12 @@ fn shortcuts_give_the_validity_and_text_that_capstone_does() {
     for _ in 0..300_000 {
         let (word, addr) = (random.u32(..), Addr(random.u64(1 << 40..1 << 41) & !3));
         let (bytes, instructions) = (word.to_le_bytes(), capstone.disasm_all(&word.to_le_bytes(), addr.0).unwrap());
-        let (found, valid) = (text(&bytes, addr), AArch64.decode(&bytes, addr).flow != Flow::Invalid);
+        let (found, valid) = (text(&bytes, addr), AArch64::LITTLE.decode(&bytes, addr).flow != Flow::Invalid);
         assert_eq!(valid, !instructions.is_empty(), "{word:08x}");
         let expected =
             instructions.first().map_or(("(unknown)", ""), |it| (it.mnemonic().unwrap(), it.op_str().unwrap()));
         assert_eq!((&*found.mnemonic, found.operands.replace('#', "")), (expected.0, expected.1.replace('#', "")));
-        for number in AArch64.numbers(&bytes, addr) {
+        for number in AArch64::LITTLE.numbers(&bytes, addr) {
             assert!(
                 number.bit_offset + number.bit_size <= 32 && number.value >> 1 >> (number.width - 1) == 0,
                 "{word:08x}"
@@ -45,11 +45,11 @@ fn shortcuts_give_the_validity_and_text_that_capstone_does() {
 fn a_short_or_misaligned_word_is_invalid() {
     let nop = assembled(&[0xd503_201f]);
     for (bytes, addr) in [(&nop[..3], HERE), (&nop[..], HERE + 2), (&[0xff; 4][..], HERE)] {
-        let decoded = AArch64.decode(bytes, addr);
-        assert_eq!((decoded.flow, decoded.size, AArch64.padding(bytes, addr)), (Flow::Invalid, 4, 0));
+        let decoded = AArch64::LITTLE.decode(bytes, addr);
+        assert_eq!((decoded.flow, decoded.size, AArch64::LITTLE.padding(bytes, addr)), (Flow::Invalid, 4, 0));
         assert_eq!(text(bytes, addr).mnemonic, "(unknown)");
     }
-    assert_eq!([AArch64.padding(&nop, HERE), AArch64.padding(&[0; 4], HERE)], [4, 4]);
+    assert_eq!([AArch64::LITTLE.padding(&nop, HERE), AArch64::LITTLE.padding(&[0; 4], HERE)], [4, 4]);
 }
 
 #[test]
@@ -70,7 +70,7 @@ fn flow_role_and_references() {
         (0xb000_0000, "adrp x0, 0x402000", Flow::Next, Role::Page(HERE + 0x1000), None),
     ];
     for (word, spelt, flow, role, access) in cases {
-        let (decoded, text) = (AArch64.decode(&assembled(&[word]), HERE), text(&assembled(&[word]), HERE));
+        let (decoded, text) = (AArch64::LITTLE.decode(&assembled(&[word]), HERE), text(&assembled(&[word]), HERE));
         let reference = access.map(|access| Reference { addr: near, access, relative: true });
         assert_eq!(format!("{} {}", text.mnemonic, text.operands), spelt);
         assert_eq!((decoded.flow, decoded.role, decoded.references), (flow, role, [reference, None]), "{spelt}");
@@ -95,7 +95,7 @@ fn numbers_are_those_of_the_text() {
         0xfa43_1804, // ccmp x0, #3, #4, ne
     ];
     for word in words {
-        let (text, numbers) = (text(&assembled(&[word]), HERE), AArch64.numbers(&assembled(&[word]), HERE));
+        let (text, numbers) = (text(&assembled(&[word]), HERE), AArch64::LITTLE.numbers(&assembled(&[word]), HERE));
         let values: Vec<_> = numbers.iter().map(|number| number.value).collect();
         assert_eq!(values, text.numbers.iter().map(|number| number.0).collect::<Vec<_>>(), "{text:?}");
     }
@@ -116,12 +116,12 @@ fn stubs_are_found_with_and_without_protection() {
         &[adrp, ldr, add],
     ];
     let expected = [32, 48, 72, 96].map(|offset| (HERE + offset, Addr(0x40_2018)));
-    assert_eq!(AArch64.import_stubs(&assembled(&table.concat()), HERE, None), expected);
+    assert_eq!(AArch64::LITTLE.import_stubs(&assembled(&table.concat()), HERE, None), expected);
 }
 
 #[test]
 fn prologues_make_room_on_the_stack() {
-    let is_prologue = |word| AArch64.is_prologue(&assembled(&[word]));
+    let is_prologue = |word| AArch64::LITTLE.is_prologue(&assembled(&[word]));
     // stp x29, x30, [sp, #-48]!; str x30, [sp, #-16]!; sub sp, sp, #32; paciasp
     assert_eq!([0xa9bd_7bfd, 0xf81f_0ffe, 0xd100_83ff, 0xd503_233f].map(is_prologue), [true; 4]);
     // stp x19, x20, [sp, #16]; ldp x29, x30, [sp], #48; add sp, sp, #32; bti j

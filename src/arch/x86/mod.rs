@@ -9,10 +9,10 @@ mod lift;
 mod operands;
 mod registers;
 
-use iced_x86::{Decoder, DecoderOptions};
+use iced_x86::{Decoder, DecoderOptions, Instruction, Mnemonic};
 
-use super::{Abi, Architecture, Decoded, Description, Number, Operand, Text};
-use crate::ir::{Code, Register, RegisterDictionary};
+use super::{Abi, Addressing, Architecture, Decoded, Description, Flow, Number, Operand, System, Text};
+use crate::ir::{Builder, Code, Register, RegisterDictionary, TrapKind};
 use crate::{Addr, Span};
 use registers::Registers;
 
@@ -20,31 +20,45 @@ pub(super) static X86_64: Description = Description {
     name: "x86-64",
     aliases: &["x86_64", "x86_64h", "amd64", "x64"],
     pointer_size: 8,
-    architecture: |_| &X86 { bitness: 64 },
+    architecture: |target| match target.system {
+        System::Windows => &X86 { bitness: 64, has_fast_fail: true },
+        _ => &X86 { bitness: 64, has_fast_fail: false },
+    },
 };
 
 pub(super) static X86_32: Description = Description {
     name: "x86",
     aliases: &["i386", "i486", "i586", "i686", "ia32", "x86-32"],
     pointer_size: 4,
-    architecture: |_| &X86 { bitness: 32 },
+    architecture: |target| match target.system {
+        System::Windows => &X86 { bitness: 32, has_fast_fail: true },
+        _ => &X86 { bitness: 32, has_fast_fail: false },
+    },
 };
 
 /// The instruction set in one of its modes.
 pub(super) struct X86 {
     /// 32 or 64.
     pub bitness: u32,
+    /// Whether `int 0x29` ends the process, as `__fastfail` on Windows does.
+    has_fast_fail: bool,
 }
 
 impl X86 {
     fn decoder<'a>(&self, bytes: &'a [u8], addr: Addr) -> Decoder<'a> {
         Decoder::with_ip(self.bitness, bytes, addr.0, DecoderOptions::NONE)
     }
+
+    fn is_fast_fail(&self, instruction: &Instruction) -> bool {
+        self.has_fast_fail && instruction.mnemonic() == Mnemonic::Int && instruction.immediate8() == 0x29
+    }
 }
 
 impl Architecture for X86 {
     fn decode(&self, bytes: &[u8], addr: Addr) -> Decoded {
-        decode::describe(&self.decoder(bytes, addr).decode())
+        let instruction = self.decoder(bytes, addr).decode();
+        let decoded = decode::describe(&instruction);
+        if self.is_fast_fail(&instruction) { Decoded { flow: Flow::Stop, ..decoded } } else { decoded }
     }
 
     fn format(&self, bytes: &[u8], addr: Addr, text: &mut Text) {
@@ -52,7 +66,11 @@ impl Architecture for X86 {
     }
 
     fn lift(&self, bytes: &[u8], addr: Addr, code: &mut Code) {
-        lift::lift(&self.decoder(bytes, addr).decode(), Registers::of(self.bitness), code);
+        let instruction = self.decoder(bytes, addr).decode();
+        if self.is_fast_fail(&instruction) {
+            return Builder::build(code, |ir| ir.trap(TrapKind::Illegal));
+        }
+        lift::lift(&instruction, Registers::of(self.bitness), code);
     }
 
     fn registers(&self) -> &'static RegisterDictionary {
@@ -69,6 +87,10 @@ impl Architecture for X86 {
 
     fn operands(&self, bytes: &[u8], addr: Addr) -> Vec<Operand> {
         operands::operands(&self.decoder(bytes, addr).decode())
+    }
+
+    fn addressing(&self) -> Addressing {
+        if self.bitness == 64 { Addressing::Relative } else { Addressing::GlobalPointer }
     }
 
     fn pc_thunk(&self, bytes: &[u8]) -> Option<Register> {

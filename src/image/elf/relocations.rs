@@ -12,7 +12,7 @@ use super::Loader;
 use super::dynamic::Dynamic;
 use super::symbols::DynamicSymbol;
 use crate::image::layout::Relocation;
-use crate::image::{Binding, StartKind};
+use crate::image::{Binding, Import, StartKind, SymbolKind};
 use crate::ir::signed;
 use crate::{Addr, Span};
 
@@ -101,8 +101,11 @@ impl<'a> Loader<'a> {
             if let Some(import) =
                 symbol.import.filter(|_| !matches!(action, Action::Absolute | Action::Descriptor | Action::Other))
             {
-                let slot = &mut self.layout.imports[import as usize].slot;
+                let Import { slot, kind, .. } = &mut self.layout.imports[import as usize];
                 *slot = slot.filter(|_| action != Action::JumpSlot).or(Some(relocation.addr));
+                if action == Action::JumpSlot && *kind == SymbolKind::Label {
+                    *kind = SymbolKind::Function;
+                }
             }
             if action == Action::Copy {
                 let copy = Span::sized(relocation.addr, symbol.size);

@@ -94,7 +94,8 @@ impl Loader<'_> {
                 name: Name::new(name),
                 library: self.source.string(&self.layout, descriptor.library),
                 version: None,
-                kind: SymbolKind::Label,
+                // Only a call can make a library load late.
+                kind: if descriptor.kind == "DELAY_IMPORT" { SymbolKind::Function } else { SymbolKind::Label },
                 weak: false,
                 copy: None,
                 slot: Some(addr),

@@ -94,7 +94,7 @@ fn read(checker: &Checker, unit: &mut Unit, access: &Access, value: &Expr) {
         let detail = format!("it reads {what} before that has a value");
         let read = Read {
             word: word.clone(),
-            bits: mask(value.width()) << (8 * (start % u64::from(word.width() / 8))),
+            bits: mask(value.width()) << if let Node::Extract { low, .. } = case.node() { low } else { 0 },
             guard,
             moment: access.moment.clone(),
             detail,
@@ -122,7 +122,9 @@ pub(super) fn unwritten<'e>(program: &Program, value: &'e Expr) -> Option<(&'e E
     let (word, low) = if let Node::Extract { value, low } = value.node() { (value, low) } else { (value, 0) };
     let Node::Memory(address) = word.node() else { return None };
     let addr = address.as_constant().filter(|addr| (program.space.stack.start.0..program.space.top).contains(addr))?;
-    Some((word, addr + u64::from(low / 8)))
+    // The byte order maps a distance in bits to one in memory just as it maps the other way.
+    let count = (value.width() / 8).max(1);
+    Some((word, addr + u64::from(program.byte_order().lowest_bit(low / 8, count, word.width() / 8) / 8)))
 }
 
 /// Reports the reads that `value` is computed from, of those that are `chosen`.

@@ -142,7 +142,8 @@ impl Judge<'_, '_> {
             }
             let values = [before, after].map(|arrival| self.ground.read(&arrival.stores, place));
             let differs = (0..).zip(&counts).fold(truth(false), |any, (index, counts)| {
-                let [old, new] = values.each_ref().map(|value| value.extract(8 * index, 8));
+                let low = self.ground.versions.byte_order.lowest_bit(index, 1, place.size);
+                let [old, new] = values.each_ref().map(|value| value.extract(low, 8));
                 dictionary.compact(any.or(&counts.and(&old.equals(&new).inverted())))
             });
             suspects.push(Suspect { subject: Subject::Memory(place.clone()), differs, values });

@@ -12,7 +12,7 @@ use crate::Addr;
 use crate::ir::{BinaryOp, Width, mask, signed};
 use crate::paths::bits::truth;
 use crate::paths::dictionary::Dictionary;
-use crate::semantics::{Backing, Expr, Node, Value};
+use crate::semantics::{Backing, ByteOrder, Expr, Node, Value};
 
 /// How far below the stack pointer memory is taken for stack.
 const STACK_SIZE: u64 = 8 << 20;
@@ -170,7 +170,10 @@ impl<'a> Ground<'a> {
         let (mut value, mut is_input) = (None::<Expr>, false);
         for index in 0..place.size {
             let byte = self.read_byte(stores, &place.byte(index), &mut is_input);
-            value = Some(value.map_or(byte.clone(), |low| self.dictionary.compact(Expr::concat(&byte, &low))));
+            value = Some(value.map_or(byte.clone(), |so_far| {
+                let (high, low) = self.versions.byte_order.high_and_low(so_far, byte);
+                self.dictionary.compact(Expr::concat(&high, &low))
+            }));
         }
         if is_input && !self.loads.contains(place) {
             self.loads.push(place.clone());
@@ -181,7 +184,11 @@ impl<'a> Ground<'a> {
     fn read_byte(&mut self, stores: &Stores, byte: &Place, is_input: &mut bool) -> Expr {
         let (mut candidates, mut certain) = (Vec::new(), None);
         for (stored, value) in stores.list.iter().rev().filter(|(stored, _)| !stored.is_apart(byte)) {
-            let distance = byte.address.minus(&stored.address);
+            // In bytes from the least significant one.
+            let distance = match self.versions.byte_order {
+                ByteOrder::Little => byte.address.minus(&stored.address),
+                ByteOrder::Big => stored.byte(stored.size - 1).address.minus(&byte.address),
+            };
             let hits = stored.covers(&byte.address);
             let part = match distance.as_constant() {
                 Some(distance) if distance < stored.size.into() => value.extract(distance as u8 * 8, 8),

@@ -26,7 +26,7 @@ pub use verification::{Continuation, Counterexample, Equivalence, Mismatch, Veri
 use super::deadline::Deadline;
 use crate::Span;
 use crate::analysis::{self, Code, Db, Function, LoadedMemory, Memory};
-use crate::arch::{Architecture, Convention};
+use crate::arch::{Architecture, ByteOrder, Convention};
 use habits::Habits;
 use liveness::Liveness;
 use sites::Sites;
@@ -40,6 +40,7 @@ struct Versions<'db> {
     dbs: [&'db dyn Db; 2],
     architecture: &'static dyn Architecture,
     convention: &'static Convention,
+    byte_order: ByteOrder,
     constants: [LoadedMemory; 2],
     sites: Sites<'db>,
     /// What only the patched program maps.
@@ -69,6 +70,7 @@ pub(crate) fn compare(before: &dyn Db, after: &dyn Db, changed: &[Span]) -> Vec<
         dbs: [before, after],
         architecture: code.architecture,
         convention: code.convention,
+        byte_order: layouts[0].target.byte_order,
         sites: Sites::new(before, after, &code, changed),
         constants: [before, after].map(|db| LoadedMemory::new(db, false)),
         added: layouts[1].regions.iter().flat_map(|region| region.span.without(&mapped)).collect(),

@@ -3,8 +3,9 @@
 use super::{Model, TABLES};
 use crate::paths::Call;
 use crate::paths::bits::truth;
+use crate::paths::program::Program;
 use crate::paths::space::Area;
-use crate::semantics::Expr;
+use crate::semantics::{ByteOrder, Expr};
 
 /// Each table has its pointer at the start of a part of this size, and its entries for -128 to 255 at [`ENTRIES`].
 const PART: u64 = 0x1000;
@@ -52,33 +53,37 @@ pub(super) fn is_in(character: &Expr, ranges: &[u8]) -> Expr {
     ranges.chunks(2).fold(truth(false), |any, range| any.or(&character.within(range[0].into(), range[1].into())))
 }
 
-/// The byte at `offset` of the tables, which start at `start`.
-pub(super) fn table_byte(start: u64, offset: u64) -> Option<u8> {
+/// The byte at `offset` of the tables.
+pub(super) fn table_byte(program: &Program, offset: u64) -> Option<u8> {
     use crate::semantics::Value;
+    let (start, order) = (program.space.start(Area::Library) + TABLES, program.byte_order());
     let (table, within) = (Some(offset / PART).filter(|table| *table < 3)?, offset % PART);
     let size = if table == 0 { 2 } else { 4 };
     let Some(distance) = within.checked_sub(ENTRIES) else {
-        return (start + table * PART + ENTRIES + 128 * size).to_le_bytes().get(within as usize).copied();
+        return program.pointer_byte(start + table * PART + ENTRIES + 128 * size, within);
     };
     let index = Some(distance / size).filter(|index| *index < 384)?;
     // But for EOF, a negative `char` converts as the byte that it is.
     let character = Expr::constant(if index < 127 { index + 128 } else { index.wrapping_sub(128) }, 32);
     let entry = match table {
-        0 => (0..12).filter(|class| is_in(&character, CLASSES[*class].1).is_true()).map(bit).sum(),
+        0 => {
+            (0..12).filter(|class| is_in(&character, CLASSES[*class].1).is_true()).map(|class| bit(class, order)).sum()
+        }
         _ => [lower, upper][table as usize - 1](&character).as_constant()?,
     };
-    Some((entry >> (8 * (distance % size))) as u8)
+    order.byte(entry, distance % size, size as u8)
 }
 
-/// The bit of a class, on a little-endian machine.
-fn bit(class: usize) -> u64 {
-    (1u16 << class).swap_bytes().into()
+/// The bit of a class. glibc has the entries of its table big-endian on every machine.
+fn bit(class: usize, order: ByteOrder) -> u64 {
+    order.number(&(1u16 << class).to_be_bytes())
 }
 
 fn classify(call: &mut Call) {
     let class = CLASSES.iter().position(|(name, _)| call.name().contains(name)).unwrap_or_default();
     let character = call.argument(0).resize(32);
-    call.returns(is_in(&character, CLASSES[class].1).choose(&character.like(bit(class)), &character.like(0)));
+    let bit = bit(class, call.program().byte_order());
+    call.returns(is_in(&character, CLASSES[class].1).choose(&character.like(bit), &character.like(0)));
 }
 
 fn convert(call: &mut Call, change: fn(&Expr) -> Expr) {

@@ -13,7 +13,7 @@ mod system;
 
 use super::Call;
 use super::program::Program;
-use super::space::{Area, IMPORT_SIZE};
+use super::space::Area;
 
 pub(super) use system::set_errno;
 
@@ -52,11 +52,10 @@ pub(super) fn object(program: &Program, name: &str) -> Option<u64> {
 /// A byte of the library's data, or of an imported variable, if that is fixed.
 pub(super) fn data(program: &Program, addr: u64) -> Option<u8> {
     let Some(offset) = addr.checked_sub(program.space.start(Area::Library)) else {
-        let offset = addr - program.space.start(Area::Imports);
-        let import = program.layout.imports.get((offset / IMPORT_SIZE) as usize)?;
-        return object(program, import.name.raw())?.to_le_bytes().get((offset % IMPORT_SIZE) as usize).copied();
+        let (index, offset) = program.space.import_at(addr)?;
+        return program.pointer_byte(object(program, program.layout.imports.get(index)?.name.raw())?, offset);
     };
-    characters::table_byte(program.space.start(Area::Library) + TABLES, offset.checked_sub(TABLES)?)
+    characters::table_byte(program, offset.checked_sub(TABLES)?)
 }
 
 /// The `FILE` of a standard stream.

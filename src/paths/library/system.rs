@@ -135,8 +135,12 @@ fn any_int(call: &mut Call) {
     set_errno(call);
 }
 
+/// Converts between the program's byte order and the network's.
 fn swap(call: &mut Call, width: Width) {
     let value = call.argument(0);
+    if call.program().layout.target.is_big_endian() {
+        return call.returns(value.resize(width));
+    }
     call.returns((1..width / 8).fold(value.resize(8), |high, index| Expr::concat(&high, &value.extract(8 * index, 8))));
 }
 

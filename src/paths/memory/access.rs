@@ -208,7 +208,7 @@ impl<'a> Accessor<'_, 'a> {
             return self.memory.private.peek(terms, address, width);
         }
         if base.is_none() && program.layout.is_read_only(Addr(offset)) && program.faults(offset, true) {
-            return terms.initial_memory(address, width);
+            return terms.unwritten_value(address, width, program.byte_order());
         }
         if self.memory.is_list() {
             self.agree_with_earlier(terms, address, width);

@@ -20,7 +20,7 @@ use super::list::List;
 use super::terms::Terms;
 use crate::Addr;
 use crate::ir::Width;
-use crate::semantics::{Domain, Expr, Layout, MemoryState, Organization, StridedInterval};
+use crate::semantics::{ByteOrder, Domain, Expr, Layout, MemoryState, Organization, StridedInterval};
 
 #[derive(Clone)]
 pub(super) struct PathMemory {
@@ -41,8 +41,8 @@ pub(super) struct PathMemory {
 }
 
 impl PathMemory {
-    pub fn new(pointer: Width, organization: Organization) -> PathMemory {
-        let layout = Layout::new(pointer);
+    pub fn new(pointer: Width, order: ByteOrder, organization: Organization) -> PathMemory {
+        let layout = Layout { order, ..Layout::new(pointer) };
         PathMemory {
             private: MemoryState::new(layout, ()),
             shared: MemoryState::new(Layout { organization, ..layout }, ()),

@@ -3,6 +3,7 @@
 
 mod globals;
 mod guide;
+mod linking;
 mod order;
 mod vertex;
 
@@ -17,11 +18,11 @@ pub(super) use vertex::{Callee, Instruction, Vertex};
 
 use super::library;
 use super::search::{Globals, Question};
-use super::space::{Area, IMPORT_SIZE, Space};
+use super::space::{Area, Space};
 use crate::analysis::{self, Code, Db, Memory};
-use crate::arch::{Architecture, Convention};
+use crate::arch::{Architecture, ByteOrder, Convention};
 use crate::fingerprint::Fingerprint;
-use crate::image::{Binding, Import, Layout, SymbolKind};
+use crate::image::Layout;
 use crate::ir::Width;
 use crate::semantics::Expr;
 use crate::{Addr, Span};
@@ -63,6 +64,12 @@ pub(super) enum Initial {
     Known(u8),
     /// An input, with what the file has there.
     Changed(u8),
+    /// In a pointer to the weak import with this index: the byte if a library defines the import, and if none does.
+    Weak {
+        import: u32,
+        defined: u8,
+        missing: u8,
+    },
     Input,
 }
 
@@ -94,6 +101,15 @@ impl<'db> Program<'db> {
 
     pub fn address(&self, addr: u64) -> Expr {
         Expr::constant(addr, self.pointer)
+    }
+
+    pub fn byte_order(&self) -> ByteOrder {
+        self.layout.target.byte_order
+    }
+
+    /// The byte at `offset` of `pointer` as it lies in memory, if a pointer is so long.
+    pub fn pointer_byte(&self, pointer: u64, offset: u64) -> Option<u8> {
+        self.byte_order().byte(pointer, offset, self.layout.target.pointer_size)
     }
 
     pub fn vertex(&self, addr: Addr) -> Rc<Vertex> {
@@ -135,7 +151,7 @@ impl<'db> Program<'db> {
             let byte = |addr| {
                 if let Initial::Known(byte) | Initial::Changed(byte) = self.initial(addr) { Some(byte) } else { None }
             };
-            (slot..slot + size).rev().try_fold(0, |word, addr| Some(word << 8 | u64::from(byte(addr)?)))
+            Some(layout.number(&(slot..slot + size).map(byte).collect::<Option<Vec<u8>>>()?))
         };
         let is_aligned_data = addr.0.is_multiple_of(size) && layout.code_at(addr).is_none();
         let slots = (addr.0..end.0.min(addr.0.saturating_add(8 * FARTHEST_POINTER)))
@@ -148,24 +164,6 @@ impl<'db> Program<'db> {
                 !self.faults(*it, true) && layout.region(Addr(*it)).is_some() || layout.code_at(Addr(*it)).is_some()
             })
             .collect()
-    }
-
-    /// The variables of other files that the program uses and that can change, such as `optind`.
-    pub fn imported_variables(&self) -> &[Span] {
-        self.imported.get_or_init(|| {
-            let is_fixed = |name| library::object(self, name).is_some() || name == "__stack_chk_guard";
-            let variables = (0..)
-                .zip(&self.layout.imports)
-                .filter(|(_, it)| it.kind == SymbolKind::Object && !is_fixed(it.name.raw()));
-            let span = |(index, import): (u64, &Import)| match import
-                .slot
-                .filter(|slot| self.layout.import_at(*slot).is_none())
-            {
-                Some(copy) => Span::sized(copy, self.layout.symbol_over(copy).map_or(4, |symbol| symbol.size)),
-                None => Span::sized(Addr(self.space.start(Area::Imports) + index * IMPORT_SIZE), IMPORT_SIZE),
-            };
-            variables.map(span).collect()
-        })
     }
 
     /// The functions that an unknown pointer may be, and that lead to an end.
@@ -218,33 +216,6 @@ impl<'db> Program<'db> {
                 Initial::Known(stored)
             })
         })
-    }
-
-    /// The byte at `addr`, if the dynamic linker takes it from elsewhere.
-    fn linked(&self, addr: Addr) -> Option<Initial> {
-        let layout = self.layout;
-        let byte = |start: Addr, word: u64| Initial::Known((word >> (8 * (addr - start).min(7))) as u8);
-        let made_up = |index: usize| self.space.start(Area::Imports) + index as u64 * IMPORT_SIZE;
-        let relocation =
-            layout.relocations_in(Span::sized(addr, 1)).last().filter(|it| addr - it.addr < it.size.into());
-        let copied = |start: Addr| {
-            let is_it = |import: &&Import| import.kind == SymbolKind::Object && import.slot == Some(start);
-            layout.imports.iter().find(is_it).filter(|_| layout.import_at(start).is_none())
-        };
-        match relocation.map(|relocation| (relocation.addr, relocation.binding)) {
-            Some((_, Binding::Local)) => None,
-            Some((slot, Binding::Import(index))) => Some(byte(slot, made_up(index as usize))),
-            Some((slot, Binding::Resolved)) => {
-                let earlier = layout.relocations.iter().filter(|it| it.binding == Binding::Resolved && it.addr < slot);
-                Some(byte(slot, made_up(layout.imports.len() + earlier.count())))
-            }
-            Some((slot, Binding::Other)) => {
-                let value = copied(slot).and_then(|import| library::object(self, import.name.raw()));
-                Some(value.map_or(Initial::Input, |value| byte(slot, value)))
-            }
-            None if layout.is_constant(addr) => None,
-            None => layout.symbol_over(addr).and_then(|symbol| copied(symbol.addr)).map(|_| Initial::Input),
-        }
     }
 
     fn is_changed(&self, addr: Addr) -> bool {

@@ -6,7 +6,7 @@ use super::order::{self, Rank};
 use super::{Distances, Program};
 use crate::analysis::{self, MayReturn};
 use crate::image::Binding;
-use crate::paths::space::{Area, IMPORT_SIZE};
+use crate::paths::space::Area;
 use crate::{Addr, EdgeKind, Span, ir};
 
 /// How many blocks may start inside another, where instructions overlap.
@@ -112,12 +112,10 @@ impl Program<'_> {
 
     /// A pointer to an import, or to what a resolver chooses, is an address made up from its slot. This is that slot.
     pub fn slot_behind(&self, addr: Addr) -> Option<Addr> {
-        let (layout, start) = (self.layout, self.space.start(Area::Imports));
-        let index = (self.space.area(addr.0) == Some(Area::Imports)).then(|| (addr.0 - start) / IMPORT_SIZE)? as usize;
-        let mut chosen = layout.relocations.iter().filter(|it| it.binding == Binding::Resolved).map(|it| it.addr);
-        match layout.imports.get(index) {
-            Some(import) => import.slot,
-            None => chosen.nth(index - layout.imports.len()),
+        let mut chosen = self.layout.relocations.iter().filter(|it| it.binding == Binding::Resolved).map(|it| it.addr);
+        match self.space.import_at(addr.0) {
+            Some((index, _)) => self.layout.imports.get(index)?.slot,
+            None => chosen.nth(self.space.resolved_at(addr.0)?),
         }
     }
 

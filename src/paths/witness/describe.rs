@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use super::Witness;
 use super::replay::{Run, Summarized};
+use crate::Span;
 use crate::paths::dictionary::Meaning;
 use crate::paths::engine::Shared;
 use crate::paths::execute::Arrival;
@@ -34,6 +35,7 @@ pub(super) fn path(program: &Program, shared: &Shared, witness: &Witness, arriva
     let takes_argv = program.is_main(arrival.start) || program.question.argv.is_some();
     it.registers(&run, takes_argv);
     it.memory(&run);
+    it.weak_imports();
     it.argv();
     it.stdin(run.stdin);
     run.calls.iter().for_each(|call| it.call(call));
@@ -89,7 +91,7 @@ impl Describer<'_> {
                 continue;
             }
             let name = format!("mem{}[{}]", 8 * size, self.place(address));
-            let value = (read.start.0..read.end.0).rev().fold(0, |value, addr| value << 8 | byte(addr));
+            let value = self.chosen_number(*read);
             let is_changed =
                 |addr| matches!(program.initial(addr), Initial::Changed(old) if u64::from(old) != byte(addr));
             let is_unset = read.start.0 < program.space.top && program.space.stack.contains(read.start)
@@ -98,7 +100,9 @@ impl Describer<'_> {
                 self.assumptions.push(format!("earlier code has set {name} to {value:#x}"));
             } else if program.space.area(read.start.0) == Some(Area::Thread) {
                 self.assumptions.push(format!("the thread-local {name} holds {value:#x}"));
-            } else if program.imported_variables().iter().any(|span| span.contains(read.start)) {
+            } else if program.layout.is_bound_at_load(read.start)
+                || program.space.area(read.start.0) == Some(Area::Imports)
+            {
                 self.assumptions.push(format!("{name}, which is another file's, holds {value:#x}"));
             } else if is_unset {
                 self.assumptions.push(format!("{name}, which nothing has set, holds {value:#x}"));
@@ -107,12 +111,32 @@ impl Describer<'_> {
         }
     }
 
+    /// The number that the witness puts at `span`.
+    fn chosen_number(&self, span: Span) -> u64 {
+        let byte = |addr| self.witness.memory.get(&addr).map_or(0, |(byte, _)| *byte);
+        self.program.layout.number(&(span.start.0..span.end.0).map(byte).collect::<Vec<u8>>())
+    }
+
+    fn weak_imports(&mut self) {
+        for variable in &self.witness.variables {
+            if let Some(Meaning::Missing(name)) = self.names.dictionary.meaning(variable) {
+                let definer = if self.witness.values[variable] == 1 { "no library" } else { "a library" };
+                self.assumptions.push(format!("{definer} defines the weak symbol {name}"));
+            }
+        }
+    }
+
     /// An address, by its symbol if it has one.
     fn place(&self, address: &Expr) -> String {
         let addr = address.as_constant().map(crate::Addr);
-        match addr.and_then(|addr| Some((addr, self.program.layout.symbol_over(addr)?))) {
-            Some((addr, symbol)) if addr == symbol.addr => symbol.name.readable().into(),
-            Some((addr, symbol)) => format!("{} + {:#x}", symbol.name.readable(), addr - symbol.addr),
+        let own = |addr| self.program.layout.symbol_over(addr).map(|symbol| (&symbol.name, addr - symbol.addr));
+        let imported = |addr: crate::Addr| {
+            let (index, offset) = self.program.space.import_at(addr.0)?;
+            Some((&self.program.layout.imports.get(index)?.name, offset))
+        };
+        match addr.and_then(|addr| own(addr).or_else(|| imported(addr))) {
+            Some((name, 0)) => name.readable().into(),
+            Some((name, offset)) => format!("{} + {offset:#x}", name.readable()),
             None => self.names.address(address),
         }
     }
@@ -130,7 +154,7 @@ impl Describer<'_> {
             None if self.program.question.starts.iter().any(|start| self.program.is_main(*start)) => argc.unwrap_or(1),
             // The kernel leaves it on top of the stack.
             None if self.program.layout.entry().is_some_and(|it| self.program.question.starts.contains(&it)) => {
-                witness.memory.get(&self.program.space.top).map_or(0, |(byte, _)| (*byte).into())
+                self.chosen_number(Span::sized(crate::Addr(self.program.space.top), (self.program.pointer / 8).into()))
             }
             None => 0,
         };

@@ -105,11 +105,17 @@ fn wishes(
             readable.push(variable.within(0x21, 0x7e).or(&variable.is(0)));
         } else if let Some(Meaning::Stdin(_)) = meaning {
             readable.push(variable.within(0x20, 0x7e).or(&variable.is(b'\n'.into())));
+        } else if let Some(Meaning::Missing(_)) = meaning {
+            unchanged.push(variable.is(0));
         } else if let Node::Memory(address) = variable.node()
             && let Some(addr) = address.as_constant()
         {
             let in_file = |index: u8| match program.initial(addr.wrapping_add(index.into())) {
-                Initial::Changed(byte) => Some(variable.extract(8 * index, 8).is(byte.into())),
+                Initial::Changed(byte) => Some(
+                    variable
+                        .extract(program.byte_order().lowest_bit(index, 1, variable.width() / 8), 8)
+                        .is(byte.into()),
+                ),
                 _ => None,
             };
             unchanged.extend((0..variable.width() / 8).filter_map(in_file));
@@ -177,8 +183,9 @@ impl Witness {
                 (_, Some(Meaning::Stored { call, address })) => (address, Some(call)),
                 _ => continue,
             };
-            let bytes = witness.values[variable].to_le_bytes();
-            for (index, byte) in (0..u64::from(variable.width() / 8)).zip(bytes) {
+            let (value, size) = (witness.values[variable], variable.width() / 8);
+            for (index, byte) in (0..).map_while(|index| Some((index, program.byte_order().byte(value, index, size)?)))
+            {
                 let address = address.offset(index);
                 let (addr, (base, offset)) = (solver.evaluate(&address, &model), address.base_and_offset());
                 match &call {

@@ -264,6 +264,10 @@ impl Bytes<'_> {
                 (meaning.map_or(0, value) as u8, false)
             }
             (Initial::Known(byte), _) => (byte, false),
+            (Initial::Weak { import, defined, missing }, _) => {
+                let is_missing = self.shared.dictionary.variable(program.is_missing(import), 1);
+                (if self.witness.values.get(&is_missing) == Some(&1) { missing } else { defined }, false)
+            }
             (Initial::Changed(byte), _) => chosen.unwrap_or((byte, false)),
             (Initial::Input, _) => chosen.unwrap_or((0, false)),
         }
@@ -273,7 +277,7 @@ impl Bytes<'_> {
 impl Memory<Concrete> for Bytes<'_> {
     fn read(&mut self, domain: &mut Concrete, address: &Bits, width: Width) -> Bits {
         let Some(first) = self.check(address, false) else { return domain.unknown(width) };
-        let mut chosen: Option<Span> = None;
+        let (mut chosen, order) = (None::<Span>, self.program.byte_order());
         let bytes = (0..u64::from(width / 8)).map(|index| {
             let addr = first.wrapping_add(index);
             self.written.get(&addr).copied().unwrap_or_else(|| {
@@ -284,14 +288,19 @@ impl Memory<Concrete> for Bytes<'_> {
                 Bits::new(byte.into(), 8)
             })
         });
-        let value = bytes.reduce(|low, high| domain.concat(&high, &low));
+        let value = bytes.reduce(|so_far, next| {
+            let (high, low) = order.high_and_low(so_far, next);
+            domain.concat(&high, &low)
+        });
         self.reads.extend(chosen);
         value.unwrap_or_else(|| domain.unknown(width))
     }
 
     fn write(&mut self, domain: &mut Concrete, address: &Bits, value: Bits) {
         if let Some(first) = self.check(address, true) {
-            let byte = |index: u8| (first.wrapping_add(index.into()), domain.extract(&value, 8 * index, 8));
+            let order = self.program.byte_order();
+            let low = |index: u8| order.lowest_bit(index, 1, value.width() / 8);
+            let byte = |index: u8| (first.wrapping_add(index.into()), domain.extract(&value, low(index), 8));
             self.written.extend((0..value.width() / 8).map(byte));
         }
     }

@@ -180,3 +180,38 @@ fn an_image_without_relocations_cannot_move_and_a_cut_one_still_loads() {
     assert!(lines(&project, "SELECT detail FROM problems WHERE addr IS NULL")[0].contains("truncated: .text has"));
     assert!(own_functions(&project).len() > 10);
 }
+
+#[test]
+#[ignore = "needs clang and lld"]
+fn fast_fail_ends_a_windows_program() {
+    let shop = Workshop::new();
+    shop.file(
+        "fail.c",
+        "__declspec(dllexport) void fail(void) { __fastfail(7); }
+         __declspec(dllexport) int next(int x) { return x * 5; }
+         int start(void) { return 0; }",
+    );
+    for architecture in ["x86_64", "i686", "aarch64"] {
+        shell(
+            &shop,
+            &format!(
+                "clang --target={architecture}-pc-windows-msvc -O2 -w -c fail.c
+             lld-link /entry:start /subsystem:console /nodefaultlib fail.o /out:fail.exe"
+            ),
+        );
+        let project = Project::open(shop.path("fail.exe")).unwrap();
+        assert_eq!(
+            lines(&project, "SELECT name FROM functions WHERE may_return = 'never'"),
+            ["fail"],
+            "{architecture}"
+        );
+    }
+}
+
+#[test]
+fn the_interrupt_of_fast_fail_returns_on_other_systems() {
+    let shop = Workshop::new();
+    let options = Options::new().raw(true).architecture("x86");
+    let project = Project::open_with(shop.file("raw", [0xcd, 0x29, 0xc3]), &options).unwrap();
+    assert_eq!(lines(&project, "SELECT mnemonic FROM instructions ORDER BY addr"), ["int", "ret"]);
+}

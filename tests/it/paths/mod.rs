@@ -1,8 +1,10 @@
 //! Searches for paths, and checks. The real program is the judge of every witness.
 
+mod byte_order;
 mod checks;
 mod command;
 mod library;
+mod linking;
 mod models;
 mod saved;
 mod semantics;

@@ -77,7 +77,7 @@ impl<'a> Lifter<'a> {
     /// The `1 << scale` bytes at `address`.
     fn load(&self, address: Value<'a>, scale: u32) -> Vector<'a> {
         let (count, width) = pieces(scale);
-        Vector::from_lanes(count, |cell| self.ir.load(address + 8 * cell as u64, width))
+        Vector::from_lanes(count, |cell| self.ir.load(address + self.offset_of(cell, count), width))
     }
 
     /// Sets a register of the kind that the instruction loads.
@@ -89,8 +89,13 @@ impl<'a> Lifter<'a> {
         let (count, width) = pieces(scale);
         for cell in 0..count {
             let value = if self.word.bit(26) { self.lane(number, cell, width) } else { self.read(number, width) };
-            self.ir.store(address + 8 * cell as u64, value);
+            self.ir.store(address + self.offset_of(cell, count), value);
         }
+    }
+
+    /// Where a cell lies in memory. A `q` register moves as one number of 128 bits.
+    fn offset_of(&self, cell: usize, count: usize) -> u64 {
+        self.data_order.lowest_bit(cell as u8, 1, count as u8).into()
     }
 }
 

@@ -17,13 +17,14 @@ mod vector;
 
 use super::word::{Pattern, Word};
 use crate::Addr;
+use crate::arch::ByteOrder;
 use crate::ir::{Builder, Code, TrapKind};
 
 /// Replaces the content of `code` by what the instruction at `addr` does, or by a trap if there is none.
-pub(super) fn lift(word: Option<Word>, addr: Addr, code: &mut Code) {
+pub(super) fn lift(word: Option<Word>, addr: Addr, data_order: ByteOrder, code: &mut Code) {
     Builder::build(code, |ir| {
         let Some(word) = word else { return ir.trap(TrapKind::Illegal) };
-        let lifter = Lifter { ir, word, addr };
+        let lifter = Lifter { ir, word, addr, data_order };
         match find(families(word), word) {
             Some(form) => (form.lift)(&lifter),
             None => lifter.unknown(),
@@ -36,6 +37,7 @@ struct Lifter<'a> {
     ir: &'a Builder,
     word: Word,
     addr: Addr,
+    data_order: ByteOrder,
 }
 
 /// Encodings with one meaning. Of two forms that match a word, the earlier counts.

@@ -155,7 +155,11 @@ impl Loader<'_> {
             let addr = start + total;
             self.layout.relocations.push(Relocation::new(addr, "EXTERN", size, None, Binding::Other));
             allocation.stand_ins.insert(symbol, addr);
-            total += (reach + 16).next_multiple_of(16);
+            let copy = Span::sized(addr, (reach + 16).next_multiple_of(16));
+            if let Definition::Import(index) = definitions[symbol] {
+                self.layout.imports[index as usize].copy = Some(copy);
+            }
+            total += copy.size();
         }
         for (symbol, addr) in allocation.slots.iter().chain(&allocation.stand_ins) {
             if let Definition::Import(index) = definitions[*symbol] {

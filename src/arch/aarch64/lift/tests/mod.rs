@@ -20,9 +20,9 @@ use crate::ir::{Code, ExitKind, Op};
 /// The lifted instruction, which the verifier has accepted.
 fn lifted(word: Word, addr: Addr) -> Code {
     let mut code = Code::default();
-    AArch64.lift(&word.0.to_le_bytes(), addr, &mut code);
-    if let Err(error) = code.verify(AArch64.registers(), 64) {
-        panic!("{}: {error}\n{}", describe(word), code.display(AArch64.registers()));
+    AArch64::LITTLE.lift(&word.0.to_le_bytes(), addr, &mut code);
+    if let Err(error) = code.verify(AArch64::LITTLE.registers(), 64) {
+        panic!("{}: {error}\n{}", describe(word), code.display(AArch64::LITTLE.registers()));
     }
     code
 }
@@ -98,7 +98,7 @@ fn any_word_lifts_to_well_formed_code_with_the_flow_that_decoding_gives() {
     words.extend((0..150_000).map(|_| random_word(&mut random)));
     for word in words {
         let addr = Addr(random.u64(..) & !3);
-        let decoded = AArch64.decode(&word.0.to_le_bytes(), addr).flow;
+        let decoded = AArch64::LITTLE.decode(&word.0.to_le_bytes(), addr).flow;
         let expected = if decoded == Flow::Invalid { Flow::Stop } else { decoded };
         assert_eq!(flow(&lifted(word, addr)), expected, "{}", describe(word));
     }

@@ -1,5 +1,6 @@
 //! Loads and stores of several registers, whose lanes may be interleaved in memory.
 
+use crate::arch::ByteOrder;
 use crate::arch::aarch64::lift::atomic::element;
 use crate::arch::aarch64::lift::{Form, Lifter, member};
 use crate::arch::aarch64::registers::STACK_POINTER;
@@ -24,7 +25,9 @@ pub(super) const FORMS: &[Form] = &[
 
 impl<'a> Lifter<'a> {
     fn consecutive(&self, registers: usize) {
-        self.transfer(registers, 64, |register, lane| register * self.count(64) + lane);
+        // In little-endian memory, lanes of any size lie as whole cells do.
+        let width = if self.data_order == ByteOrder::Little { 64 } else { 8 << self.word.field(10, 2) };
+        self.transfer(registers, width, |register, lane| register * self.count(width) + lane);
     }
 
     fn interleaved(&self, registers: usize) {
