@@ -2,14 +2,14 @@
 
 use std::path::PathBuf;
 
-use super::{Load, Session, counted, keep};
+use super::{LoadFlags, Session, counted, keep};
 use crate::render::printable;
 use crate::{Project, Result};
 
 /// Analyse a binary into a project file
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  binq analyze /usr/bin/ls -o ls.binq")]
-pub(super) struct Analyze {
+pub(super) struct AnalyzeCommand {
     /// An executable, a library, an object file or a memory image
     binary: PathBuf,
     /// The project to write [default: ./NAME.binq]
@@ -22,10 +22,10 @@ pub(super) struct Analyze {
     #[arg(short, long)]
     force: bool,
     #[command(flatten)]
-    load: Load,
+    load: LoadFlags,
 }
 
-impl Analyze {
+impl AnalyzeCommand {
     pub fn run(self, session: &mut Session) -> Result<()> {
         let name = self.binary.file_name().unwrap_or_default();
         let output = self.output.unwrap_or_else(|| PathBuf::from(name).with_added_extension("binq"));

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::{Session, Style, change};
+use super::{FormatFlags, Session, change};
 use crate::project::size_of;
 use crate::{Annotation, Error, ErrorKind, Result};
 
@@ -11,23 +11,23 @@ use crate::{Annotation, Error, ErrorKind, Result};
 #[command(
     after_help = "Examples:\n  binq annotate ls.binq main+0x10 --comment \"options start here\"\n  binq annotate ls.binq --file notes.txt"
 )]
-pub(super) struct Annotate {
+pub(super) struct AnnotateCommand {
     /// A project
     project: PathBuf,
     /// A name, an address, or name+0x10
     #[arg(required_unless_present = "file")]
     place: Option<String>,
     /// Read lines of PLACE KIND [VALUE], with the kinds named as the options below
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["place", "Said"])]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["place", "AnnotationFlags"])]
     file: Option<PathBuf>,
     #[command(flatten)]
-    said: Said,
+    said: AnnotationFlags,
     #[command(flatten)]
-    style: Style,
+    style: FormatFlags,
 }
 
 #[derive(clap::Args)]
-struct Said {
+struct AnnotationFlags {
     /// Call it this
     #[arg(long)]
     name: Option<String>,
@@ -60,7 +60,7 @@ struct Said {
     clear: bool,
 }
 
-impl Annotate {
+impl AnnotateCommand {
     pub fn run(self, session: &mut Session) -> Result<()> {
         let (project, said) = (session.open_saved(&self.project, "annotate")?, self.said);
         let annotations = match (self.file, self.place) {

@@ -3,7 +3,7 @@
 use super::{Session, counted};
 use crate::image::Chunk;
 use crate::patch::{Effect, Patch, PatchKind};
-use crate::render::{Format, RowWriter, printable};
+use crate::render::{RowFormat, RowWriter, printable};
 use crate::{Addr, Change, Project, Result, Rows, Value, VerdictChange};
 
 /// How many things a report names before it only counts.
@@ -12,12 +12,12 @@ const MOST_BYTES: usize = 24;
 
 pub(super) fn print(
     session: &mut Session,
-    format: Format,
+    format: RowFormat,
     project: &Project,
     change: &Change,
     undone: bool,
 ) -> Result<()> {
-    if format != Format::Table {
+    if format != RowFormat::Table {
         let functions = [&change.reanalyzed, &change.added, &change.removed].map(Vec::len);
         let counts =
             [&[change.patches.len(), change.annotations.len()][..], &functions, &[change.stale_results.len()]].concat();

@@ -6,17 +6,17 @@ use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use super::path::places;
-use super::{Session, Style, Target, counted, folder, one_of, seconds};
+use super::{FormatFlags, Session, TargetFlags, counted, folder, one_of, seconds};
 use crate::paths::{Check, FaultKind, Report};
-use crate::render::{Format, RowWriter, paths, sarif};
+use crate::render::{RowFormat, RowWriter, paths, sarif};
 use crate::{Error, ErrorKind, Project, Result, Rows, Value};
 
 /// Look for null pointers, overruns in the stack, uninitialised variables and divisions by zero
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  binq check a.out\n  binq check a.binq --from parse --sarif parse.sarif")]
-pub(super) struct RunCheck {
+pub(super) struct CheckCommand {
     #[command(flatten)]
-    target: Target,
+    target: TargetFlags,
     /// Where paths start; may be repeated [default: every function]
     #[arg(long, value_name = "PLACE")]
     from: Vec<String>,
@@ -41,10 +41,10 @@ pub(super) struct RunCheck {
     #[arg(long, value_name = "FILE")]
     sarif: Option<PathBuf>,
     #[command(flatten)]
-    style: Style,
+    style: FormatFlags,
 }
 
-impl RunCheck {
+impl CheckCommand {
     pub fn run(self, session: &mut Session) -> Result<()> {
         session.catch_interrupt();
         if self.target.target.is_dir() {
@@ -62,8 +62,8 @@ impl RunCheck {
             _ if self.sarif.is_some() && file.is_none() => {
                 session.output.json(&sarif::document(project, &report)?, true)?
             }
-            Format::Table if report.findings.is_empty() => {}
-            Format::Table => RowWriter::print(&mut session.output, Format::Table, brief(project, &report)?)?,
+            RowFormat::Table if report.findings.is_empty() => {}
+            RowFormat::Table => RowWriter::print(&mut session.output, RowFormat::Table, brief(project, &report)?)?,
             format => RowWriter::print(&mut session.output, format, project.finding_rows(&report)?)?,
         }
         let Report { findings, complete, partial, skipped } = report;
@@ -97,7 +97,7 @@ impl RunCheck {
                 let (path, document) = (project.binary_path()?, sarif::document(project, &report)?);
                 documents.lock().unwrap_or_else(PoisonError::into_inner).insert(path, document);
             }
-            let rows = if self.style.format == Format::Table {
+            let rows = if self.style.format == RowFormat::Table {
                 brief(project, &report)?
             } else {
                 project.finding_rows(&report)?

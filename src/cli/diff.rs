@@ -2,18 +2,18 @@
 
 use std::path::PathBuf;
 
-use super::{Session, Style, Target, keep};
+use super::{FormatFlags, Session, TargetFlags, keep};
 use crate::diff::{Diff, FunctionDiff, Status};
-use crate::render::diff::Detail;
-use crate::render::{self, Format, RowWriter, printable};
+use crate::render::diff::DiffDetail;
+use crate::render::{self, RowFormat, RowWriter, printable};
 use crate::{Addr, Error, ErrorKind, Project, Result};
 
 /// Show what the patches changed, or how two programs differ
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  binq diff ls.binq\n  binq diff old/server new/server --function main --full")]
-pub(super) struct ShowDiff {
+pub(super) struct DiffCommand {
     #[command(flatten)]
-    target: Target,
+    target: TargetFlags,
     /// A project or a binary to take as the later version [default: TARGET is, and its original the earlier]
     other: Option<PathBuf>,
     /// Show only the function that has PLACE; may be repeated
@@ -29,10 +29,10 @@ pub(super) struct ShowDiff {
     #[arg(long, conflicts_with_all = ["other", "format"])]
     verify: bool,
     #[command(flatten)]
-    style: Style,
+    style: FormatFlags,
 }
 
-impl ShowDiff {
+impl DiffCommand {
     pub fn run(self, session: &mut Session) -> Result<()> {
         let (project, name) = (&*session.open(&self.target)?, self.target.target.display().to_string());
         let (mut diff, projects, names) = match &self.other {
@@ -57,7 +57,7 @@ impl ShowDiff {
     }
 
     fn print(&self, session: &mut Session, diff: &Diff, names: [String; 2]) -> Result<()> {
-        if self.style.format != Format::Table {
+        if self.style.format != RowFormat::Table {
             return RowWriter::print(&mut session.output, self.style.format, diff.rows());
         }
         if diff.is_empty() {
@@ -72,9 +72,9 @@ impl ShowDiff {
         }
         let is_one_sided = !self.function.is_empty() && diff.functions.iter().all(|it| it.status() != Status::Changed);
         let detail = match () {
-            _ if self.summary => Detail::Summary,
-            _ if self.full || is_one_sided => Detail::Full,
-            _ => Detail::Changes,
+            _ if self.summary => DiffDetail::Summary,
+            _ if self.full || is_one_sided => DiffDetail::Full,
+            _ => DiffDetail::Changes,
         };
         render::diff::print(&mut session.output, diff, [&names[0], &names[1]], detail)
     }

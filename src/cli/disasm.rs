@@ -1,15 +1,15 @@
 //! `binq disasm`.
 
-use super::{Session, Style, Target};
+use super::{FormatFlags, Session, TargetFlags};
 use crate::Result;
-use crate::render::{Arrows, listing};
+use crate::render::{ArrowStyle, listing};
 
 /// List the instructions of a function
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  binq disasm /usr/bin/ls main\n  binq disasm ls.binq main+0x10 -n 5")]
-pub(super) struct Disasm {
+pub(super) struct DisasmCommand {
     #[command(flatten)]
-    target: Target,
+    target: TargetFlags,
     /// A name, an address, or name+0x10
     place: String,
     /// List N instructions from the place on, whatever they belong to
@@ -20,12 +20,12 @@ pub(super) struct Disasm {
     ir: bool,
     /// How to draw jumps in the margin
     #[arg(long, value_enum, default_value_t, value_name = "HOW")]
-    arrows: Arrows,
+    arrows: ArrowStyle,
     #[command(flatten)]
-    style: Style,
+    style: FormatFlags,
 }
 
-impl Disasm {
+impl DisasmCommand {
     pub fn run(self, session: &mut Session) -> Result<()> {
         let project = session.open(&self.target)?;
         let addr = project.address_of(&self.place)?;

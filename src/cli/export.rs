@@ -11,19 +11,19 @@ use crate::{Error, ErrorKind, Result};
 /// Save a project as a portable stream
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  binq export ls.binq --as text -o ls.jsonl")]
-pub(super) struct Export {
+pub(super) struct ExportCommand {
     /// The project
     project: PathBuf,
     /// The format of the stream [default: by the extension, `.xml` or `.jsonl`, and otherwise binary]
     #[arg(long = "as", value_enum, value_name = "FORMAT")]
-    format: Option<Encoding>,
+    format: Option<StreamFormat>,
     /// The stream to write; `-` is standard output
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum Encoding {
+enum StreamFormat {
     /// Compact
     Binary,
     /// JSON Lines
@@ -33,18 +33,18 @@ enum Encoding {
 }
 
 /// Standard output, which notes when its reader has gone.
-struct Piped<'a> {
+struct StdoutPipe<'a> {
     output: &'a mut Output,
     failure: Option<Error>,
 }
 
-impl Export {
+impl ExportCommand {
     pub fn run(self, session: &mut Session) -> Result<()> {
         let project = session.open_saved(&self.project, "export")?;
         let extension = self.output.extension().unwrap_or_default().to_string_lossy().to_lowercase();
         let format = match (self.format, &*extension) {
-            (Some(Encoding::Text), _) | (None, "jsonl" | "json") => Format::Text,
-            (Some(Encoding::Xml), _) | (None, "xml") => Format::Xml,
+            (Some(StreamFormat::Text), _) | (None, "jsonl" | "json") => Format::Text,
+            (Some(StreamFormat::Xml), _) | (None, "xml") => Format::Xml,
             _ => Format::Binary,
         };
         if self.output.as_os_str() != "-" {
@@ -55,12 +55,12 @@ impl Export {
             let error = Error::new(ErrorKind::Usage, "the stream would go to the terminal");
             return Err(error.with_hint("send it through a pipe, or name a file with `-o`"));
         }
-        let mut piped = Piped { output: &mut session.output, failure: None };
+        let mut piped = StdoutPipe { output: &mut session.output, failure: None };
         project.export(&mut piped, format).map_err(|error| piped.failure.unwrap_or(error))
     }
 }
 
-impl Write for Piped<'_> {
+impl Write for StdoutPipe<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let result = self.output.bytes(bytes).inspect_err(|error| self.failure = Some(error.clone()));
         result.map(|()| bytes.len()).map_err(io::Error::other)

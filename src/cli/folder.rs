@@ -9,8 +9,8 @@ use std::path::{Path, PathBuf};
 use std::sync::mpsc::{Receiver, SyncSender, channel, sync_channel};
 use std::sync::{Condvar, Mutex, PoisonError};
 
-use super::{Session, Target, counted, tell};
-use crate::render::{Format, RowWriter};
+use super::{Session, TargetFlags, counted, tell};
+use crate::render::{RowFormat, RowWriter};
 use crate::rows::Sink;
 use crate::{Error, ErrorKind, Options, Project, Result, Value, image};
 
@@ -20,7 +20,7 @@ const ROWS_AHEAD: usize = 1024;
 /// The files that are open add up to no more than this, unless one alone does. An analysis takes some ten times as much.
 const OPEN_BYTES: u64 = 64 << 20;
 
-enum Message {
+enum WorkerMessage {
     /// Only to learn whether anyone still listens.
     Start,
     Columns(Vec<String>),
@@ -30,10 +30,10 @@ enum Message {
 
 /// The bytes of the files that are open.
 #[derive(Default)]
-struct Budget(Mutex<u64>, Condvar);
+struct OpenFileBudget(Mutex<u64>, Condvar);
 
 #[derive(Default)]
-struct Tally {
+struct FolderTotals {
     binaries: u64,
     /// Those that lack something that the question names.
     lacking: u64,
@@ -46,14 +46,14 @@ struct Tally {
 /// in an unpacked firmware image they would lead to the files of this machine.
 pub(super) fn run(
     session: &mut Session,
-    target: &Target,
-    format: Format,
+    target: &TargetFlags,
+    format: RowFormat,
     ask: impl Fn(&Project, &mut dyn Sink) -> Result<()> + Sync,
 ) -> Result<()> {
     let options = target.load.apply(session.options.clone()).mapping_file().threads(1).on_progress(|_| {});
     let (interrupt, threads) = (session.interrupt.clone(), session.options.thread_count());
-    let (requests, (jobs, queue), budget) = (interrupt.count(), channel(), Budget::default());
-    let (queue, mut tally) = (Mutex::new(queue), Tally::default());
+    let (requests, (jobs, queue), budget) = (interrupt.count(), channel(), OpenFileBudget::default());
+    let (queue, mut tally) = (Mutex::new(queue), FolderTotals::default());
     let mut files = binaries(&target.target).take_while(|_| interrupt.count() == requests);
     std::thread::scope(|scope| {
         (0..threads).for_each(|_| _ = scope.spawn(|| work(&queue, &budget, &options, &ask)));
@@ -66,7 +66,9 @@ pub(super) fn run(
                     let (sender, receiver) = sync_channel(ROWS_AHEAD);
                     let path = match file {
                         Ok((path, size)) => jobs.send((path.clone(), size, sender)).map_or(PathBuf::new(), |()| path),
-                        Err(error) => sender.send(Message::Failed(error)).map(|()| PathBuf::new()).unwrap_or_default(),
+                        Err(error) => {
+                            sender.send(WorkerMessage::Failed(error)).map(|()| PathBuf::new()).unwrap_or_default()
+                        }
                     };
                     waiting.push_back((path, receiver));
                 }
@@ -78,7 +80,7 @@ pub(super) fn run(
             }
         })
     })?;
-    let Tally { binaries, lacking, failed, .. } = tally;
+    let FolderTotals { binaries, lacking, failed, .. } = tally;
     let mut parts = vec![format!("asked {}", counted(binaries, "binary"))];
     parts
         .extend((binaries == 0).then(|| "the folder has no ELF, PE or Mach-O file, and projects are not asked".into()));
@@ -88,12 +90,12 @@ pub(super) fn run(
     session.note("note", &parts.join("; "))
 }
 
-impl Tally {
+impl FolderTotals {
     /// Passes on the rows of one file. `columns` are those that were last begun.
     fn print(
         &mut self,
         path: &Path,
-        messages: &Receiver<Message>,
+        messages: &Receiver<WorkerMessage>,
         columns: &mut Option<Vec<String>>,
         sink: &mut dyn Sink,
     ) -> Result<()> {
@@ -101,8 +103,8 @@ impl Tally {
         let mut results = 0;
         for message in messages {
             match message {
-                Message::Start => {}
-                Message::Columns(own) => {
+                WorkerMessage::Start => {}
+                WorkerMessage::Columns(own) => {
                     // One result goes on from file to file. Several stay apart.
                     if results > 0 || self.has_several || columns.as_ref() != Some(&own) {
                         sink.begin([&["binary".into()][..], columns.insert(own)].concat())?;
@@ -110,8 +112,8 @@ impl Tally {
                     results += 1;
                     self.has_several |= results > 1;
                 }
-                Message::Row(row) => sink.row([vec![Value::Text(path.display().to_string())], row].concat())?,
-                Message::Failed(error) => match error.kind() {
+                WorkerMessage::Row(row) => sink.row([vec![Value::Text(path.display().to_string())], row].concat())?,
+                WorkerMessage::Failed(error) => match error.kind() {
                     ErrorKind::Interrupted => {}
                     ErrorKind::NotFound => self.lacking += 1,
                     // What is wrong with the question would be wrong for every file.
@@ -149,8 +151,8 @@ fn binaries(folder: &Path) -> impl Iterator<Item = Result<(PathBuf, u64)>> {
 }
 
 fn work(
-    queue: &Mutex<Receiver<(PathBuf, u64, SyncSender<Message>)>>,
-    budget: &Budget,
+    queue: &Mutex<Receiver<(PathBuf, u64, SyncSender<WorkerMessage>)>>,
+    budget: &OpenFileBudget,
     options: &Options,
     ask: &impl Fn(&Project, &mut dyn Sink) -> Result<()>,
 ) {
@@ -165,24 +167,24 @@ fn work(
             .unwrap_or_else(PoisonError::into_inner) += size;
         drop(next);
         // Nobody is waiting for the answer if the channel is closed.
-        let is_wanted = sender.send(Message::Start).is_ok();
+        let is_wanted = sender.send(WorkerMessage::Start).is_ok();
         let answer = || if is_wanted { ask(&Project::open_with(&path, options)?, &mut sender) } else { Ok(()) };
         let crashed = |_| Err(Error::new(ErrorKind::Unsupported, "binq failed on this file, which is a fault in binq"));
         if let Err(error) = catch_unwind(AssertUnwindSafe(answer)).unwrap_or_else(crashed) {
-            _ = sender.send(Message::Failed(error));
+            _ = sender.send(WorkerMessage::Failed(error));
         }
         *budget.0.lock().unwrap_or_else(PoisonError::into_inner) -= size;
         budget.1.notify_all();
     }
 }
 
-impl Sink for SyncSender<Message> {
+impl Sink for SyncSender<WorkerMessage> {
     fn begin(&mut self, columns: Vec<String>) -> Result<()> {
-        self.send(Message::Columns(columns)).map_err(|_| unwanted())
+        self.send(WorkerMessage::Columns(columns)).map_err(|_| unwanted())
     }
 
     fn row(&mut self, values: Vec<Value>) -> Result<()> {
-        self.send(Message::Row(values)).map_err(|_| unwanted())
+        self.send(WorkerMessage::Row(values)).map_err(|_| unwanted())
     }
 }
 

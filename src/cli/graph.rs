@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::path::places;
-use super::{Session, Target, counted, seconds};
+use super::{Session, TargetFlags, counted, seconds};
 use crate::paths::{Answer, Search};
-use crate::project::graphs::{Party, Reach};
+use crate::project::graphs::{CallGraphLimits, CallGraphNode};
 use crate::project::highlight::Highlight;
 use crate::render::picture::{Picture, PictureFormat};
 use crate::render::{paths, printable};
@@ -16,9 +16,9 @@ use crate::{Addr, Error, ErrorKind, Project, Result};
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  binq graph /usr/bin/ls main -o main.svg\n  \
     binq graph ls.binq getenv --callers 2 --format mermaid\n  binq graph crackme main --to unlocked -o path.svg")]
-pub(super) struct Graph {
+pub(super) struct GraphCommand {
     #[command(flatten)]
-    target: Target,
+    target: TargetFlags,
     /// A name, an address, or name+0x10
     place: String,
     /// Where to write it [default: standard output]
@@ -31,14 +31,14 @@ pub(super) struct Graph {
     #[arg(long, conflicts_with_all = ["calls", "callers", "callees"])]
     outline: bool,
     #[command(flatten)]
-    around: Around,
+    around: CallGraphFlags,
     #[command(flatten)]
-    marks: Marks,
+    marks: HighlightFlags,
 }
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Call graph")]
-struct Around {
+struct CallGraphFlags {
     /// Draw callers and callees, N levels of each [default: 1]
     #[arg(long, value_name = "N", num_args = 0..=1, default_missing_value = "1")]
     calls: Option<usize>,
@@ -55,7 +55,7 @@ struct Around {
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Highlights")]
-struct Marks {
+struct HighlightFlags {
     /// Search for a feasible path to PLACE, and highlight it; may be repeated
     #[arg(long, value_name = "PLACE")]
     to: Vec<String>,
@@ -76,7 +76,7 @@ struct Marks {
     patch: Option<Option<usize>>,
 }
 
-impl Graph {
+impl GraphCommand {
     pub fn run(self, session: &mut Session) -> Result<()> {
         let file = self.output.as_deref().filter(|path| path.as_os_str() != "-");
         let format = self.format.map_or_else(|| format_of(file), Ok)?;
@@ -91,7 +91,7 @@ impl Graph {
         let (mut picture, count) = match self.around.reach() {
             Some(reach) => {
                 let graph = project.call_graph(function, &reach)?;
-                let count = graph.nodes.iter().filter(|party| !matches!(party, Party::More(_))).count();
+                let count = graph.nodes.iter().filter(|party| !matches!(party, CallGraphNode::More(_))).count();
                 if count < graph.nodes.len() {
                     session.note("note", "some functions are only counted; `--max-functions` makes room for more")?;
                 }
@@ -114,14 +114,15 @@ impl Graph {
     }
 }
 
-impl Around {
-    fn reach(&self) -> Option<Reach> {
+impl CallGraphFlags {
+    fn reach(&self) -> Option<CallGraphLimits> {
         let depths = [self.callees, self.callers].map(|depth| depth.or(self.calls));
-        (depths != [None; 2]).then(|| Reach { depths: depths.map(Option::unwrap_or_default), most: self.max_functions })
+        (depths != [None; 2])
+            .then(|| CallGraphLimits { depths: depths.map(Option::unwrap_or_default), most: self.max_functions })
     }
 }
 
-impl Marks {
+impl HighlightFlags {
     /// Also gives what the caption says of it.
     fn highlight(&self, project: &Project, entry: Addr) -> Result<(Highlight, Vec<String>)> {
         let (mut highlight, mut remarks) = (Highlight::default(), Vec::new());

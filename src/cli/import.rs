@@ -11,7 +11,7 @@ use crate::{Error, ErrorKind, Project, Result};
 /// Make a project from a stream that `export` wrote
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  binq export ls.binq -o - | binq import - -o copy.binq")]
-pub(super) struct Import {
+pub(super) struct ImportCommand {
     /// The stream, in any format; `-` is standard input
     file: PathBuf,
     /// The project to write
@@ -22,7 +22,7 @@ pub(super) struct Import {
     force: bool,
 }
 
-impl Import {
+impl ImportCommand {
     pub fn run(self, session: &mut Session) -> Result<()> {
         if self.output.as_os_str() == "-" {
             let error = Error::new(ErrorKind::Usage, "a project cannot go to standard output");

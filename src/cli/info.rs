@@ -1,17 +1,17 @@
 //! `binq info`.
 
-use super::{Session, Style, Target, counted};
-use crate::render::{Format, RowWriter, printable};
+use super::{FormatFlags, Session, TargetFlags, counted};
+use crate::render::{RowFormat, RowWriter, printable};
 use crate::{ErrorKind, Project, Result, Rows, Value};
 
 /// Describe a project or a binary on one screen
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  binq info /usr/bin/ls")]
-pub(super) struct Info {
+pub(super) struct InfoCommand {
     #[command(flatten)]
-    target: Target,
+    target: TargetFlags,
     #[command(flatten)]
-    style: Style,
+    style: FormatFlags,
 }
 
 const FACTS: [&str; 9] =
@@ -34,7 +34,7 @@ const COVERAGE: &str = "
     SELECT round(min(100.0, 100.0 * total(max(0, stop - max(addr, coalesce(covered, addr)))) / (SELECT size FROM code)), 1)
     FROM runs";
 
-impl Info {
+impl InfoCommand {
     pub fn run(self, session: &mut Session) -> Result<()> {
         let project = session.open(&self.target)?;
         let one = |sql: &str| project.sql(sql).map(|result| result.rows.concat().pop().unwrap_or(Value::Null));
@@ -53,7 +53,7 @@ impl Info {
         for table in ["problems", "patches", "annotations", "results"] {
             facts.push((table.into(), one(&format!("SELECT count(*) FROM {table}"))?));
         }
-        if self.style.format != Format::Table {
+        if self.style.format != RowFormat::Table {
             let (columns, row) = facts.into_iter().unzip();
             return RowWriter::print(&mut session.output, self.style.format, Rows { columns, rows: vec![row] });
         }

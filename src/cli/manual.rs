@@ -8,7 +8,7 @@ use crate::{Error, ErrorKind, Result};
 /// Print the script that completes binq's commands in a shell
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  binq completions bash > ~/.local/share/bash-completion/completions/binq")]
-pub(super) struct Completions {
+pub(super) struct CompletionsCommand {
     /// The shell
     shell: clap_complete::Shell,
 }
@@ -16,12 +16,12 @@ pub(super) struct Completions {
 /// Print the manual page of binq, or of one command
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  binq man patch | man -l -")]
-pub(super) struct Man {
+pub(super) struct ManCommand {
     /// The command
     command: Option<String>,
 }
 
-impl Completions {
+impl CompletionsCommand {
     pub fn run(self, session: &mut Session) -> Result<()> {
         let mut script = Vec::new();
         clap_complete::generate(self.shell, &mut Cli::command(), "binq", &mut script);
@@ -29,7 +29,7 @@ impl Completions {
     }
 }
 
-impl Man {
+impl ManCommand {
     pub fn run(self, session: &mut Session) -> Result<()> {
         let mut cli = Cli::command();
         cli.build();

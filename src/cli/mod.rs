@@ -35,7 +35,7 @@ use std::process::ExitCode;
 use anstyle::AnsiColor;
 use clap::{Args, Parser, Subcommand};
 
-use crate::render::{Format, Output, printable};
+use crate::render::{Output, RowFormat, printable};
 use crate::{Addr, Error, ErrorKind, Interrupt, Options, Project, Result};
 
 /// Turns an executable into a database: query it, patch it, and query it again.
@@ -52,43 +52,43 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    Analyze(analyze::Analyze),
-    Info(info::Info),
-    Query(query::RunQuery),
-    Queries(queries::Queries),
-    Sql(sql::Sql),
-    Schema(schema::Schema),
-    Disasm(disasm::Disasm),
-    Graph(graph::Graph),
-    Report(report::Report),
-    State(state::State),
-    Path(Box<path::FindPath>),
-    Check(check::RunCheck),
-    Why(why::Why),
-    Annotate(annotate::Annotate),
-    Patch(Box<patch::Patch>),
-    Undo(undo::Undo),
-    Diff(diff::ShowDiff),
-    Write(write::WriteBinary),
-    Verify(verify::Verify),
-    Snippet(Box<snippet::InsertSnippet>),
-    Export(export::Export),
-    Import(import::Import),
-    Shell(shell::Shell),
-    Completions(manual::Completions),
-    Man(manual::Man),
+    Analyze(analyze::AnalyzeCommand),
+    Info(info::InfoCommand),
+    Query(query::QueryCommand),
+    Queries(queries::QueriesCommand),
+    Sql(sql::SqlCommand),
+    Schema(schema::SchemaCommand),
+    Disasm(disasm::DisasmCommand),
+    Graph(graph::GraphCommand),
+    Report(report::ReportCommand),
+    State(state::StateCommand),
+    Path(Box<path::PathCommand>),
+    Check(check::CheckCommand),
+    Why(why::WhyCommand),
+    Annotate(annotate::AnnotateCommand),
+    Patch(Box<patch::PatchCommand>),
+    Undo(undo::UndoCommand),
+    Diff(diff::DiffCommand),
+    Write(write::WriteCommand),
+    Verify(verify::VerifyCommand),
+    Snippet(Box<snippet::SnippetCommand>),
+    Export(export::ExportCommand),
+    Import(import::ImportCommand),
+    Shell(shell::ShellCommand),
+    Completions(manual::CompletionsCommand),
+    Man(manual::ManCommand),
 }
 
 #[derive(Args)]
-struct Target {
+struct TargetFlags {
     /// A project, or a binary to analyse in memory
     target: PathBuf,
     #[command(flatten)]
-    load: Load,
+    load: LoadFlags,
 }
 
 #[derive(Args)]
-struct Load {
+struct LoadFlags {
     /// Load the binary at ADDR, if it can move
     #[arg(long, value_name = "ADDR", value_parser = address)]
     base: Option<Addr>,
@@ -107,10 +107,10 @@ struct Load {
 }
 
 #[derive(Args)]
-struct Style {
+struct FormatFlags {
     /// How to print rows
     #[arg(long, value_enum, default_value_t)]
-    format: Format,
+    format: RowFormat,
 }
 
 /// What every command works with.
@@ -125,7 +125,7 @@ struct Session {
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
-    let bar = progress::Bar::new();
+    let bar = progress::StageBar::new();
     let mut options = bar.attach(Options::new());
     if let Some(threads) = cli.threads {
         options = options.threads(threads.into());
@@ -182,16 +182,16 @@ impl Command {
 }
 
 impl Session {
-    fn open(&self, target: &Target) -> Result<&'static mut Project> {
+    fn open(&self, target: &TargetFlags) -> Result<&'static mut Project> {
         self.open_with(target, self.options.clone())
     }
 
     /// For a question that may need little of a binary, and keeps nothing of it.
-    fn open_briefly(&self, target: &Target) -> Result<&'static mut Project> {
+    fn open_briefly(&self, target: &TargetFlags) -> Result<&'static mut Project> {
         self.open_with(target, self.options.clone().mapping_file())
     }
 
-    fn open_with(&self, target: &Target, options: Options) -> Result<&'static mut Project> {
+    fn open_with(&self, target: &TargetFlags, options: Options) -> Result<&'static mut Project> {
         let open = || Project::open_with(&target.target, &target.load.apply(options));
         self.kept(&target.target).map_or_else(open, Ok).map(keep)
     }
@@ -226,7 +226,7 @@ impl Session {
     }
 }
 
-impl Load {
+impl LoadFlags {
     fn apply(&self, options: Options) -> Options {
         let options = self.base.into_iter().fold(options.raw(self.raw), Options::base);
         let options = self.arch.iter().fold(options, Options::architecture);

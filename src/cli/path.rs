@@ -3,18 +3,18 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::{Session, Style, Target, address, one_of, seconds};
+use super::{FormatFlags, Session, TargetFlags, address, one_of, seconds};
 use crate::paths::{Answer, EdgeOrder, Globals, InputValue, MemoryModel, Search, Strategy};
-use crate::render::paths::{Details, print};
+use crate::render::paths::{PathDetails, print};
 use crate::{Addr, Error, ErrorKind, Project, Result};
 
 /// Ask whether control can get from one place to another, and with what input
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  binq path crackme --from main --to unlocked --stdin 16 --witness password\n  \
     binq path a.out --from parse --assert 'eax == -1'")]
-pub(super) struct FindPath {
+pub(super) struct PathCommand {
     #[command(flatten)]
-    target: Target,
+    target: TargetFlags,
     /// Where paths start; may be repeated
     #[arg(long, value_name = "PLACE", required_unless_present = "along")]
     from: Vec<String>,
@@ -37,20 +37,20 @@ pub(super) struct FindPath {
     #[arg(long, value_name = "N", value_parser = count)]
     paths: Option<u64>,
     #[command(flatten)]
-    style: Style,
+    style: FormatFlags,
     #[command(flatten)]
-    inputs: Inputs,
+    inputs: InputFlags,
     #[command(flatten)]
-    output: Shown,
+    output: OutputFlags,
     #[command(flatten)]
-    method: Method,
+    method: MethodFlags,
     #[command(flatten)]
-    bounds: Bounds,
+    bounds: LimitFlags,
 }
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Inputs")]
-struct Inputs {
+struct InputFlags {
     /// Make standard input exactly N unknown bytes
     #[arg(long, value_name = "N")]
     stdin: Option<u32>,
@@ -67,7 +67,7 @@ struct Inputs {
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Output")]
-struct Shown {
+struct OutputFlags {
     /// Save the first path's standard input or its arguments; if it has both, the arguments go to FILE.argv
     #[arg(long, value_name = "FILE")]
     witness: Option<PathBuf>,
@@ -84,7 +84,7 @@ struct Shown {
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Method")]
-struct Method {
+struct MethodFlags {
     /// The order in which paths are tried
     #[arg(long, value_name = "ORDER", default_value = "auto", value_parser = one_of::<Strategy>(&[
         "auto", "nearest", "depth-first", "breadth-first", "merged", "shortest", "longest", "coverage", "random",
@@ -112,7 +112,7 @@ struct Method {
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Limits")]
-struct Bounds {
+struct LimitFlags {
     /// The time for the whole search [default: 60]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     timeout: Option<Duration>,
@@ -145,13 +145,13 @@ struct Bounds {
     max_work: Option<u64>,
 }
 
-impl FindPath {
+impl PathCommand {
     pub fn run(self, session: &mut Session) -> Result<()> {
         session.catch_interrupt();
         let project = session.open(&self.target)?;
         let search = self.bounds.apply(self.method.apply(project, self.inputs.apply(self.search(project)?))?);
-        let Shown { witness, constraints, smt, state_after } = &self.output;
-        let details = Details { constraints: *constraints, smt: *smt, states: places(project, state_after)? };
+        let OutputFlags { witness, constraints, smt, state_after } = &self.output;
+        let details = PathDetails { constraints: *constraints, smt: *smt, states: places(project, state_after)? };
         witness.iter().try_for_each(|path| project.check_replaceable(path))?;
         let answer = project.search(&search)?;
         let saved = witness.as_ref().map(|path| save_witness(project, &answer, path)).transpose()?;
@@ -185,7 +185,7 @@ impl FindPath {
     }
 }
 
-impl Inputs {
+impl InputFlags {
     fn apply(&self, search: Search) -> Search {
         let search = self.stdin.into_iter().fold(search.globals(self.globals), Search::stdin);
         self.stack_pointer
@@ -194,7 +194,7 @@ impl Inputs {
     }
 }
 
-impl Method {
+impl MethodFlags {
     fn apply(&self, project: &Project, search: Search) -> Result<Search> {
         let search = search.strategy(self.search).edge_order(self.edge_order).seed(self.seed).memory(self.memory);
         let search = search.summarize_calls(self.calls == "summarize");
@@ -203,7 +203,7 @@ impl Method {
     }
 }
 
-impl Bounds {
+impl LimitFlags {
     fn apply(&self, search: Search) -> Search {
         search.solver(|solver| solver.timeout = self.solver_timeout.unwrap_or(solver.timeout)).limits(|limits| {
             limits.time = self.timeout.unwrap_or(limits.time);

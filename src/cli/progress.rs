@@ -9,13 +9,15 @@ use crate::Options;
 
 const DELAY: Duration = Duration::from_millis(250);
 
-pub(super) struct Bar(ProgressBar);
+pub(super) struct StageBar(ProgressBar);
 
-impl Bar {
-    pub fn new() -> Bar {
+impl StageBar {
+    pub fn new() -> StageBar {
         let style = ProgressStyle::with_template("{msg:22} [{bar:30}] {percent:>3}% {elapsed}");
-        Bar(ProgressBar::hidden()
-            .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> ")))
+        StageBar(
+            ProgressBar::hidden()
+                .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> ")),
+        )
     }
 
     /// `options`, with progress reported to the bar.

@@ -1,27 +1,27 @@
 //! `binq queries`.
 
-use super::{Session, Style};
-use crate::render::{Format, RowWriter, printable};
+use super::{FormatFlags, Session};
+use crate::render::{RowFormat, RowWriter, printable};
 use crate::{Query, Result, Rows, Value};
 
 /// List the named queries, or show one
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  binq queries callers > mine.sql")]
-pub(super) struct Queries {
+pub(super) struct QueriesCommand {
     /// Print this query's SQL or Datalog, to read or to start your own from
     name: Option<String>,
     #[command(flatten)]
-    style: Style,
+    style: FormatFlags,
 }
 
-impl Queries {
+impl QueriesCommand {
     pub fn run(self, session: &mut Session) -> Result<()> {
         let output = &mut session.output;
         if let Some(name) = self.name {
             return super::query::find(&name)?.source().lines().try_for_each(|line| output.line(&printable(line)));
         }
         let queries = Query::built_in();
-        if self.style.format != Format::Table {
+        if self.style.format != RowFormat::Table {
             let row = |query: &Query| {
                 let parameters = query.usage().split_once(' ').map_or(Value::from(""), |(_, rest)| rest.into());
                 vec![query.name().into(), parameters, query.description().into()]

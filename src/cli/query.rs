@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{Session, Style, Target, counted, folder};
+use super::{FormatFlags, Session, TargetFlags, counted, folder};
 use crate::render::RowWriter;
 use crate::{Error, ErrorKind, Query, Result};
 
@@ -11,9 +11,9 @@ use crate::{Error, ErrorKind, Query, Result};
 #[command(
     after_help = "Examples:\n  binq query /usr/bin/ls callers function=malloc\n  binq query ls.binq mine.sql bytes=500 --save"
 )]
-pub(super) struct RunQuery {
+pub(super) struct QueryCommand {
     #[command(flatten)]
-    target: Target,
+    target: TargetFlags,
     /// A name from `binq queries`, or a .sql or .dl file
     name: String,
     /// The query's parameters
@@ -23,10 +23,10 @@ pub(super) struct RunQuery {
     #[arg(long, value_name = "NAME", num_args = 0..=1)]
     save: Option<Option<String>>,
     #[command(flatten)]
-    style: Style,
+    style: FormatFlags,
 }
 
-impl RunQuery {
+impl QueryCommand {
     pub fn run(mut self, session: &mut Session) -> Result<()> {
         // In `--save function=malloc`, clap takes the parameter for the name.
         self.parameters.extend(self.save.as_mut().and_then(|name| name.take_if(|name| name.contains('='))));

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::{Session, Target, counted};
+use super::{Session, TargetFlags, counted};
 use crate::Result;
 use crate::paths::Check;
 use crate::render::{printable, report};
@@ -10,9 +10,9 @@ use crate::render::{printable, report};
 /// Write one HTML page to browse the program in, which needs no other file and no network
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  binq report /usr/bin/ls -o ls.html\n  binq report a.binq --check -o a.html")]
-pub(super) struct Report {
+pub(super) struct ReportCommand {
     #[command(flatten)]
-    target: Target,
+    target: TargetFlags,
     /// The page; - for standard output
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
@@ -21,7 +21,7 @@ pub(super) struct Report {
     check: bool,
 }
 
-impl Report {
+impl ReportCommand {
     pub fn run(self, session: &mut Session) -> Result<()> {
         let project = session.open(&self.target)?;
         project.check_replaceable(&self.output)?;

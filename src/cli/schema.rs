@@ -1,28 +1,28 @@
 //! `binq schema`.
 
-use super::{Session, Style};
-use crate::render::{Format, Output, RowWriter};
-use crate::store::schema::{self, Definition, TableKind};
+use super::{FormatFlags, Session};
+use crate::render::{Output, RowFormat, RowWriter};
+use crate::store::schema::{self, TableDefinition, TableKind};
 use crate::store::{SCALARS, TABLE_FUNCTIONS};
 use crate::{Error, ErrorKind, Result, Rows, Value};
 
 /// Describe the tables, and the functions that binq adds to SQL
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  binq schema calls")]
-pub(super) struct Schema {
+pub(super) struct SchemaCommand {
     /// Describe only this table
     table: Option<String>,
     #[command(flatten)]
-    style: Style,
+    style: FormatFlags,
 }
 
-impl Schema {
+impl SchemaCommand {
     pub fn run(self, session: &mut Session) -> Result<()> {
         let public = || schema::definitions().iter().filter(|table| table.kind != TableKind::Internal);
         // Every project has the same schema, so one given in place of a table means all of it.
         let wanted =
             self.table.filter(|name| schema::definition(name).is_some() || !std::path::Path::new(name).is_file());
-        let tables: Vec<&Definition> = match &wanted {
+        let tables: Vec<&TableDefinition> = match &wanted {
             None => public().collect(),
             Some(name) => vec![schema::definition(name).ok_or_else(|| {
                 let error = Error::new(ErrorKind::NotFound, format!("there is no table named `{name}`"));
@@ -30,7 +30,7 @@ impl Schema {
             })?],
         };
         let output = &mut session.output;
-        if self.style.format != Format::Table {
+        if self.style.format != RowFormat::Table {
             return RowWriter::print(output, self.style.format, rows(&tables));
         }
         for (index, table) in tables.iter().enumerate() {
@@ -44,7 +44,7 @@ impl Schema {
     }
 }
 
-fn rows(tables: &[&Definition]) -> Rows {
+fn rows(tables: &[&TableDefinition]) -> Rows {
     let mut rows = Vec::new();
     for table in tables {
         let row = |it: &schema::ColumnDefinition| {

@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use super::{Session, Style, counted, one_of};
+use super::{FormatFlags, Session, counted, one_of};
 use crate::project::files;
 use crate::render::{RowWriter, printable};
 use crate::snippet::{Declarations, Exclusion, Options, Place, SnippetFile, Target, WordList};
@@ -15,7 +15,7 @@ use crate::{Error, ErrorKind, Result, Rows, Value};
     after_help = "Examples:\n  binq snippet trace.c show --into main.c --before main:12 --arg 'n + 1' -o traced.c\n  \
                         binq snippet trace.c --into main.c --diff"
 )]
-pub(super) struct InsertSnippet {
+pub(super) struct SnippetCommand {
     /// A C file whose functions are the snippets
     #[arg(required_unless_present_all = ["list", "into"])]
     snippets: Option<PathBuf>,
@@ -46,14 +46,14 @@ pub(super) struct InsertSnippet {
     #[arg(long, conflicts_with_all = ["before", "every_function", "arguments", "output", "diff"])]
     list: bool,
     #[command(flatten)]
-    style: Style,
+    style: FormatFlags,
     #[command(flatten)]
-    manner: Manner,
+    manner: InsertionFlags,
 }
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "How to insert")]
-struct Manner {
+struct InsertionFlags {
     /// Insert statements and no block, so that snippets can share locals
     #[arg(long)]
     statements: bool,
@@ -80,7 +80,7 @@ struct Manner {
     words: Option<PathBuf>,
 }
 
-impl InsertSnippet {
+impl SnippetCommand {
     pub fn run(self, session: &mut Session) -> Result<()> {
         let file = self.snippets.as_ref().map(SnippetFile::open).transpose()?;
         let target = self.into.as_ref().map(Target::open).transpose()?;
@@ -168,7 +168,7 @@ impl InsertSnippet {
     }
 }
 
-impl Manner {
+impl InsertionFlags {
     fn options(&self) -> Result<Options> {
         let options = Options::new().statements(self.statements).declarations(self.declarations).seed(self.seed);
         let options = options.recursive(!self.no_recursion).copy_definitions(self.copy_definitions);

@@ -1,6 +1,6 @@
 //! `binq sql`.
 
-use super::{Session, Style, Target, folder};
+use super::{FormatFlags, Session, TargetFlags, folder};
 use crate::Result;
 use crate::render::RowWriter;
 
@@ -9,9 +9,9 @@ use crate::render::RowWriter;
 #[command(
     after_help = "Example:\n  binq sql /usr/bin/ls \"SELECT name, size FROM functions ORDER BY size DESC LIMIT 5\""
 )]
-pub(super) struct Sql {
+pub(super) struct SqlCommand {
     #[command(flatten)]
-    target: Target,
+    target: TargetFlags,
     /// One or more statements; `binq schema` describes the tables
     #[arg(allow_hyphen_values = true)]
     sql: String,
@@ -19,10 +19,10 @@ pub(super) struct Sql {
     #[arg(long)]
     write: bool,
     #[command(flatten)]
-    style: Style,
+    style: FormatFlags,
 }
 
-impl Sql {
+impl SqlCommand {
     pub fn run(self, session: &mut Session) -> Result<()> {
         if self.target.target.is_dir() && !self.write {
             return folder::run(session, &self.target, self.style.format, |it, sink| {

@@ -1,7 +1,7 @@
 //! `binq state`.
 
-use super::{Session, Style, Target};
-use crate::render::{Format, RowWriter};
+use super::{FormatFlags, Session, TargetFlags};
+use crate::render::{RowFormat, RowWriter};
 use crate::{Query, Result};
 
 /// Show the registers and memory before an instruction, from the entry of its function
@@ -9,9 +9,9 @@ use crate::{Query, Result};
 #[command(
     after_help = "Examples:\n  binq state /usr/bin/ls main+0x40\n  binq state a.out square+9 --domain concrete --set rdi=5"
 )]
-pub(super) struct State {
+pub(super) struct StateCommand {
     #[command(flatten)]
-    target: Target,
+    target: TargetFlags,
     /// A name, an address, or name+0x10
     place: String,
     /// What a value is: a number, a range with a stride, or an expression over the state on entry
@@ -21,13 +21,13 @@ pub(super) struct State {
     #[arg(long, value_name = "NAME=VALUE")]
     set: Vec<String>,
     #[command(flatten)]
-    style: Style,
+    style: FormatFlags,
 }
 
-impl State {
+impl StateCommand {
     pub fn run(self, session: &mut Session) -> Result<()> {
         let project = session.open(&self.target)?;
-        let columns = if self.style.format == Format::Table { "name, value" } else { "*" };
+        let columns = if self.style.format == RowFormat::Table { "name, value" } else { "*" };
         let query = Query::from_sql(
             "state",
             &format!("-- :inputs=''\nSELECT {columns} FROM state_at(:place, :domain, :inputs)"),

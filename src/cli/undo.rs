@@ -2,20 +2,20 @@
 
 use std::path::PathBuf;
 
-use super::{Session, Style};
+use super::{FormatFlags, Session};
 use crate::Result;
 
 /// Take back the last patch or annotation
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  binq undo ls.binq")]
-pub(super) struct Undo {
+pub(super) struct UndoCommand {
     /// A project
     project: PathBuf,
     #[command(flatten)]
-    style: Style,
+    style: FormatFlags,
 }
 
-impl Undo {
+impl UndoCommand {
     pub fn run(self, session: &mut Session) -> Result<()> {
         let project = session.open_saved(&self.project, "undo")?;
         let change = project.undo()?;

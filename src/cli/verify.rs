@@ -2,24 +2,24 @@
 
 use std::path::PathBuf;
 
-use super::{Session, Style, counted};
-use crate::render::{Format, RowWriter};
+use super::{FormatFlags, Session, counted};
+use crate::render::{RowFormat, RowWriter};
 use crate::{Damage, Error, ErrorKind, Result, Rows, Value};
 
 /// Check that a project is whole, and that its tables are those of a fresh analysis
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  binq verify ls.binq")]
-pub(super) struct Verify {
+pub(super) struct VerifyCommand {
     /// A project
     project: PathBuf,
     /// Compute the derived tables anew if they differ. Your own work is not touched
     #[arg(long)]
     repair: bool,
     #[command(flatten)]
-    style: Style,
+    style: FormatFlags,
 }
 
-impl Verify {
+impl VerifyCommand {
     pub fn run(self, session: &mut Session) -> Result<()> {
         let project = session.open_saved(&self.project, "verify")?;
         let mut found = project.verify()?;
@@ -32,7 +32,7 @@ impl Verify {
             vec![damage.table.clone().map_or(Value::Null, Value::Text), Value::Text(damage.detail.clone())]
         };
         match self.style.format {
-            Format::Table if found.is_empty() => {
+            RowFormat::Table if found.is_empty() => {
                 return session.output.line("the project is whole, and its tables are right");
             }
             format => RowWriter::print(

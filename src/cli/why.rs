@@ -1,9 +1,9 @@
 //! `binq why`.
 
 use super::query::{find, split};
-use super::{Session, Style, Target};
+use super::{FormatFlags, Session, TargetFlags};
 use crate::query::ProofLine;
-use crate::render::{Format, Output, RowWriter, printable};
+use crate::render::{Output, RowFormat, RowWriter, printable};
 use crate::{Error, ErrorKind, Result};
 
 /// A step that is deeper has its depth as a number, so that a long chain stays on the screen.
@@ -13,9 +13,9 @@ const DEEPEST_INDENT: usize = 24;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  binq why /usr/bin/ls main+0x131\n  \
                         binq why /usr/bin/ls reachable-avoiding 'reached(malloc)' avoid=exit")]
-pub(super) struct Why {
+pub(super) struct WhyCommand {
     #[command(flatten)]
-    target: Target,
+    target: TargetFlags,
     /// A name, an address, or name+0x10; or a Datalog query, by name or as a .dl file
     #[arg(value_name = "PLACE|QUERY")]
     subject: String,
@@ -23,10 +23,10 @@ pub(super) struct Why {
     #[arg(value_name = "TUPLE|KEY=VALUE")]
     question: Vec<String>,
     #[command(flatten)]
-    style: Style,
+    style: FormatFlags,
 }
 
-impl Why {
+impl WhyCommand {
     pub fn run(self, session: &mut Session) -> Result<()> {
         if !self.question.is_empty() || self.subject.ends_with(".dl") {
             return self.prove(session);
@@ -47,7 +47,7 @@ impl Why {
         query.bind(&arguments)?;
         let proof = session.open(&self.target)?.proof(&query, &arguments, tuple)?;
         match self.style.format {
-            Format::Table => print_tree(&mut session.output, &proof),
+            RowFormat::Table => print_tree(&mut session.output, &proof),
             format => RowWriter::print(&mut session.output, format, ProofLine::rows(proof)),
         }
     }

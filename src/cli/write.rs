@@ -9,7 +9,7 @@ use crate::render::printable;
 /// Write the binary with its patches
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  binq write ls.binq -o ls-patched")]
-pub(super) struct WriteBinary {
+pub(super) struct WriteCommand {
     /// A project
     project: PathBuf,
     /// The file to write; - for standard output
@@ -20,7 +20,7 @@ pub(super) struct WriteBinary {
     force: bool,
 }
 
-impl WriteBinary {
+impl WriteCommand {
     pub fn run(self, session: &mut Session) -> Result<()> {
         let project = session.open_saved(&self.project, "write a patched binary")?;
         if self.output.as_os_str() == "-" {

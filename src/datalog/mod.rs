@@ -1,6 +1,6 @@
-//! Datalog at run time, in Soufflé's syntax. Nothing here knows binaries or SQL: facts come from a [`Host`].
+//! Datalog at run time, in Soufflé's syntax. Nothing here knows binaries or SQL: facts come from a [`DatalogHost`].
 //!
-//! `syntax` reads the text, `check` turns it into a [`Program`] of typed, stratified rules, and `evaluate` runs that.
+//! `syntax` reads the text, `check` turns it into a [`RuleProgram`] of typed, stratified rules, and `evaluate` runs that.
 
 mod check;
 mod evaluate;
@@ -11,8 +11,8 @@ mod syntax;
 
 use std::rc::Rc;
 
-pub(crate) use evaluate::{Fact, Ground, Premise};
-pub(crate) use program::{Input, Output, Program, Relation};
+pub(crate) use evaluate::{Justification, Premise, ProofFact};
+pub(crate) use program::{InputDirective, OutputDirective, Relation, RuleProgram};
 
 use crate::Result;
 
@@ -48,9 +48,9 @@ pub(crate) struct Functor {
 pub(crate) type TupleSink<'a> = &'a mut dyn FnMut(&[Constant]) -> Result<()>;
 
 /// What a program runs on.
-pub(crate) trait Host {
+pub(crate) trait DatalogHost {
     /// Gives `add` each tuple of an `.input`, and returns for each column whether it holds addresses.
-    fn load(&self, relation: &Relation, input: &Input, add: TupleSink) -> Result<Vec<bool>>;
+    fn load(&self, relation: &Relation, input: &InputDirective, add: TupleSink) -> Result<Vec<bool>>;
 
     /// The value of `:name` as a `wanted`, if it has one.
     fn parameter(&self, name: &str, wanted: Type) -> Result<Option<Constant>>;

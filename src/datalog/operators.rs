@@ -38,7 +38,7 @@ pub(super) enum Operator {
 
 /// What a constraint asks of two values.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Test {
+pub(super) enum Comparator {
     Equal,
     Less,
     Greater,
@@ -90,13 +90,13 @@ pub(super) const FUNCTORS: [(&str, Operator, Option<usize>); 8] = [
 ];
 
 /// Each is a test, or its negation.
-pub(super) const COMPARISONS: [(&str, Test, bool); 6] = [
-    ("=", Test::Equal, false),
-    ("!=", Test::Equal, true),
-    ("<", Test::Less, false),
-    (">=", Test::Less, true),
-    (">", Test::Greater, false),
-    ("<=", Test::Greater, true),
+pub(super) const COMPARISONS: [(&str, Comparator, bool); 6] = [
+    ("=", Comparator::Equal, false),
+    ("!=", Comparator::Equal, true),
+    ("<", Comparator::Less, false),
+    (">=", Comparator::Less, true),
+    (">", Comparator::Greater, false),
+    ("<=", Comparator::Greater, true),
 ];
 
 impl Operator {
@@ -179,14 +179,14 @@ impl Operator {
     }
 }
 
-impl Test {
+impl Comparator {
     /// The order that a comparison asks for.
     pub fn order(self) -> Option<Ordering> {
         match self {
-            Test::Equal => Some(Ordering::Equal),
-            Test::Less => Some(Ordering::Less),
-            Test::Greater => Some(Ordering::Greater),
-            Test::Contains | Test::Match => None,
+            Comparator::Equal => Some(Ordering::Equal),
+            Comparator::Less => Some(Ordering::Less),
+            Comparator::Greater => Some(Ordering::Greater),
+            Comparator::Contains | Comparator::Match => None,
         }
     }
 }

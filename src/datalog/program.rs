@@ -2,49 +2,49 @@
 
 use std::time::Duration;
 
-use super::operators::{Aggregator, Operator, Test};
-use super::source::{Place, Source};
+use super::operators::{Aggregator, Comparator, Operator};
+use super::source::{ProgramText, TextRange};
 use super::{Constant, Type};
 
 /// An index into [`Rule::variables`].
 pub(super) type Variable = usize;
 
-pub(crate) struct Program {
+pub(crate) struct RuleProgram {
     pub relations: Vec<Relation>,
-    pub outputs: Vec<Output>,
+    pub outputs: Vec<OutputDirective>,
     /// The names of the parameters that the rules use.
     pub parameters: Vec<String>,
-    pub(super) source: Source,
+    pub(super) source: ProgramText,
     pub(super) rules: Vec<Rule>,
     /// Groups of relations that depend on each other, each after those that it reads.
     pub(super) strata: Vec<Vec<usize>>,
-    pub(super) limits: Limits,
+    pub(super) limits: EvaluationLimits,
 }
 
 pub(crate) struct Relation {
     pub name: String,
     pub columns: Vec<(String, Type)>,
-    pub input: Option<Input>,
+    pub input: Option<InputDirective>,
     /// Its `.input`, or else its declaration.
-    pub(super) place: Place,
+    pub(super) place: TextRange,
     /// Those that have it for their head.
     pub(super) rules: Vec<usize>,
 }
 
 /// Where the host is to find the facts of a relation.
-pub(crate) enum Input {
+pub(crate) enum InputDirective {
     Table(String),
     /// A query in the host's own language.
     Query(String),
 }
 
-pub(crate) enum Output {
+pub(crate) enum OutputDirective {
     Tuples(usize),
     Size(usize),
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Limits {
+pub(super) struct EvaluationLimits {
     pub tuples: usize,
     pub time: Duration,
 }
@@ -59,14 +59,14 @@ pub(super) struct Rule {
 
 pub(super) struct VariableInfo {
     /// Where it first stands.
-    pub place: Place,
+    pub place: TextRange,
     /// False for one that stands for `_` or for an expression.
     pub is_named: bool,
     pub kind: Type,
 }
 
 pub(super) struct Atom {
-    pub place: Place,
+    pub place: TextRange,
     pub relation: usize,
     /// Only a negated atom leaves any open.
     pub arguments: Vec<Option<Variable>>,
@@ -81,8 +81,8 @@ pub(super) enum Literal {
 
 pub(super) struct Constraint {
     /// None if it only gives an argument of an atom its value.
-    pub place: Option<Place>,
-    pub test: Test,
+    pub place: Option<TextRange>,
+    pub test: Comparator,
     pub negated: bool,
     /// Whether a `!` stands before the text at `place`.
     pub is_inverted: bool,
@@ -90,7 +90,7 @@ pub(super) struct Constraint {
 }
 
 pub(super) struct Aggregate {
-    pub place: Place,
+    pub place: TextRange,
     pub aggregator: Aggregator,
     pub result: Variable,
     /// What is added up or compared; 1 for a count.
@@ -101,12 +101,12 @@ pub(super) struct Aggregate {
 }
 
 pub(super) struct Expression {
-    pub place: Place,
+    pub place: TextRange,
     pub kind: Type,
-    pub form: Form,
+    pub form: ExpressionKind,
 }
 
-pub(super) enum Form {
+pub(super) enum ExpressionKind {
     Constant(Constant),
     Variable(Variable),
     /// The result of an aggregate, which no equation may set.
@@ -116,9 +116,9 @@ pub(super) enum Form {
     Call(&'static super::Functor, Box<Expression>),
 }
 
-impl Output {
+impl OutputDirective {
     pub fn relation(&self) -> usize {
-        let (Output::Tuples(relation) | Output::Size(relation)) = self;
+        let (OutputDirective::Tuples(relation) | OutputDirective::Size(relation)) = self;
         *relation
     }
 }
@@ -155,9 +155,11 @@ impl Literal {
 impl Constraint {
     /// The variable that this gives a value, with the side that has the value.
     pub fn assignment(&self, bound: &[bool]) -> Option<(Variable, usize)> {
-        let is_equation = self.test == Test::Equal && !self.negated;
+        let is_equation = self.test == Comparator::Equal && !self.negated;
         (0..2).filter(|_| is_equation).find_map(|side| match self.sides[1 - side].form {
-            Form::Variable(variable) if !bound[variable] && self.sides[side].is_known(bound) => Some((variable, side)),
+            ExpressionKind::Variable(variable) if !bound[variable] && self.sides[side].is_known(bound) => {
+                Some((variable, side))
+            }
             _ => None,
         })
     }
@@ -166,22 +168,22 @@ impl Constraint {
 impl Expression {
     pub fn operands(&self) -> &[Expression] {
         match &self.form {
-            Form::Apply(_, operands) => operands,
-            Form::Call(_, operand) => std::slice::from_ref(operand),
+            ExpressionKind::Apply(_, operands) => operands,
+            ExpressionKind::Call(_, operand) => std::slice::from_ref(operand),
             _ => &[],
         }
     }
 
     pub fn variables(&self) -> Vec<Variable> {
         match self.form {
-            Form::Variable(variable) | Form::Aggregated(variable) => vec![variable],
+            ExpressionKind::Variable(variable) | ExpressionKind::Aggregated(variable) => vec![variable],
             _ => self.operands().iter().flat_map(Expression::variables).collect(),
         }
     }
 
     pub fn is_known(&self, bound: &[bool]) -> bool {
         match self.form {
-            Form::Variable(variable) | Form::Aggregated(variable) => bound[variable],
+            ExpressionKind::Variable(variable) | ExpressionKind::Aggregated(variable) => bound[variable],
             _ => self.operands().iter().all(|operand| operand.is_known(bound)),
         }
     }

@@ -2,11 +2,11 @@
 
 use rustc_hash::FxHashMap;
 
-use super::align::{Alignment, Mark};
-use super::graph::Graphs;
-use super::labels::Side;
-use super::listing::{Listed, Lister};
-use super::matching::{self, Pair};
+use super::align::{Alignment, RowChange};
+use super::graph::ComparedGraphs;
+use super::labels::ComparedProgram;
+use super::listing::{DiffLister, KeyedLine};
+use super::matching::{self, FunctionPair};
 use super::{Diff, Difference, FunctionDiff, Status, Subject};
 use crate::analysis::{self, Body, Db, Function, FunctionKind};
 use crate::fingerprint::Fingerprint;
@@ -15,26 +15,31 @@ use crate::{Addr, Span};
 /// How many bytes of changed data are spelt out.
 const SHOWN_BYTES: usize = 32;
 
-pub(crate) struct Comparison<'db> {
-    pub(super) sides: [Side<'db>; 2],
+pub(crate) struct ProgramComparison<'db> {
+    pub(super) sides: [ComparedProgram<'db>; 2],
     /// Whether they are versions of one file, in which an address stands for itself.
     pub(super) is_exact: bool,
-    pairs: Vec<Pair>,
+    pairs: Vec<FunctionPair>,
     /// In two builds, where each entry and instruction went, if that was asked for.
     pub(super) moves: Option<FxHashMap<Addr, Addr>>,
 }
 
-impl<'db> Comparison<'db> {
+impl<'db> ProgramComparison<'db> {
     /// None if binq cannot decode one of them. The rows of queries can be compared only `with_results`.
-    pub fn new(before: &'db dyn Db, after: &'db dyn Db, is_exact: bool, with_results: bool) -> Option<Comparison<'db>> {
-        let mut sides = [Side::new(before, after)?, Side::new(after, before)?];
+    pub fn new(
+        before: &'db dyn Db,
+        after: &'db dyn Db,
+        is_exact: bool,
+        with_results: bool,
+    ) -> Option<ProgramComparison<'db>> {
+        let mut sides = [ComparedProgram::new(before, after)?, ComparedProgram::new(after, before)?];
         let pairs = matching::pairs(&sides, is_exact);
         for (number, pair) in pairs.iter().enumerate().filter(|(_, pair)| pair.iter().all(Option::is_some)) {
             for (side, index) in sides.iter_mut().zip(pair.iter().flatten()) {
                 side.pairs.insert(side.functions[*index].entry(), number);
             }
         }
-        Some(Comparison { sides, is_exact, pairs, moves: (with_results && !is_exact).then(FxHashMap::default) })
+        Some(ProgramComparison { sides, is_exact, pairs, moves: (with_results && !is_exact).then(FxHashMap::default) })
     }
 
     /// The functions that differ, and the data that does among the `patched` bytes.
@@ -61,17 +66,17 @@ impl<'db> Comparison<'db> {
         }
         let (sides, is_exact, empty) = (&self.sides, self.is_exact, Body::default());
         let bodies = [0, 1].map(|side| functions[side].map_or(&empty, |it| it.body(sides[side].db)));
-        let listed =
-            [0, 1].map(|side| Lister { side: &sides[side], body: bodies[side], is_exact }.list(functions[1 - side]));
+        let listed = [0, 1]
+            .map(|side| DiffLister { side: &sides[side], body: bodies[side], is_exact }.list(functions[1 - side]));
         let mut alignment = Alignment::new(listed);
         let [before, after] = functions.map(|function| function.map(Function::entry));
         if is_exact {
             let bytes =
-                |side: usize, it: &Listed| sides[side].code.memory.read(Span::sized(it.line.addr, it.size.into()));
+                |side: usize, it: &KeyedLine| sides[side].code.memory.read(Span::sized(it.line.addr, it.size.into()));
             alignment.mark_again(|old, new| match old.line.addr == new.line.addr {
-                true if bytes(0, old) == bytes(1, new) => Mark::Same,
-                true => Mark::Different,
-                false => Mark::Moved,
+                true if bytes(0, old) == bytes(1, new) => RowChange::Same,
+                true => RowChange::Different,
+                false => RowChange::Moved,
             });
         }
         if let Some(moves) = &mut self.moves {
@@ -87,13 +92,13 @@ impl<'db> Comparison<'db> {
         if !is_exact && is_stub(0) && is_stub(1) && remarks.is_empty() && sides[0].given_name(before?).is_some() {
             return None;
         }
-        let mut differences = Graphs { sides, bodies, alignment: &alignment, is_exact }.differences();
+        let mut differences = ComparedGraphs { sides, bodies, alignment: &alignment, is_exact }.differences();
         let status = Status::of(before.is_some(), after.is_some());
         if status == Status::Changed && differences.is_empty() && remarks.is_empty() {
             return None;
         }
         let count = |side: usize| {
-            alignment.iter().filter(|(mark, pair)| *mark == Mark::Different && pair[side].is_some()).count()
+            alignment.iter().filter(|(mark, pair)| *mark == RowChange::Different && pair[side].is_some()).count()
         };
         let counts = match (status, count(0), count(1)) {
             (Status::Changed, 0, 0) => remarks.is_empty().then(|| "the same instructions".into()),

@@ -4,15 +4,15 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashMap;
 
-use super::align::{Alignment, Mark};
-use super::labels::Side;
-use super::listing::Listed;
+use super::align::{Alignment, RowChange};
+use super::labels::ComparedProgram;
+use super::listing::KeyedLine;
 use super::{Difference, Status, Subject};
 use crate::Addr;
 use crate::analysis::{self, Body, EdgeKind, Ending};
 
-pub(super) struct Graphs<'a, 'db> {
-    pub sides: &'a [Side<'db>; 2],
+pub(super) struct ComparedGraphs<'a, 'db> {
+    pub sides: &'a [ComparedProgram<'db>; 2],
     /// Empty on a side that lacks the function.
     pub bodies: [&'a Body; 2],
     pub alignment: &'a Alignment,
@@ -20,17 +20,17 @@ pub(super) struct Graphs<'a, 'db> {
 }
 
 /// What two blocks that stand for each other have in common: an address, or an anchor and a place among its blocks.
-type Identity = (u64, usize);
+type BlockIdentity = (u64, usize);
 
 /// A block as it is in the listing.
-struct Placed {
+struct PlacedBlock {
     addr: Addr,
     /// Those of its instructions.
     rows: Vec<usize>,
     has_mark: bool,
 }
 
-impl Graphs<'_, '_> {
+impl ComparedGraphs<'_, '_> {
     pub fn differences(&self) -> Vec<Difference> {
         let identities = [0, 1].map(|side| self.identities(side));
         let mut differences = [self.blocks(&identities), self.edges(&identities), self.calls()].concat();
@@ -39,9 +39,9 @@ impl Graphs<'_, '_> {
     }
 
     /// For each block. One that only aligns the next has the identity of that.
-    fn identities(&self, side: usize) -> Vec<Identity> {
+    fn identities(&self, side: usize) -> Vec<BlockIdentity> {
         let body = self.bodies[side];
-        let mut identities: Vec<Identity> = body.blocks.iter().map(|block| (block.addr.0, 0)).collect();
+        let mut identities: Vec<BlockIdentity> = body.blocks.iter().map(|block| (block.addr.0, 0)).collect();
         let mut counts = FxHashMap::default();
         for block in self.alignment.listed[side].chunk_by(|a, b| a.block == b.block).filter(|_| !self.is_exact) {
             let anchor = self.alignment.anchors[side].get(&block[0].line.addr).copied().unwrap_or_default();
@@ -52,23 +52,20 @@ impl Graphs<'_, '_> {
         identities
     }
 
-    fn blocks(&self, identities: &[Vec<Identity>; 2]) -> Vec<Difference> {
-        let mut blocks: BTreeMap<Identity, [Option<Placed>; 2]> = BTreeMap::new();
+    fn blocks(&self, identities: &[Vec<BlockIdentity>; 2]) -> Vec<Difference> {
+        let mut blocks: BTreeMap<BlockIdentity, [Option<PlacedBlock>; 2]> = BTreeMap::new();
         for (row, (mark, pair)) in self.alignment.iter().enumerate() {
             for (side, listed) in pair.into_iter().enumerate() {
                 let Some(listed) = listed.filter(|it| self.is_exact || !it.is_padding) else { continue };
                 let addr = self.bodies[side].blocks[listed.block].addr;
-                let block = blocks.entry(identities[side][listed.block]).or_default()[side].get_or_insert(Placed {
-                    addr,
-                    rows: Vec::new(),
-                    has_mark: false,
-                });
+                let block = blocks.entry(identities[side][listed.block]).or_default()[side]
+                    .get_or_insert(PlacedBlock { addr, rows: Vec::new(), has_mark: false });
                 block.rows.push(row);
-                block.has_mark |= mark != Mark::Same;
+                block.has_mark |= mark != RowChange::Same;
             }
         }
         let count = |rows: &[usize]| format!("{} instruction{}", rows.len(), if rows.len() == 1 { "" } else { "s" });
-        let difference = |[old, new]: [Option<Placed>; 2]| {
+        let difference = |[old, new]: [Option<PlacedBlock>; 2]| {
             let status = Status::of(old.is_some(), new.is_some());
             let (addr, detail) = match (old, new) {
                 (Some(old), Some(new)) if self.is_same_block(&old, &new) => return None,
@@ -82,7 +79,7 @@ impl Graphs<'_, '_> {
         blocks.into_values().filter_map(difference).collect()
     }
 
-    fn is_same_block(&self, old: &Placed, new: &Placed) -> bool {
+    fn is_same_block(&self, old: &PlacedBlock, new: &PlacedBlock) -> bool {
         let bytes = |side: usize, addr| {
             let block = self.bodies[side].blocks[self.bodies[side].block_at(addr)?];
             Some(self.sides[side].code.memory.read(block.span()))
@@ -90,7 +87,7 @@ impl Graphs<'_, '_> {
         if self.is_exact { bytes(0, old.addr) == bytes(1, new.addr) } else { old.rows == new.rows && !old.has_mark }
     }
 
-    fn edges(&self, identities: &[Vec<Identity>; 2]) -> Vec<Difference> {
+    fn edges(&self, identities: &[Vec<BlockIdentity>; 2]) -> Vec<Difference> {
         let [old, new] = [0, 1].map(|side| {
             let (blocks, identities) = (&self.bodies[side].blocks, &identities[side]);
             let edges =
@@ -135,7 +132,7 @@ impl Graphs<'_, '_> {
     }
 
     /// What an instruction calls, if anything: as it is compared, and in words.
-    fn callees(&self, side: usize, listed: &Listed) -> Option<(BTreeSet<String>, String)> {
+    fn callees(&self, side: usize, listed: &KeyedLine) -> Option<(BTreeSet<String>, String)> {
         let (body, side) = (self.bodies[side], &self.sides[side]);
         let block =
             Some(body.blocks[listed.block]).filter(|it| it.span().end == listed.line.addr + listed.size.into())?;

@@ -10,7 +10,7 @@ const STRING_BYTES: usize = 4096;
 /// How many characters of it are shown.
 const STRING_WIDTH: usize = 40;
 
-pub(super) struct Side<'db> {
+pub(super) struct ComparedProgram<'db> {
     pub db: &'db dyn Db,
     pub code: Code<'db>,
     pub functions: &'db [Function],
@@ -21,7 +21,7 @@ pub(super) struct Side<'db> {
 }
 
 /// What an address stands for.
-pub(super) struct Label {
+pub(super) struct AddressLabel {
     /// Equal in two builds if it stands for the same.
     pub key: String,
     /// For people, if there is something better than the number.
@@ -30,15 +30,15 @@ pub(super) struct Label {
     pub note: Option<String>,
 }
 
-impl Label {
-    pub fn unnamed(key: impl Into<String>) -> Label {
-        Label { key: key.into(), name: None, note: None }
+impl AddressLabel {
+    pub fn unnamed(key: impl Into<String>) -> AddressLabel {
+        AddressLabel { key: key.into(), name: None, note: None }
     }
 }
 
-impl<'db> Side<'db> {
-    pub fn new(db: &'db dyn Db, other: &'db dyn Db) -> Option<Side<'db>> {
-        Some(Side {
+impl<'db> ComparedProgram<'db> {
+    pub fn new(db: &'db dyn Db, other: &'db dyn Db) -> Option<ComparedProgram<'db>> {
+        Some(ComparedProgram {
             db,
             code: Code::new(db)?,
             functions: &analysis::program(db).functions,
@@ -53,9 +53,9 @@ impl<'db> Side<'db> {
     }
 
     /// `loaded` is how many bytes an instruction reads there, if it reads.
-    pub fn label(&self, addr: Addr, loaded: Option<u64>) -> Label {
+    pub fn label(&self, addr: Addr, loaded: Option<u64>) -> AddressLabel {
         let layout = self.code.memory.layout;
-        let named = |name: String| Label { key: name.clone(), name: Some(name), note: None };
+        let named = |name: String| AddressLabel { key: name.clone(), name: Some(name), note: None };
         let plus =
             |name: &str, base: Addr| if addr == base { name.into() } else { format!("{name}{:+#x}", addr - base) };
         if let Some(entry) = self.function_at(addr) {
@@ -64,26 +64,26 @@ impl<'db> Side<'db> {
             let inside = if addr == entry { "" } else { "+" };
             let key =
                 self.pairs.get(&entry).map_or_else(|| format!("{name}{inside}"), |pair| format!("#{pair}{inside}"));
-            return Label { key, name: (addr >= entry).then(|| plus(&name, entry)), note: None };
+            return AddressLabel { key, name: (addr >= entry).then(|| plus(&name, entry)), note: None };
         }
         if let Some(import) = layout.import_behind(addr) {
             return named(format!("{}@got", import.name.readable()));
         }
         if loaded.is_none() && self.is_end_of_data(addr) {
-            return Label::unnamed("the end of .data");
+            return AddressLabel::unnamed("the end of .data");
         }
         if let Some(symbol) = layout.symbol_over(addr) {
             let name = symbol.name.readable();
             // Compilers number local statics and tables, as in `count.3`.
             let stem =
                 name.rsplit_once('.').filter(|(_, number)| number.parse::<u32>().is_ok()).map_or(name, |it| it.0);
-            return Label { key: plus(stem, symbol.addr), ..named(plus(name, symbol.addr)) };
+            return AddressLabel { key: plus(stem, symbol.addr), ..named(plus(name, symbol.addr)) };
         }
         if let Some(target) = layout.slot_namesake(addr).filter(|target| layout.slot_namesake(*target).is_none()) {
-            let Label { key, name, note } = self.label(target, None);
-            return Label { key: format!("&{key}"), name: None, note: name.or(note) };
+            let AddressLabel { key, name, note } = self.label(target, None);
+            return AddressLabel { key: format!("&{key}"), name: None, note: name.or(note) };
         }
-        self.content(addr, loaded).unwrap_or_else(|| Label::unnamed(self.section_key(addr)))
+        self.content(addr, loaded).unwrap_or_else(|| AddressLabel::unnamed(self.section_key(addr)))
     }
 
     /// The entry of a function that has the byte at `addr`.
@@ -102,23 +102,23 @@ impl<'db> Side<'db> {
     }
 
     /// A constant without a name goes by its text or its value.
-    fn content(&self, addr: Addr, loaded: Option<u64>) -> Option<Label> {
+    fn content(&self, addr: Addr, loaded: Option<u64>) -> Option<AddressLabel> {
         let layout = Some(self.code.memory.layout).filter(|layout| layout.is_constant(addr))?;
         let Some(size) = loaded else {
             let Some(text) = analysis::text_at(self.db, addr, STRING_BYTES) else {
                 // The empty string, or a table that starts with 0.
-                return (self.code.memory.number(addr, 1) == Some(0)).then(|| Label::unnamed("0"));
+                return (self.code.memory.number(addr, 1) == Some(0)).then(|| AddressLabel::unnamed("0"));
             };
             let shown: String = text.chars().take(STRING_WIDTH).collect();
             let note = format!("\"{shown}\"{}", if shown.len() < text.len() { "..." } else { "" });
-            return Some(Label { key: format!("{text:?}"), name: None, note: Some(note) });
+            return Some(AddressLabel { key: format!("{text:?}"), name: None, note: Some(note) });
         };
         let bytes = self.code.memory.read(Span::sized(addr, size));
         let is_pointer = layout.relocation_at(addr).is_some()
             || bytes.len() == usize::from(layout.target.pointer_size)
                 && layout.may_be_address(Addr(layout.number(&bytes)));
         let value = format!("= {}", hex::encode(bytes));
-        (!is_pointer).then(|| Label { key: value.clone(), name: None, note: Some(value) })
+        (!is_pointer).then(|| AddressLabel { key: value.clone(), name: None, note: Some(value) })
     }
 
     /// Other data goes by its section, and by its address too where the section has neither moved nor grown.

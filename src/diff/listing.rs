@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::labels::{Label, Side};
+use super::labels::{AddressLabel, ComparedProgram};
 use crate::analysis::{Body, EdgeKind, Function};
 use crate::arch::{Access, Decoded, Flow, OperandKind, Role, Text};
 use crate::{Addr, Span};
@@ -12,15 +12,15 @@ const LARGEST_CONSTANT: u32 = 64;
 
 /// An instruction as it is shown.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Line {
+pub(crate) struct DiffLine {
     pub addr: Addr,
     pub mnemonic: String,
     /// With names for addresses, and a note after them.
     pub operands: String,
 }
 
-pub(super) struct Listed {
-    pub line: Line,
+pub(super) struct KeyedLine {
+    pub line: DiffLine,
     pub key: String,
     pub size: u8,
     /// The index of its block.
@@ -30,21 +30,21 @@ pub(super) struct Listed {
     pub is_padding: bool,
 }
 
-pub(super) struct Lister<'a, 'db> {
-    pub side: &'a Side<'db>,
+pub(super) struct DiffLister<'a, 'db> {
+    pub side: &'a ComparedProgram<'db>,
     pub body: &'a Body,
     /// Whether addresses are compared as they are.
     pub is_exact: bool,
 }
 
-impl Lister<'_, '_> {
+impl DiffLister<'_, '_> {
     /// `counterpart` is the other version of the function, which tells what is a detour.
-    pub fn list(&self, counterpart: Option<&Function>) -> Vec<Listed> {
+    pub fn list(&self, counterpart: Option<&Function>) -> Vec<KeyedLine> {
         let old: Option<Vec<Span>> =
             counterpart.filter(|it| it.entry() == self.body.entry).map(|it| it.code().collect());
         let detours =
             detours(self.body, |addr| old.as_ref().is_some_and(|old| Span::find(old, addr, |it| *it).is_none()));
-        let (mut listed, mut text) = (Vec::<Listed>::new(), Text::default());
+        let (mut listed, mut text) = (Vec::<KeyedLine>::new(), Text::default());
         for block in reading_order(self.body, &detours) {
             for (addr, decoded) in self.side.code.instructions(self.body.blocks[block].span()) {
                 let bytes = self.side.code.bytes(addr).unwrap_or_default();
@@ -63,23 +63,24 @@ impl Lister<'_, '_> {
         listed
     }
 
-    fn instruction(&self, addr: Addr, decoded: &Decoded, text: &Text, block: usize, follows_thunk: bool) -> Listed {
+    fn instruction(&self, addr: Addr, decoded: &Decoded, text: &Text, block: usize, follows_thunk: bool) -> KeyedLine {
         let (code, bytes) = (&self.side.code, self.side.code.bytes(addr).unwrap_or_default());
         let place_of =
             |number: Addr| text.numbers.iter().find(|(it, _)| *it == number.0).map(|(_, place)| place.clone());
-        let (mut labels, mut target) = (Vec::<(Option<Range<usize>>, Label)>::new(), None);
+        let (mut labels, mut target) = (Vec::<(Option<Range<usize>>, AddressLabel)>::new(), None);
         if let Some(to) = decoded.flow.direct_target() {
             let is_local =
                 self.body.block_at(to).is_some() && !(matches!(decoded.flow, Flow::Call(_)) && to == self.body.entry);
             target = Some(to).filter(|_| is_local && !self.is_exact);
-            labels.push((place_of(to), if is_local { Label::unnamed("here") } else { self.side.label(to, None) }));
+            labels
+                .push((place_of(to), if is_local { AddressLabel::unnamed("here") } else { self.side.label(to, None) }));
         }
         if let Role::Page(page) = decoded.role {
-            labels.push((place_of(page), Label::unnamed("page")));
+            labels.push((place_of(page), AddressLabel::unnamed("page")));
         }
         let label = |to: Addr, access| {
             if self.body.tables.iter().any(|table| table.addr == to) {
-                return Label::unnamed("table");
+                return AddressLabel::unnamed("table");
             }
             let operands = || code.architecture.operands(bytes, addr).into_iter();
             let size = || operands().find(|it| it.kind == OperandKind::Memory).and_then(|it| it.size).unwrap_or(4);
@@ -90,16 +91,16 @@ impl Lister<'_, '_> {
         }
         // An address that takes several instructions to make has only a part in this one.
         if let Some(reference) = self.body.computed_at(addr).next().filter(|_| labels.is_empty()) {
-            let Label { key, name, note } = label(reference.addr, reference.access);
+            let AddressLabel { key, name, note } = label(reference.addr, reference.access);
             let place = if follows_thunk { text.numbers.last().map(|it| it.1.clone()) } else { displacement(text) };
-            labels.push((place, Label { key, name: None, note: name.or(note) }));
+            labels.push((place, AddressLabel { key, name: None, note: name.or(note) }));
         } else if follows_thunk && text.mnemonic == "add" {
-            labels.push((text.numbers.last().map(|it| it.1.clone()), Label::unnamed("table")));
+            labels.push((text.numbers.last().map(|it| it.1.clone()), AddressLabel::unnamed("table")));
         }
         let (key, operands) = spell(text, labels);
-        Listed {
+        KeyedLine {
             key: format!("{} {}", text.mnemonic, if self.is_exact { &text.operands } else { &key }),
-            line: Line { addr, mnemonic: text.mnemonic.clone(), operands },
+            line: DiffLine { addr, mnemonic: text.mnemonic.clone(), operands },
             size: decoded.size,
             block,
             target,
@@ -109,7 +110,7 @@ impl Lister<'_, '_> {
 }
 
 /// The operands as they are compared and as they are shown.
-fn spell(text: &Text, mut labels: Vec<(Option<Range<usize>>, Label)>) -> (String, String) {
+fn spell(text: &Text, mut labels: Vec<(Option<Range<usize>>, AddressLabel)>) -> (String, String) {
     labels.sort_by_key(|(place, _)| std::cmp::Reverse(place.as_ref().map(|place| place.start)));
     labels.dedup_by(|a, b| a.0 == b.0);
     let (mut key, mut shown) = (text.operands.clone(), text.operands.clone());

@@ -2,29 +2,30 @@
 
 use std::collections::BTreeMap;
 
-use super::labels::Side;
+use super::labels::ComparedProgram;
 use crate::analysis::{Function, FunctionKind};
 use crate::arch::Text;
 use crate::fingerprint::Fingerprint;
 
 /// The index of a function on either side.
-pub(super) type Pair = [Option<usize>; 2];
+pub(super) type FunctionPair = [Option<usize>; 2];
 
-struct Matcher<'a, 'db> {
-    sides: &'a [Side<'db>; 2],
+struct FunctionMatcher<'a, 'db> {
+    sides: &'a [ComparedProgram<'db>; 2],
     /// For each function of either side, its counterpart.
     partners: [Vec<Option<usize>>; 2],
 }
 
 /// Every function, with its counterpart if it has one. Two versions of one file, which `is_exact`, go by address alone.
-pub(super) fn pairs(sides: &[Side; 2], is_exact: bool) -> Vec<Pair> {
-    let mut matcher = Matcher { sides, partners: sides.each_ref().map(|side| vec![None; side.functions.len()]) };
+pub(super) fn pairs(sides: &[ComparedProgram; 2], is_exact: bool) -> Vec<FunctionPair> {
+    let mut matcher =
+        FunctionMatcher { sides, partners: sides.each_ref().map(|side| vec![None; side.functions.len()]) };
     if is_exact {
         matcher.by(|_, function| Some(function.entry()));
     } else {
         matcher.by(|side, it| Some((side.given_name(it.entry())?, it.kind(side.db) == FunctionKind::Imported)));
         // Stubs look alike, so only a name tells them apart.
-        let is_own = |side: &Side, function: &Function| function.kind(side.db) != FunctionKind::Imported;
+        let is_own = |side: &ComparedProgram, function: &Function| function.kind(side.db) != FunctionKind::Imported;
         matcher.by(|side, function| is_own(side, function).then(|| function.sha1(side.db)));
         matcher.by(|side, function| is_own(side, function).then(|| shape(side, function)));
         matcher.by_place();
@@ -34,9 +35,9 @@ pub(super) fn pairs(sides: &[Side; 2], is_exact: bool) -> Vec<Pair> {
     old.iter().enumerate().map(|(index, partner)| [Some(index), *partner]).chain(added).collect()
 }
 
-impl Matcher<'_, '_> {
+impl FunctionMatcher<'_, '_> {
     /// Pairs the functions that are left and have equal keys; in order, where each side has as many.
-    fn by<K: Ord>(&mut self, key: impl Fn(&Side, &Function) -> Option<K>) {
+    fn by<K: Ord>(&mut self, key: impl Fn(&ComparedProgram, &Function) -> Option<K>) {
         let mut groups: BTreeMap<K, [Vec<usize>; 2]> = BTreeMap::new();
         for (which, side) in self.sides.iter().enumerate() {
             for (index, function) in
@@ -76,7 +77,7 @@ impl Matcher<'_, '_> {
     }
 
     fn join_unless_named(&mut self, old: usize, new: usize) {
-        let name = |side: &Side, index: usize| side.given_name(side.functions[index].entry());
+        let name = |side: &ComparedProgram, index: usize| side.given_name(side.functions[index].entry());
         if name(&self.sides[0], old).zip(name(&self.sides[1], new)).is_none_or(|(old, new)| old == new) {
             self.join(old, new);
         }
@@ -88,7 +89,7 @@ impl Matcher<'_, '_> {
 }
 
 /// Stands for a function's instructions without their numbers, which is all that is sure to survive a shift.
-fn shape(side: &Side, function: &Function) -> u64 {
+fn shape(side: &ComparedProgram, function: &Function) -> u64 {
     let (code, mut text, mut sum) = (&side.code, Text::default(), Fingerprint::default());
     for (addr, _) in function.code().flat_map(|span| code.instructions(span)) {
         let bytes = code.bytes(addr).unwrap_or_default();

@@ -13,9 +13,9 @@ mod listing;
 mod matching;
 mod results;
 
-pub(crate) use align::{Mark, Row};
-pub(crate) use functions::Comparison;
-pub(crate) use listing::Line;
+pub(crate) use align::{DiffRow, RowChange};
+pub(crate) use functions::ProgramComparison;
+pub(crate) use listing::DiffLine;
 
 use crate::{Addr, Rows, Value};
 
@@ -45,7 +45,7 @@ pub struct FunctionDiff {
     pub after: Option<Addr>,
     /// One for the function itself, and then those for its blocks, edges and calls.
     pub differences: Vec<Difference>,
-    pub(crate) listing: Vec<Row>,
+    pub(crate) listing: Vec<DiffRow>,
 }
 
 /// One thing that differs.

@@ -2,11 +2,11 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::functions::Comparison;
+use super::functions::ProgramComparison;
 use super::{ResultDiff, Status};
 use crate::{Addr, Rows, Value};
 
-impl Comparison<'_> {
+impl ProgramComparison<'_> {
     /// Compares what a query gives on the two sides, in any order. A row that is there twice counts twice.
     pub fn result(&self, name: &str, rows: [Rows; 2]) -> Option<ResultDiff> {
         let arrived: FxHashSet<Addr> = self.moves.iter().flat_map(|moves| moves.values().copied()).collect();

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use super::Project;
 use crate::analysis::{self, Db};
-use crate::diff::{Comparison, Diff, ResultDiff};
+use crate::diff::{Diff, ProgramComparison, ResultDiff};
 use crate::image::Image;
 use crate::store::SavedQuery;
 use crate::{Error, ErrorKind, Query, Result, Rows, Span};
@@ -41,7 +41,7 @@ impl Project {
             let layouts = [before.1.layout(), after.1.layout()];
             let starts = layouts.map(|layout| (layout.target.name(), layout.regions.first().map(|it| it.span.start)));
             let is_exact = is_same_file && starts[0] == starts[1];
-            let Some(mut comparison) = Comparison::new(before.0, after.0, is_exact, !results.is_empty()) else {
+            let Some(mut comparison) = ProgramComparison::new(before.0, after.0, is_exact, !results.is_empty()) else {
                 return Err(analysis::undecodable(
                     layouts[usize::from(analysis::architecture(before.0).is_some())].target.name(),
                 ));

@@ -8,19 +8,19 @@ use tempfile::NamedTempFile;
 
 use super::Options;
 use crate::image::{Image, LazyImage};
-use crate::store::{self, Origin};
+use crate::store::{self, BinaryOrigin};
 use crate::{Error, ErrorKind, Result};
 
 const LARGEST_FILE: u64 = 4 << 30;
 const SMALLEST_MAPPED: u64 = 4 << 20;
 
-pub(super) fn read_binary(path: &Path, options: &Options) -> Result<(LazyImage, Origin)> {
+pub(super) fn read_binary(path: &Path, options: &Options) -> Result<(LazyImage, BinaryOrigin)> {
     let failed = |error| Error::io("read", path, &error);
     let file = read_whole(path, options.maps_file)?;
     let mut load = options.load.clone();
     load.debug_file = options.debug_file.as_deref().map(read_debug_file).transpose()?;
     let image = LazyImage::new(file, load).map_err(|error| error.about(path.display()))?;
-    let origin = Origin {
+    let origin = BinaryOrigin {
         name: path.file_name().unwrap_or_default().to_string_lossy().into(),
         path: fs::canonicalize(path).map_err(failed)?.to_string_lossy().into(),
         mode: mode(&fs::metadata(path).map_err(failed)?),

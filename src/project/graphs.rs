@@ -4,13 +4,13 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use rustc_hash::FxHashMap;
 
-use super::listing::{Comments, Listing, address, select};
+use super::listing::{Comments, Disassembly, address, select};
 use super::{Block, Function, Project};
 use crate::{Addr, EdgeKind, Error, ErrorKind, Result};
 
 /// A function's control-flow graph. Unlike a block, a node goes on after a call that can only return.
 pub(crate) struct FlowGraph {
-    pub listing: Listing,
+    pub listing: Disassembly,
     /// The lines of each node, as indexes into the listing. The entry comes first.
     pub nodes: Vec<Vec<usize>>,
     pub edges: Vec<(usize, usize, EdgeKind)>,
@@ -18,13 +18,13 @@ pub(crate) struct FlowGraph {
 
 /// The functions around one, which comes first. One that both leads to it and is reached from it is there twice.
 #[derive(Default)]
-pub(crate) struct CallGraph {
-    pub nodes: Vec<Party>,
+pub(crate) struct CallNeighborhood {
+    pub nodes: Vec<CallGraphNode>,
     /// By caller, callee and whether they are tail calls: the sites.
     pub edges: BTreeMap<(usize, usize, bool), BTreeSet<Addr>>,
 }
 
-pub(crate) enum Party {
+pub(crate) enum CallGraphNode {
     Function(Function),
     /// An import that is called through its slot, by name.
     Slot(String),
@@ -33,7 +33,7 @@ pub(crate) enum Party {
 }
 
 /// How far a call graph goes.
-pub(crate) struct Reach {
+pub(crate) struct CallGraphLimits {
     /// The levels of callees, and of callers.
     pub depths: [usize; 2],
     /// How many functions each of the two sides may have.
@@ -108,13 +108,13 @@ impl Project {
     }
 
     /// The nearest functions come first, so those are the ones that there is room for.
-    pub(crate) fn call_graph(&self, focus: Function, reach: &Reach) -> Result<CallGraph> {
+    pub(crate) fn call_graph(&self, focus: Function, reach: &CallGraphLimits) -> Result<CallNeighborhood> {
         const SIDES: [&str; 2] = [
             "SELECT callee, site, kind, name FROM calls WHERE caller = :entry AND callee IS NOT NULL ORDER BY site",
             "SELECT caller, site, kind, NULL FROM calls WHERE callee = :entry ORDER BY site",
         ];
         let entry = focus.entry;
-        let mut graph = CallGraph { nodes: vec![Party::Function(focus)], ..CallGraph::default() };
+        let mut graph = CallNeighborhood { nodes: vec![CallGraphNode::Function(focus)], ..CallNeighborhood::default() };
         for (side, (sql, depth)) in SIDES.into_iter().zip(reach.depths).enumerate() {
             let directed = |own, other, is_tail| if side == 0 { (own, other, is_tail) } else { (other, own, is_tail) };
             let (mut queue, mut index) = (VecDeque::from([(entry, 0, 0)]), FxHashMap::default());
@@ -132,7 +132,9 @@ impl Project {
                         index.insert(other, graph.nodes.len());
                         queue.extend((other != entry).then_some((other, graph.nodes.len(), level + 1)));
                         let function = self.function(other)?;
-                        graph.nodes.push(function.map_or_else(|| Party::Slot(row[3].to_string()), Party::Function));
+                        graph.nodes.push(
+                            function.map_or_else(|| CallGraphNode::Slot(row[3].to_string()), CallGraphNode::Function),
+                        );
                     }
                     let node = if is_focus { 0 } else { index[&other] };
                     let is_tail = !matches!(row[2].as_text(), Some("call" | "indirect"));
@@ -140,7 +142,7 @@ impl Project {
                 }
                 if !left_out.is_empty() {
                     graph.edges.insert(directed(own, graph.nodes.len(), false), BTreeSet::new());
-                    graph.nodes.push(Party::More(left_out.len()));
+                    graph.nodes.push(CallGraphNode::More(left_out.len()));
                 }
             }
         }

@@ -9,7 +9,7 @@ use crate::{Addr, EdgeKind, Error, ErrorKind, Result, Span};
 
 /// Why code stands out. Where two apply, the later one shows.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Mark {
+pub(crate) enum HighlightKind {
     Path,
     Moved,
     Jump,
@@ -18,7 +18,7 @@ pub(crate) enum Mark {
 
 #[derive(Default)]
 pub(crate) struct Highlight {
-    bytes: BTreeMap<Addr, Mark>,
+    bytes: BTreeMap<Addr, HighlightKind>,
     /// The steps of a path, each as the end of one block and the start of the next.
     steps: BTreeSet<(Addr, Addr)>,
 }
@@ -39,21 +39,21 @@ impl Highlight {
             first.start = path.start;
         }
         Span::coalesce(&mut spans);
-        spans.into_iter().for_each(|span| self.paint(span, Mark::Path));
+        spans.into_iter().for_each(|span| self.paint(span, HighlightKind::Path));
     }
 
     pub fn add_patch(&mut self, patch: &Patch) {
-        patch.written().into_iter().for_each(|span| self.paint(span, Mark::New));
+        patch.written().into_iter().for_each(|span| self.paint(span, HighlightKind::New));
         for effect in &patch.effects {
             match effect {
-                Effect::Move { to, .. } => self.paint(*to, Mark::Moved),
-                Effect::Jump(span) => self.paint(*span, Mark::Jump),
+                Effect::Move { to, .. } => self.paint(*to, HighlightKind::Moved),
+                Effect::Jump(span) => self.paint(*span, HighlightKind::Jump),
                 _ => {}
             }
         }
     }
 
-    pub fn within(&self, span: Span) -> Option<Mark> {
+    pub fn within(&self, span: Span) -> Option<HighlightKind> {
         self.bytes.range(span.start..span.end.max(span.start)).map(|(_, mark)| *mark).max()
     }
 
@@ -66,7 +66,7 @@ impl Highlight {
         self.steps.contains(&(end, start))
     }
 
-    fn paint(&mut self, span: Span, mark: Mark) {
+    fn paint(&mut self, span: Span, mark: HighlightKind) {
         self.bytes.extend((span.start.0..span.end.0).map(|byte| (Addr(byte), mark)));
     }
 }

@@ -26,7 +26,7 @@ pub use options::Options;
 use crate::analysis::{self, Db, Engine, Memory};
 use crate::patch::{Edit, Patch, PatchOptions};
 use crate::rows::Sink;
-use crate::store::{self, Change, Provenance, Store, Tables};
+use crate::store::{self, Change, ResultProvenance, Store, TableSet};
 use crate::{Addr, Error, ErrorKind, IntegerValue, Query, Result, Rows, Span, Value};
 
 /// A binary with its database: a project file, or a binary that is analysed in memory as far as each question needs.
@@ -79,7 +79,7 @@ impl Project {
             return Err(Error::new(ErrorKind::Refused, format!("{} is the binary itself", output.display())));
         }
         check_expendable(output, options)?;
-        let tables = if options.deep_tables { Tables::all() } else { Tables::core() };
+        let tables = if options.deep_tables { TableSet::all() } else { TableSet::core() };
         let engine = replace_project(output, origin.mode, options, |path| {
             Store::create(path, image.whole()?.clone(), &origin, tables, &options.settings)
                 .map_err(|error| error.about(output.display()))
@@ -121,7 +121,8 @@ impl Project {
     pub fn save_query(&self, name: &str, query: &Query, arguments: &[(&str, &str)]) -> Result<(String, Rows)> {
         let given = arguments.iter().map(|(name, value)| ((*name).to_owned(), (*value).into()));
         let parameters = serde_json::Value::Object(given.collect()).to_string();
-        let provenance = Provenance { name, query: query.name(), parameters: &parameters, source: query.source() };
+        let provenance =
+            ResultProvenance { name, query: query.name(), parameters: &parameters, source: query.source() };
         let store = self.store();
         store.save_result(&provenance, || collect(|rows| run_query(&store, query, arguments, rows)))
     }

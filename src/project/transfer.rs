@@ -6,13 +6,13 @@ use std::sync::Mutex;
 
 use super::{Options, Project, check_expendable, files, replace_project};
 use crate::progress::Progress;
-use crate::store::stream::{Outline, Part, Restorer};
-use crate::store::{Origin, Store};
+use crate::store::stream::{ProjectHeader, ProjectPart, ProjectRestorer};
+use crate::store::{BinaryOrigin, Store};
 use crate::{Error, ErrorKind, Result};
 
 impl Project {
     /// Gives `emit` the parts of the project.
-    pub(crate) fn dump(&self, emit: &mut dyn FnMut(Part) -> Result<()>) -> Result<()> {
+    pub(crate) fn dump(&self, emit: &mut dyn FnMut(ProjectPart) -> Result<()>) -> Result<()> {
         self.require_saved("export")?;
         self.store().dump(emit)
     }
@@ -43,12 +43,12 @@ impl Project {
     /// Makes a project at `output` from the parts that `fill` adds. It appears whole or not at all.
     pub(crate) fn restore(
         output: &Path,
-        outline: Outline,
+        outline: ProjectHeader,
         options: &Options,
-        fill: impl FnOnce(Restorer) -> Result<Origin>,
+        fill: impl FnOnce(ProjectRestorer) -> Result<BinaryOrigin>,
     ) -> Result<Project> {
         replace_project(output, outline.mode, options, |path| {
-            let origin = fill(Restorer::new(path, outline, options.deep_tables, &options.settings)?)?;
+            let origin = fill(ProjectRestorer::new(path, outline, options.deep_tables, &options.settings)?)?;
             if files::is_same_file(output, Path::new(&origin.path)) { Err(is_the_binary(output)) } else { Ok(()) }
         })?;
         Ok(Project { store: Mutex::new(Store::open(output, options.settings.clone())?).into(), path: output.into() })

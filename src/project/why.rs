@@ -32,7 +32,7 @@ const REFERENCES: &str = "
     GROUP BY kind ORDER BY instr('call jump address pointer', kind)";
 
 /// One link of the chain.
-struct Link {
+struct EvidenceLink {
     addr: Addr,
     reason: String,
     detail: String,
@@ -76,7 +76,7 @@ impl Project {
             next = self.reasons(function, visited.is_empty(), &mut links)?;
             visited.push(function);
         }
-        let row = |link: Link| {
+        let row = |link: EvidenceLink| {
             Ok(vec![
                 Value::Address(link.addr),
                 Value::Text(self.label(link.addr)?),
@@ -88,7 +88,7 @@ impl Project {
     }
 
     /// A shortest path from the entry, last edge first.
-    fn path_to_block(&self, function: Addr, addr: Addr) -> Result<Vec<Link>> {
+    fn path_to_block(&self, function: Addr, addr: Addr) -> Result<Vec<EvidenceLink>> {
         let block = "SELECT max(block) FROM function_blocks JOIN blocks ON addr = block
                      WHERE function = function_at(:addr) AND :addr - addr BETWEEN 0 AND size - 1";
         let mut block = self.about(block, addr)?.concat().first().and_then(Value::as_addr).unwrap_or(function);
@@ -112,12 +112,12 @@ impl Project {
             let Some(edge) = reached.get(&Some(block)) else {
                 let detail =
                     format!("no edge leads here, but it is plausible code among that of {}", self.label(function)?);
-                links.push(Link { addr: block, reason: "unreached".into(), detail });
+                links.push(EvidenceLink { addr: block, reason: "unreached".into(), detail });
                 break;
             };
             let site = edge[3].as_addr().unwrap_or_default();
             let instruction = self.instruction(site)?.map(|it| it.to_string()).unwrap_or_default();
-            links.push(Link {
+            links.push(EvidenceLink {
                 addr: block,
                 reason: edge[2].to_string(),
                 detail: format!("from `{instruction}` at {}", self.label(site)?),
@@ -128,15 +128,15 @@ impl Project {
     }
 
     /// Adds `all` reasons for a function, or else the strongest. Returns the function that it rests on, if it does.
-    fn reasons(&self, function: Addr, all: bool, links: &mut Vec<Link>) -> Result<Option<Addr>> {
+    fn reasons(&self, function: Addr, all: bool, links: &mut Vec<EvidenceLink>) -> Result<Option<Addr>> {
         let words = self
             .about("SELECT reasons FROM functions WHERE addr = :addr", function)?
             .concat()
             .pop()
             .unwrap_or(Value::Null)
             .to_string();
-        let link = |reason: &str, detail: String| Link { addr: function, reason: reason.into(), detail };
-        let given = |list: &[(&str, &str)]| -> Vec<Link> {
+        let link = |reason: &str, detail: String| EvidenceLink { addr: function, reason: reason.into(), detail };
+        let given = |list: &[(&str, &str)]| -> Vec<EvidenceLink> {
             list.iter()
                 .filter(|(word, _)| words.split(',').any(|it| it == *word))
                 .map(|(word, detail)| link(word, (*detail).into()))

@@ -1,8 +1,8 @@
 //! Queries in Datalog: reading their headers, and turning their outputs into rows.
 
-use super::facts::{FUNCTORS, Facts};
+use super::facts::{FUNCTORS, TableFacts};
 use super::{Query, sql_parameters};
-use crate::datalog::{Constant, Input, Output, Program, Type};
+use crate::datalog::{Constant, InputDirective, OutputDirective, RuleProgram, Type};
 use crate::rows::Sink;
 use crate::store::Store;
 use crate::{Addr, Error, ErrorKind, Result, Value};
@@ -23,9 +23,9 @@ impl Query {
     /// # Ok::<(), binq::Error>(())
     /// ```
     pub fn from_datalog(name: &str, text: &str) -> Result<Query> {
-        let program = Program::compile(text, FUNCTORS)?;
+        let program = RuleProgram::compile(text, FUNCTORS)?;
         let statements = program.relations.iter().filter_map(|relation| match &relation.input {
-            Some(Input::Query(sql)) => Some(&**sql),
+            Some(InputDirective::Query(sql)) => Some(&**sql),
             _ => None,
         });
         let used = program.parameters.iter().map(|name| &**name).chain(statements.flat_map(sql_parameters));
@@ -39,12 +39,14 @@ impl Query {
 
     /// Gives `sink` a result for each output.
     pub(crate) fn run_datalog(&self, store: &Store, arguments: &[(&str, &str)], sink: &mut dyn Sink) -> Result<()> {
-        let (program, facts) = (Program::compile(&self.source, FUNCTORS)?, Facts::new(store, self, arguments)?);
+        let (program, facts) =
+            (RuleProgram::compile(&self.source, FUNCTORS)?, TableFacts::new(store, self, arguments)?);
         let model = program.evaluate(&facts, store.interrupt()).map_err(|error| self.blame(error))?;
-        let are_several = program.outputs.iter().filter(|output| !matches!(output, Output::Size(_))).count() > 1;
+        let are_several =
+            program.outputs.iter().filter(|output| !matches!(output, OutputDirective::Size(_))).count() > 1;
         for output in &program.outputs {
             let (index, relation) = (output.relation(), &program.relations[output.relation()]);
-            if let Output::Size(_) = output {
+            if let OutputDirective::Size(_) = output {
                 sink.begin(vec!["relation".into(), "size".into()])?;
                 sink.row(vec![relation.name.as_str().into(), Value::Integer(model.size(index) as i64)])?;
             } else if relation.columns.is_empty() {

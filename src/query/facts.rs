@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Query;
 use super::datalog::column_name;
-use crate::datalog::{Constant, Functor, Host, Input, Relation, TupleSink, Type};
+use crate::datalog::{Constant, DatalogHost, Functor, InputDirective, Relation, TupleSink, Type};
 use crate::rows::Sink;
 use crate::store::Store;
 use crate::{Addr, Error, ErrorKind, IntegerValue, Result, Value};
@@ -19,7 +19,7 @@ pub(super) const FUNCTORS: &[Functor] = &[
     Functor { name: "rest", takes: Some(Type::Symbol), gives: Type::Symbol },
 ];
 
-pub(super) struct Facts<'a> {
+pub(super) struct TableFacts<'a> {
     store: &'a Store,
     values: BTreeMap<&'a str, Value>,
     /// As the user typed them.
@@ -27,7 +27,7 @@ pub(super) struct Facts<'a> {
 }
 
 /// Picks the columns of a relation out of rows.
-struct Picker<'a> {
+struct ColumnPicker<'a> {
     relation: &'a Relation,
     add: TupleSink<'a>,
     /// Where each column is in a row.
@@ -36,30 +36,30 @@ struct Picker<'a> {
     tuple: Vec<Constant>,
 }
 
-impl<'a> Facts<'a> {
-    pub fn new(store: &'a Store, query: &'a Query, arguments: &'a [(&'a str, &'a str)]) -> Result<Facts<'a>> {
-        Ok(Facts { store, values: query.bind(arguments)?, arguments })
+impl<'a> TableFacts<'a> {
+    pub fn new(store: &'a Store, query: &'a Query, arguments: &'a [(&'a str, &'a str)]) -> Result<TableFacts<'a>> {
+        Ok(TableFacts { store, values: query.bind(arguments)?, arguments })
     }
 
     pub fn label(&self, addr: Addr) -> Result<String> {
         Ok(IntegerValue::address(addr, self.store.base_of(addr)?).label())
     }
 
-    fn select(&self, sql: &str, picker: &mut Picker) -> Result<()> {
+    fn select(&self, sql: &str, picker: &mut ColumnPicker) -> Result<()> {
         self.store.run(sql, &|name| Ok(self.values.get(name).cloned().unwrap_or(Value::Null)), false, picker)
     }
 }
 
-impl Host for Facts<'_> {
-    fn load(&self, relation: &Relation, input: &Input, add: TupleSink) -> Result<Vec<bool>> {
+impl DatalogHost for TableFacts<'_> {
+    fn load(&self, relation: &Relation, input: &InputDirective, add: TupleSink) -> Result<Vec<bool>> {
         let addresses = vec![false; relation.columns.len()];
-        let mut picker = Picker { relation, add, positions: Vec::new(), addresses, tuple: Vec::new() };
+        let mut picker = ColumnPicker { relation, add, positions: Vec::new(), addresses, tuple: Vec::new() };
         match input {
-            Input::Query(sql) => self.select(sql, &mut picker).map_err(|error| match error.kind() {
+            InputDirective::Query(sql) => self.select(sql, &mut picker).map_err(|error| match error.kind() {
                 ErrorKind::Sql => error.about("in its SQL"),
                 _ => error,
             })?,
-            Input::Table(table) => {
+            InputDirective::Table(table) => {
                 // The first statement finds a missing column, and can then say which there are.
                 self.select(&format!("SELECT * FROM {} LIMIT 0", quoted(table)), &mut picker)?;
                 let columns: Vec<String> = relation.columns.iter().map(|(name, _)| quoted(column_name(name))).collect();
@@ -108,7 +108,7 @@ impl Host for Facts<'_> {
     }
 }
 
-impl Sink for Picker<'_> {
+impl Sink for ColumnPicker<'_> {
     fn begin(&mut self, columns: Vec<String>) -> Result<()> {
         let position = |(name, _): &(String, Type)| {
             let name = column_name(name);

@@ -11,7 +11,7 @@ use std::path::Path;
 use crate::text::Text;
 use crate::{Addr, Error, ErrorKind, Result, Value};
 pub(crate) use proof::ProofLine;
-use text::Stretch;
+use text::SqlTokenKind;
 
 /// The name and the text of each file in `queries/`.
 const BUILT_IN: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/queries.rs"));
@@ -87,8 +87,8 @@ impl Query {
 
     /// The query with this text. A parameter that the header does not mention is required.
     pub fn from_sql(name: &str, sql: &str) -> Result<Query> {
-        let header =
-            text::stretches(sql).take_while(|(kind, stretch)| *kind == Stretch::Comment || stretch.trim().is_empty());
+        let header = text::stretches(sql)
+            .take_while(|(kind, stretch)| *kind == SqlTokenKind::Comment || stretch.trim().is_empty());
         Query::new(name, sql, header.filter_map(|(_, stretch)| stretch.strip_prefix("--")), sql_parameters(sql))
     }
 
@@ -252,7 +252,7 @@ impl Parameter {
 }
 
 fn sql_parameters(sql: &str) -> impl Iterator<Item = &str> {
-    let code = text::stretches(sql).filter(|(kind, _)| *kind == Stretch::Code);
+    let code = text::stretches(sql).filter(|(kind, _)| *kind == SqlTokenKind::Code);
     code.flat_map(|(_, code)| code.split([':', '@', '$']).skip(1)).map(identifier).filter(|used| !used.is_empty())
 }
 

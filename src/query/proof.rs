@@ -2,8 +2,8 @@
 
 use super::Query;
 use super::datalog::value;
-use super::facts::{FUNCTORS, Facts};
-use crate::datalog::{Constant, Fact, Ground, Input, Premise, Program, Type};
+use super::facts::{FUNCTORS, TableFacts};
+use crate::datalog::{Constant, InputDirective, Justification, Premise, ProofFact, RuleProgram, Type};
 use crate::store::Store;
 use crate::{Error, ErrorKind, Result, Rows, Value};
 
@@ -34,13 +34,14 @@ impl Query {
         if !self.is_datalog {
             return Err(Error::new(ErrorKind::Usage, format!("`{}` is SQL, and only Datalog has proofs", self.name)));
         }
-        let (program, facts) = (Program::compile(&self.source, FUNCTORS)?, Facts::new(store, self, arguments)?);
+        let (program, facts) =
+            (RuleProgram::compile(&self.source, FUNCTORS)?, TableFacts::new(store, self, arguments)?);
         let proof = program.prove(tuple, &facts, store.interrupt()).map_err(|error| self.blame(error))?;
         proof.iter().map(|premise| describe(premise, &facts)).collect()
     }
 }
 
-fn describe(premise: &Premise, facts: &Facts) -> Result<ProofLine> {
+fn describe(premise: &Premise, facts: &TableFacts) -> Result<ProofLine> {
     let show = |(constant, kind): &(Constant, Type)| -> Result<String> {
         Ok(match value(constant, *kind) {
             Value::Address(addr) => match facts.label(addr)? {
@@ -52,26 +53,26 @@ fn describe(premise: &Premise, facts: &Facts) -> Result<ProofLine> {
         })
     };
     let (fact, variables) = match &premise.fact {
-        Fact::Tuple(name, values) => {
+        ProofFact::Tuple(name, values) => {
             let values =
                 values.iter().map(|it| it.as_ref().map_or(Ok("_".into()), show)).collect::<Result<Vec<_>>>()?;
-            let not = if matches!(premise.ground, Ground::Absent) { "!" } else { "" };
+            let not = if matches!(premise.ground, Justification::Absent) { "!" } else { "" };
             (format!("{not}{name}({})", values.join(", ")), Vec::new())
         }
-        Fact::Condition(text, values) => {
+        ProofFact::Condition(text, values) => {
             let named = values.iter().map(|(name, value)| Ok(format!("{name} = {}", show(value)?)));
             (text.clone(), named.collect::<Result<_>>()?)
         }
     };
     let ground = match &premise.ground {
-        Ground::Input(Input::Table(table)) => format!("row of {table}"),
-        Ground::Input(Input::Query(_)) => "row of its SQL".into(),
-        Ground::Stated(line) => format!("fact at line {line}"),
-        Ground::Rule(line) => format!("rule at line {line}"),
-        Ground::Above(position) => format!("see step {}", position + 1),
-        Ground::Absent => "no such tuple".into(),
-        Ground::Holds => "holds".into(),
-        Ground::Gives(result) => format!("is {}", show(result)?),
+        Justification::Input(InputDirective::Table(table)) => format!("row of {table}"),
+        Justification::Input(InputDirective::Query(_)) => "row of its SQL".into(),
+        Justification::Stated(line) => format!("fact at line {line}"),
+        Justification::Rule(line) => format!("rule at line {line}"),
+        Justification::Above(position) => format!("see step {}", position + 1),
+        Justification::Absent => "no such tuple".into(),
+        Justification::Holds => "holds".into(),
+        Justification::Gives(result) => format!("is {}", show(result)?),
     };
     let because = if variables.is_empty() { ground } else { format!("{ground} for {}", variables.join(", ")) };
     Ok(ProofLine { depth: premise.depth, fact, because })

@@ -5,7 +5,7 @@ use crate::text::{self, Text};
 
 /// What a stretch of SQL is.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Stretch {
+pub(super) enum SqlTokenKind {
     Code,
     Comment,
     /// A string or a quoted name.
@@ -18,34 +18,38 @@ pub(super) fn decode(bytes: &[u8]) -> Result<String> {
     let mut line = 1;
     let mut cleaned = String::with_capacity(file.text.len());
     for (kind, stretch) in stretches(&file.text) {
-        let is_bad = |c: char| file.is_garbled(c) && (c == '\0' || kind != Stretch::Comment);
+        let is_bad = |c: char| file.is_garbled(c) && (c == '\0' || kind != SqlTokenKind::Comment);
         if let Some(bad) = stretch.find(is_bad) {
             return Err(text::garbled(line + stretch[..bad].matches('\n').count()));
         }
         line += stretch.matches('\n').count();
         // SQLite takes a no-break space, as web pages have, for a letter.
         cleaned.extend(
-            stretch.chars().map(|c| if kind != Stretch::Quoted && c != '\n' && c.is_whitespace() { ' ' } else { c }),
+            stretch
+                .chars()
+                .map(|c| if kind != SqlTokenKind::Quoted && c != '\n' && c.is_whitespace() { ' ' } else { c }),
         );
     }
     Ok(cleaned)
 }
 
 /// Divides SQL as SQLite's tokenizer does.
-pub(super) fn stretches(mut sql: &str) -> impl Iterator<Item = (Stretch, &str)> {
-    const DELIMITED: [(&str, &str, Stretch); 6] = [
-        ("--", "\n", Stretch::Comment),
-        ("/*", "*/", Stretch::Comment),
-        ("'", "'", Stretch::Quoted),
-        ("\"", "\"", Stretch::Quoted),
-        ("`", "`", Stretch::Quoted),
-        ("[", "]", Stretch::Quoted),
+pub(super) fn stretches(mut sql: &str) -> impl Iterator<Item = (SqlTokenKind, &str)> {
+    const DELIMITED: [(&str, &str, SqlTokenKind); 6] = [
+        ("--", "\n", SqlTokenKind::Comment),
+        ("/*", "*/", SqlTokenKind::Comment),
+        ("'", "'", SqlTokenKind::Quoted),
+        ("\"", "\"", SqlTokenKind::Quoted),
+        ("`", "`", SqlTokenKind::Quoted),
+        ("[", "]", SqlTokenKind::Quoted),
     ];
     let opening = |text: &str| DELIMITED.into_iter().find(|(open, _, _)| text.starts_with(open));
     std::iter::from_fn(move || {
         let (kind, size) = match opening(sql) {
             Some((open, close, kind)) => (kind, sql[open.len()..].find(close).map(|at| open.len() + at + close.len())),
-            None => (Stretch::Code, sql.char_indices().map(|(at, _)| at).find(|at| opening(&sql[*at..]).is_some())),
+            None => {
+                (SqlTokenKind::Code, sql.char_indices().map(|(at, _)| at).find(|at| opening(&sql[*at..]).is_some()))
+            }
         };
         let stretch;
         (stretch, sql) = sql.split_at(size.unwrap_or(sql.len()));

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
-use crate::project::listing::Line;
+use crate::project::listing::ListingLine;
 
 /// A jump that finds no free lane among this many only shows its direction.
 const MOST_LANES: usize = 8;
@@ -24,7 +24,7 @@ const ASCII: [char; 19] =
 
 /// How jumps are drawn.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
-pub(crate) enum Arrows {
+pub(crate) enum ArrowStyle {
     /// With box characters on a terminal, and not at all in a pipe
     #[default]
     Auto,
@@ -36,7 +36,7 @@ pub(crate) enum Arrows {
     None,
 }
 
-pub(super) struct Margin {
+pub(super) struct ArrowMargin {
     glyphs: &'static [char; 19],
     /// For each line, the sides reached in each lane, from the innermost.
     cells: Vec<[u8; MOST_LANES]>,
@@ -45,14 +45,14 @@ pub(super) struct Margin {
     lanes: usize,
 }
 
-impl Margin {
+impl ArrowMargin {
     /// Nothing if no arrows are wanted, or the lines have no jumps among them.
-    pub fn new(lines: &[Line], arrows: Arrows, is_terminal: bool) -> Option<Margin> {
+    pub fn new(lines: &[ListingLine], arrows: ArrowStyle, is_terminal: bool) -> Option<ArrowMargin> {
         let glyphs = match arrows {
-            Arrows::Auto if is_terminal => &UNICODE,
-            Arrows::Unicode => &UNICODE,
-            Arrows::Ascii => &ASCII,
-            Arrows::Auto | Arrows::None => return None,
+            ArrowStyle::Auto if is_terminal => &UNICODE,
+            ArrowStyle::Unicode => &UNICODE,
+            ArrowStyle::Ascii => &ASCII,
+            ArrowStyle::Auto | ArrowStyle::None => return None,
         };
         let row_at: FxHashMap<_, usize> = lines.iter().map(|line| line.span().start).zip(0..).collect();
         let mut sources: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
@@ -68,7 +68,7 @@ impl Margin {
             .collect();
         groups.sort_by_key(|(first, last, ..)| last - first);
         let mut margin =
-            Margin { glyphs, cells: vec![[0; MOST_LANES]; lines.len()], tips: vec![0; lines.len()], lanes: 0 };
+            ArrowMargin { glyphs, cells: vec![[0; MOST_LANES]; lines.len()], tips: vec![0; lines.len()], lanes: 0 };
         let mut taken: [BTreeMap<usize, usize>; MOST_LANES] = Default::default();
         for (first, last, target, rows) in groups {
             let is_free = |lane: &BTreeMap<_, _>| lane.range(..=last).next_back().is_none_or(|(_, &end)| end < first);

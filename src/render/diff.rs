@@ -4,8 +4,8 @@ use anstyle::{AnsiColor, Style};
 use unicode_width::UnicodeWidthStr;
 
 use super::table::cut;
-use super::{Format, Output, RowWriter, printable};
-use crate::diff::{Diff, FunctionDiff, Line, Mark, ResultDiff, Row, Status, Subject};
+use super::{Output, RowFormat, RowWriter, printable};
+use crate::diff::{Diff, DiffLine, DiffRow, FunctionDiff, ResultDiff, RowChange, Status, Subject};
 use crate::{Result, Rows, Value};
 
 /// How many unchanged instructions are shown on each side of a change.
@@ -25,7 +25,7 @@ const MOVED: Style = AnsiColor::Yellow.on_default();
 
 /// How much is printed after the summary.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Detail {
+pub(crate) enum DiffDetail {
     Summary,
     /// The changed parts of the functions that both sides have.
     Changes,
@@ -34,7 +34,7 @@ pub(crate) enum Detail {
 }
 
 /// Prints a difference that is not empty. `names` are those of the two sides.
-pub(crate) fn print(output: &mut Output, diff: &Diff, names: [&str; 2], detail: Detail) -> Result<()> {
+pub(crate) fn print(output: &mut Output, diff: &Diff, names: [&str; 2], detail: DiffDetail) -> Result<()> {
     output.line(&output.styled(REMOVED, &format!("--- {}", printable(names[0]))))?;
     output.line(&output.styled(ADDED, &format!("+++ {}", printable(names[1]))))?;
     totals(output, diff)?;
@@ -46,11 +46,11 @@ pub(crate) fn print(output: &mut Output, diff: &Diff, names: [&str; 2], detail: 
     let rows: Vec<_> = rows.collect();
     if !rows.is_empty() {
         output.line("")?;
-        RowWriter::print(output, Format::Table, Rows::new(&["change", "addr", "function", "detail"], rows))?;
+        RowWriter::print(output, RowFormat::Table, Rows::new(&["change", "addr", "function", "detail"], rows))?;
     }
     for function in &diff.functions {
-        if detail == Detail::Full || detail == Detail::Changes && function.status() == Status::Changed {
-            listing(output, function, detail == Detail::Full)?;
+        if detail == DiffDetail::Full || detail == DiffDetail::Changes && function.status() == Status::Changed {
+            listing(output, function, detail == DiffDetail::Full)?;
         }
     }
     diff.results.iter().try_for_each(|it| result(output, it, detail))
@@ -78,7 +78,7 @@ fn listing(output: &mut Output, function: &FunctionDiff, is_whole: bool) -> Resu
     let is_near_change = |index: usize| {
         rows[index.saturating_sub(CONTEXT)..rows.len().min(index + CONTEXT + 1)]
             .iter()
-            .any(|row| row.mark != Mark::Same)
+            .any(|row| row.mark != RowChange::Same)
     };
     let shown: Vec<usize> = (0..rows.len()).filter(|index| is_whole || is_near_change(*index)).collect();
     if shown.is_empty() {
@@ -94,7 +94,7 @@ fn listing(output: &mut Output, function: &FunctionDiff, is_whole: bool) -> Resu
         .unwrap_or_default()
         .to_string()
         .len();
-    let text = |line: &Line| {
+    let text = |line: &DiffLine| {
         let text = format!(
             "{:digits$}  {:MNEMONIC_WIDTH$} {}",
             line.addr.to_string(),
@@ -136,13 +136,13 @@ fn column_widths([left, right]: [usize; 2], terminal: Option<usize>) -> [usize; 
 }
 
 /// The signs are those of `diff --side-by-side`, with one more.
-fn appearance(row: &Row) -> (char, [Style; 2]) {
+fn appearance(row: &DiffRow) -> (char, [Style; 2]) {
     match (row.mark, &row.lines) {
-        (Mark::Same, _) => (' ', [Style::new(); 2]),
-        (Mark::Moved, _) => ('~', [MOVED; 2]),
-        (Mark::Different, [Some(_), Some(_)]) => ('|', [REMOVED, ADDED]),
-        (Mark::Different, [Some(_), None]) => ('<', [REMOVED, ADDED]),
-        (Mark::Different, [None, _]) => ('>', [Style::new(), ADDED]),
+        (RowChange::Same, _) => (' ', [Style::new(); 2]),
+        (RowChange::Moved, _) => ('~', [MOVED; 2]),
+        (RowChange::Different, [Some(_), Some(_)]) => ('|', [REMOVED, ADDED]),
+        (RowChange::Different, [Some(_), None]) => ('<', [REMOVED, ADDED]),
+        (RowChange::Different, [None, _]) => ('>', [Style::new(), ADDED]),
     }
 }
 
@@ -150,17 +150,17 @@ fn skipped(output: &mut Output, count: usize) -> Result<()> {
     if count == 0 { Ok(()) } else { output.line(&output.styled(DIM, &format!("  ... {count} the same"))) }
 }
 
-fn result(output: &mut Output, result: &ResultDiff, detail: Detail) -> Result<()> {
+fn result(output: &mut Output, result: &ResultDiff, detail: DiffDetail) -> Result<()> {
     let (added, removed) = (&result.added, &result.removed);
     let outcome =
         result.error.clone().unwrap_or_else(|| format!("rows: -{} +{}", removed.rows.len(), added.rows.len()));
     output.line("")?;
     let heading = output.styled(HEADING, &format!("saved result `{}`:", printable(&result.name)));
     output.line(&format!("{heading} {}", printable(&outcome)))?;
-    if detail == Detail::Summary || result.error.is_some() {
+    if detail == DiffDetail::Summary || result.error.is_some() {
         return Ok(());
     }
-    let most = if detail == Detail::Full { usize::MAX } else { MOST_ROWS };
+    let most = if detail == DiffDetail::Full { usize::MAX } else { MOST_ROWS };
     let columns: Vec<&str> = std::iter::once("").chain(added.columns.iter().map(String::as_str)).collect();
     // The user's own tables may have other columns on each side.
     let signed = |sign: &str, row: &Vec<Value>| {
@@ -173,7 +173,11 @@ fn result(output: &mut Output, result: &ResultDiff, detail: Detail) -> Result<()
     let rows = [("-", removed), ("+", added)]
         .into_iter()
         .flat_map(|(sign, rows)| rows.rows.iter().take(most).map(move |row| (sign, row)));
-    RowWriter::print(output, Format::Table, Rows::new(&columns, rows.map(|(sign, row)| signed(sign, row)).collect()))?;
+    RowWriter::print(
+        output,
+        RowFormat::Table,
+        Rows::new(&columns, rows.map(|(sign, row)| signed(sign, row)).collect()),
+    )?;
     match added.rows.len().saturating_sub(most) + removed.rows.len().saturating_sub(most) {
         0 => Ok(()),
         more => output.line(&output.styled(DIM, &format!("... {more} more, which `--full` shows"))),

@@ -2,10 +2,10 @@
 
 use anstyle::{AnsiColor, Style};
 
-use super::arrows::{Arrows, Margin};
-use super::tokens::{self, Naming, Role, Token};
-use super::{Format, Output, RowWriter, printable};
-use crate::project::listing::{Line, Listing};
+use super::arrows::{ArrowMargin, ArrowStyle};
+use super::tokens::{self, AddressStyle, ListingToken, TokenRole};
+use super::{Output, RowFormat, RowWriter, printable};
+use crate::project::listing::{Disassembly, ListingLine};
 use crate::{Addr, Result, Rows, Value};
 
 /// Room for the bytes of most instructions. A longer one pushes its text aside.
@@ -18,8 +18,14 @@ const LABEL: Style = AnsiColor::Cyan.on_default();
 const ARROW: Style = AnsiColor::Blue.on_default();
 
 /// Prints a listing, with a mark at the instruction that the user asked for.
-pub(crate) fn print(output: &mut Output, format: Format, arrows: Arrows, listing: &Listing, asked: Addr) -> Result<()> {
-    if format != Format::Table {
+pub(crate) fn print(
+    output: &mut Output,
+    format: RowFormat,
+    arrows: ArrowStyle,
+    listing: &Disassembly,
+    asked: Addr,
+) -> Result<()> {
+    if format != RowFormat::Table {
         return RowWriter::print(output, format, rows(listing));
     }
     if let Some([name, entry, size, kind, may_return, reason]) = listing.function.as_deref() {
@@ -29,14 +35,14 @@ pub(crate) fn print(output: &mut Output, format: Format, arrows: Arrows, listing
     }
     let width = listing.lines.iter().map(|line| line.instruction.addr().to_string().len()).max().unwrap_or(0);
     let has_bytes = output.width.is_none_or(|terminal| terminal >= WIDTH_FOR_BYTES);
-    let margin = Margin::new(&listing.lines, arrows, output.width.is_some());
-    let draw = |output: &Output, part: fn(&Margin, usize) -> String, row| {
+    let margin = ArrowMargin::new(&listing.lines, arrows, output.width.is_some());
+    let draw = |output: &Output, part: fn(&ArrowMargin, usize) -> String, row| {
         margin.as_ref().map_or(String::new(), |margin| output.styled(ARROW, &part(margin, row)))
     };
     let mut expected = None;
     for (row, line) in listing.lines.iter().enumerate() {
         let instruction = &line.instruction;
-        let between = draw(output, Margin::below, row.saturating_sub(1));
+        let between = draw(output, ArrowMargin::below, row.saturating_sub(1));
         if expected.is_some_and(|expected| expected != instruction.addr() || line.label.is_some()) {
             output.line(&between)?;
         }
@@ -47,42 +53,51 @@ pub(crate) fn print(output: &mut Output, format: Format, arrows: Arrows, listing
         if has_bytes {
             place += &format!("  {:BYTES_WIDTH$}", hex::encode(instruction.bytes()));
         }
-        let used = margin.as_ref().map_or(0, Margin::width) + place.len() + 4;
+        let used = margin.as_ref().map_or(0, ArrowMargin::width) + place.len() + 4;
         let room = output.width.map_or(usize::MAX, |terminal| terminal.saturating_sub(used));
-        let tokens = tokens::fit(tokens::of(line, Naming::Beside), room);
+        let tokens = tokens::fit(tokens::of(line, AddressStyle::Beside), room);
         let text: String = tokens.iter().map(|token| output.styled(style(token.role), &token.text)).collect();
         let mark = if expected.is_some() && line.span().contains(asked) { ">" } else { " " };
-        output.line(&format!("{}{mark} {}  {text}", draw(output, Margin::beside, row), output.styled(DIM, &place)))?;
+        output.line(&format!(
+            "{}{mark} {}  {text}",
+            draw(output, ArrowMargin::beside, row),
+            output.styled(DIM, &place)
+        ))?;
         for step in line.ir.iter().flat_map(|ir| ir.lines()) {
             let indent = width + 8 + if has_bytes { BYTES_WIDTH + 2 } else { 0 };
-            output.line(&format!("{}{:indent$}{step}", draw(output, Margin::below, row), ""))?;
+            output.line(&format!("{}{:indent$}{step}", draw(output, ArrowMargin::below, row), ""))?;
         }
         expected = Some(instruction.end());
     }
     Ok(())
 }
 
-fn style(role: Role) -> Style {
+fn style(role: TokenRole) -> Style {
     match role {
-        Role::Plain | Role::Mnemonic => Style::new(),
-        Role::Jump => AnsiColor::Yellow.on_default(),
-        Role::Call => AnsiColor::Magenta.on_default(),
-        Role::Name => LABEL,
-        Role::Note => AnsiColor::Green.on_default(),
-        Role::Problem => AnsiColor::Red.on_default(),
+        TokenRole::Plain | TokenRole::Mnemonic => Style::new(),
+        TokenRole::Jump => AnsiColor::Yellow.on_default(),
+        TokenRole::Call => AnsiColor::Magenta.on_default(),
+        TokenRole::Name => LABEL,
+        TokenRole::Note => AnsiColor::Green.on_default(),
+        TokenRole::Problem => AnsiColor::Red.on_default(),
     }
 }
 
-fn rows(listing: &Listing) -> Rows {
+fn rows(listing: &Disassembly) -> Rows {
     let text = |text: Option<String>| text.map_or(Value::Null, Value::Text);
-    let row = |line: &Line| {
+    let row = |line: &ListingLine| {
         let instruction = &line.instruction;
         let notes: Vec<String> = tokens::notes(line).map(|token| token.text).collect();
         vec![
             Value::Address(instruction.addr()),
             Value::Blob(instruction.bytes().into()),
             instruction.mnemonic().into(),
-            Value::Text(tokens::operands(line, Naming::Beside).into_iter().map(|Token { text, .. }| text).collect()),
+            Value::Text(
+                tokens::operands(line, AddressStyle::Beside)
+                    .into_iter()
+                    .map(|ListingToken { text, .. }| text)
+                    .collect(),
+            ),
             text(line.label.clone()),
             text((!notes.is_empty()).then(|| notes.join(", "))),
             text(line.ir.clone()),

@@ -16,9 +16,9 @@ pub(crate) mod verification;
 
 use std::io::{self, Write};
 
-pub(crate) use arrows::Arrows;
+pub(crate) use arrows::ArrowStyle;
 pub(crate) use escape::printable;
-pub(crate) use rows::{Format, RowWriter};
+pub(crate) use rows::{RowFormat, RowWriter};
 
 use crate::{Error, ErrorKind, Result};
 

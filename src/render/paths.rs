@@ -4,7 +4,7 @@ use anstyle::{AnsiColor, Style};
 use serde::Serialize;
 use serde_json::{Value as Json, json};
 
-use super::{Format, Output, RowWriter, printable};
+use super::{Output, RowFormat, RowWriter, printable};
 use crate::paths::{Answer, Ending, Explanation, FoundPath, InputValue, Origin, Search, Variable, Verdict};
 use crate::{Addr, Project, Result, Rows, Value};
 
@@ -12,7 +12,7 @@ use crate::{Addr, Project, Result, Rows, Value};
 const SHOWN_BLOCKS: usize = 12;
 
 /// What is shown of each path besides its witness.
-pub(crate) struct Details {
+pub(crate) struct PathDetails {
     pub constraints: bool,
     pub smt: bool,
     /// The state is shown after the blocks that have these.
@@ -21,7 +21,7 @@ pub(crate) struct Details {
 
 /// In the order in which it prints.
 #[derive(Serialize)]
-struct Document {
+struct AnswerJson {
     verdict: &'static str,
     paths: Vec<Json>,
     reason: Option<String>,
@@ -29,33 +29,33 @@ struct Document {
 }
 
 /// A heading, and pairs of a name and a value.
-type Section = (String, Vec<(String, String)>);
+type PathSection = (String, Vec<(String, String)>);
 
 pub(crate) fn print(
     output: &mut Output,
-    format: Format,
+    format: RowFormat,
     project: &Project,
     search: &Search,
     answer: &Answer,
-    details: &Details,
+    details: &PathDetails,
 ) -> Result<()> {
     let explains = details.constraints || details.smt || !details.states.is_empty();
     let explain = |path| explains.then(|| project.explain(search, path)).transpose();
     let explanations: Vec<Option<Explanation>> = answer.paths.iter().map(explain).collect::<Result<_>>()?;
     let paths = answer.paths.iter().zip(&explanations);
     match format {
-        Format::Csv => RowWriter::print(output, format, rows(answer)),
-        Format::Json | Format::Jsonl => {
+        RowFormat::Csv => RowWriter::print(output, format, rows(answer)),
+        RowFormat::Json | RowFormat::Jsonl => {
             let paths = paths.map(|(path, explanation)| json_of(path, explanation.as_ref(), details)).collect();
-            let document = Document {
+            let document = AnswerJson {
                 verdict: answer.verdict.name(),
                 paths,
                 reason: answer.reason(),
                 statistics: statistics(answer),
             };
-            output.json(&document, format == Format::Json)
+            output.json(&document, format == RowFormat::Json)
         }
-        Format::Table => {
+        RowFormat::Table => {
             let colour = match answer.verdict {
                 Verdict::Feasible => AnsiColor::Green,
                 Verdict::Infeasible => AnsiColor::Red,
@@ -105,7 +105,7 @@ fn print_path(
     number: usize,
     path: &FoundPath,
     explanation: Option<&Explanation>,
-    details: &Details,
+    details: &PathDetails,
 ) -> Result<()> {
     let how = match path.ending {
         Ending::Arrival => "to",
@@ -125,7 +125,7 @@ fn print_path(
             blocks.push(("...".into(), format!("{} more", hidden.len())));
         }
     }
-    let mut sections: Vec<Section> = vec![
+    let mut sections: Vec<PathSection> = vec![
         ("inputs".into(), path.inputs.iter().map(|input| (input.name.clone(), readable(&input.value))).collect()),
         ("assumptions".into(), unnamed(path.assumptions.iter().cloned())),
         ("blocks".into(), blocks),
@@ -156,7 +156,7 @@ fn print_path(
     Ok(())
 }
 
-fn json_of(path: &FoundPath, explanation: Option<&Explanation>, details: &Details) -> Json {
+fn json_of(path: &FoundPath, explanation: Option<&Explanation>, details: &PathDetails) -> Json {
     let object = |pairs: Vec<(String, String)>| pairs.into_iter().collect::<Json>();
     let mut json = json!({
         "blocks": path.blocks_as_json(),
@@ -229,7 +229,7 @@ fn definitions(explanation: &Explanation) -> Vec<(String, String)> {
 fn states(
     path: &FoundPath,
     explanation: &Explanation,
-    details: &Details,
+    details: &PathDetails,
 ) -> impl Iterator<Item = (Addr, Option<Vec<(String, String)>>)> {
     let route = path.cfg_path();
     let state = move |place: Addr| Some(explanation.listing(route.last_index_of(place)?)?.rows().to_vec());

@@ -1,13 +1,13 @@
 //! Rows in each output format, written as they come.
 
-use super::table::Table;
+use super::table::TextTable;
 use super::{Output, escape};
 use crate::rows::{Sink, distinct_names};
 use crate::{Error, ErrorKind, Result, Rows, Value};
 
 /// How rows are printed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
-pub(crate) enum Format {
+pub(crate) enum RowFormat {
     /// Aligned columns
     #[default]
     Table,
@@ -21,13 +21,13 @@ pub(crate) enum Format {
 
 pub(crate) struct RowWriter<'a> {
     output: &'a mut Output,
-    format: Format,
+    format: RowFormat,
     /// The result that is under way.
-    open: Option<Open>,
+    open: Option<OpenResult>,
 }
 
-enum Open {
-    Table(Table),
+enum OpenResult {
+    Table(TextTable),
     /// The keys, as JSON.
     Json {
         keys: Vec<String>,
@@ -40,7 +40,7 @@ impl<'a> RowWriter<'a> {
     /// Prints whatever `produce` gives to the sink.
     pub fn stream(
         output: &'a mut Output,
-        format: Format,
+        format: RowFormat,
         produce: impl FnOnce(&mut dyn Sink) -> Result<()>,
     ) -> Result<()> {
         let mut writer = RowWriter { output, format, open: None };
@@ -48,7 +48,7 @@ impl<'a> RowWriter<'a> {
         writer.close()
     }
 
-    pub fn print(output: &'a mut Output, format: Format, rows: Rows) -> Result<()> {
+    pub fn print(output: &'a mut Output, format: RowFormat, rows: Rows) -> Result<()> {
         RowWriter::stream(output, format, |sink| {
             sink.begin(rows.columns)?;
             rows.rows.into_iter().try_for_each(|row| sink.row(row))
@@ -57,9 +57,9 @@ impl<'a> RowWriter<'a> {
 
     fn close(&mut self) -> Result<()> {
         match self.open.take() {
-            Some(Open::Table(mut table)) => table.flush(self.output),
-            Some(Open::Json { rows: 0, .. }) if self.format == Format::Json => self.output.line("[]"),
-            Some(Open::Json { .. }) if self.format == Format::Json => self.output.line("\n]"),
+            Some(OpenResult::Table(mut table)) => table.flush(self.output),
+            Some(OpenResult::Json { rows: 0, .. }) if self.format == RowFormat::Json => self.output.line("[]"),
+            Some(OpenResult::Json { .. }) if self.format == RowFormat::Json => self.output.line("\n]"),
             _ => Ok(()),
         }
     }
@@ -67,23 +67,23 @@ impl<'a> RowWriter<'a> {
 
 impl Sink for RowWriter<'_> {
     fn begin(&mut self, columns: Vec<String>) -> Result<()> {
-        let follows_table = matches!(self.open, Some(Open::Table(_)));
+        let follows_table = matches!(self.open, Some(OpenResult::Table(_)));
         // JSON has to stay one document, so all results share an array.
         let rows = match self.open {
-            Some(Open::Json { rows, .. }) => rows,
+            Some(OpenResult::Json { rows, .. }) => rows,
             _ => self.close().map(|()| 0)?,
         };
         if follows_table {
             self.output.line("")?;
         }
         self.open = Some(match self.format {
-            Format::Table => Open::Table(Table::new(&columns)),
-            Format::Json | Format::Jsonl => {
-                Open::Json { keys: distinct_names(&columns).iter().map(|key| escape::json(key)).collect(), rows }
+            RowFormat::Table => OpenResult::Table(TextTable::new(&columns)),
+            RowFormat::Json | RowFormat::Jsonl => {
+                OpenResult::Json { keys: distinct_names(&columns).iter().map(|key| escape::json(key)).collect(), rows }
             }
-            Format::Csv => {
+            RowFormat::Csv => {
                 self.output.text(&csv_line(columns.iter().map(|column| escape::csv(column)))?)?;
-                Open::Csv
+                OpenResult::Csv
             }
         });
         Ok(())
@@ -91,18 +91,18 @@ impl Sink for RowWriter<'_> {
 
     fn row(&mut self, values: Vec<Value>) -> Result<()> {
         match &mut self.open {
-            Some(Open::Table(table)) => table.push(&values, self.output),
-            Some(Open::Json { keys, rows }) => {
+            Some(OpenResult::Table(table)) => table.push(&values, self.output),
+            Some(OpenResult::Json { keys, rows }) => {
                 let fields: Vec<String> =
                     keys.iter().zip(&values).map(|(key, value)| format!("{key}:{}", json(value))).collect();
                 let (before, after) = match self.format {
-                    Format::Json => (if *rows == 0 { "[\n" } else { ",\n" }, ""),
+                    RowFormat::Json => (if *rows == 0 { "[\n" } else { ",\n" }, ""),
                     _ => ("", "\n"),
                 };
                 *rows += 1;
                 self.output.text(&format!("{before}{{{}}}{after}", fields.join(",")))
             }
-            Some(Open::Csv) | None => {
+            Some(OpenResult::Csv) | None => {
                 let field = |value: &Value| value.as_text().map_or_else(|| value.to_string(), escape::csv);
                 self.output.text(&csv_line(values.iter().map(field))?)
             }

@@ -13,26 +13,31 @@ const NARROWEST: usize = 12;
 /// Outside a terminal nothing is cut, but one very long cell does not widen its column past this.
 const WIDEST: usize = 60;
 
-pub(super) struct Table {
+pub(super) struct TextTable {
     /// The header and the rows that are not printed yet.
     waiting: Vec<Vec<String>>,
-    columns: Vec<Column>,
+    columns: Vec<TextColumn>,
     measured: bool,
     /// The header, if the columns cannot fit side by side. Each row then has a line for each.
     stacked: Option<Vec<String>>,
 }
 
 #[derive(Clone, Default)]
-struct Column {
+struct TextColumn {
     width: usize,
     has_numbers: bool,
     has_text: bool,
 }
 
-impl Table {
-    pub fn new(names: &[String]) -> Table {
+impl TextTable {
+    pub fn new(names: &[String]) -> TextTable {
         let header = names.iter().map(|name| printable(name).into()).collect();
-        Table { waiting: vec![header], columns: vec![Column::default(); names.len()], measured: false, stacked: None }
+        TextTable {
+            waiting: vec![header],
+            columns: vec![TextColumn::default(); names.len()],
+            measured: false,
+            stacked: None,
+        }
     }
 
     pub fn push(&mut self, values: &[Value], output: &mut Output) -> Result<()> {
@@ -104,7 +109,7 @@ impl Table {
     }
 }
 
-impl Column {
+impl TextColumn {
     fn fit(&self, mut cell: String, may_cut: bool) -> String {
         if may_cut && self.has_text {
             cell = cut(cell, self.width);
@@ -116,7 +121,7 @@ impl Column {
 
 fn print_stacked(output: &mut Output, names: &[String], row: Vec<String>, terminal: usize) -> Result<()> {
     let width = names.iter().map(|name| name.width()).max().unwrap_or(0).min(terminal / 2);
-    let column = Column { width, has_numbers: false, has_text: true };
+    let column = TextColumn { width, has_numbers: false, has_text: true };
     for (name, cell) in names.iter().zip(row) {
         let name = output.styled(anstyle::Style::new().bold(), &column.fit(name.clone(), true));
         output.line(&format!("{name}{GAP}{}", cut(cell, terminal.saturating_sub(width + GAP.len()))))?;

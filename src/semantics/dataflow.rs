@@ -56,8 +56,8 @@ pub trait DataFlow {
         limits: Limits,
     ) -> Solution<Self::State> {
         let entries: Vec<_> = entries.into_iter().filter(|entry| entry.0 < self.node_count()).collect();
-        let graph = Graph::explore(self, entries.iter().map(|entry| entry.0));
-        let mut solver = Solver {
+        let graph = OrderedGraph::explore(self, entries.iter().map(|entry| entry.0));
+        let mut solver = FixpointSolver {
             states: vec![None; graph.nodes.len()],
             changes: vec![0; graph.nodes.len()],
             queued: vec![false; graph.nodes.len()],
@@ -99,14 +99,14 @@ pub struct Solution<S> {
     pub steps: usize,
 }
 
-struct Graph {
-    nodes: Vec<Node>,
+struct OrderedGraph {
+    nodes: Vec<OrderedNode>,
     /// The successors of all nodes.
     edges: Vec<usize>,
 }
 
 #[derive(Clone, Default)]
-struct Node {
+struct OrderedNode {
     edges: std::ops::Range<usize>,
     /// Edges and entries that lead here.
     arrivals: u32,
@@ -114,11 +114,11 @@ struct Node {
     postorder: usize,
 }
 
-impl Graph {
+impl OrderedGraph {
     /// Searches depth first, on a stack of its own, as a function may have any number of blocks.
-    fn explore<P: DataFlow + ?Sized>(problem: &P, entries: impl Iterator<Item = usize>) -> Graph {
+    fn explore<P: DataFlow + ?Sized>(problem: &P, entries: impl Iterator<Item = usize>) -> OrderedGraph {
         let count = problem.node_count();
-        let mut graph = Graph { nodes: vec![Node::default(); count], edges: Vec::new() };
+        let mut graph = OrderedGraph { nodes: vec![OrderedNode::default(); count], edges: Vec::new() };
         let (mut stack, mut finished) = (Vec::new(), 0);
         for entry in entries {
             let mut next = Some(entry);
@@ -145,8 +145,8 @@ impl Graph {
     }
 }
 
-struct Solver<'a, S> {
-    graph: &'a Graph,
+struct FixpointSolver<'a, S> {
+    graph: &'a OrderedGraph,
     limits: Limits,
     states: Vec<Option<S>>,
     /// How often a loop has changed each node's state.
@@ -155,7 +155,7 @@ struct Solver<'a, S> {
     queue: BinaryHeap<(usize, usize)>,
 }
 
-impl<S: Clone> Solver<'_, S> {
+impl<S: Clone> FixpointSolver<'_, S> {
     fn run<P: DataFlow<State = S> + ?Sized>(mut self, problem: &mut P) -> Solution<S> {
         let (graph, mut steps) = (self.graph, 0);
         while steps < self.limits.steps

@@ -18,7 +18,7 @@ const GROUP: usize = 8;
 #[derive(Clone)]
 pub struct RegisterState<V> {
     dictionary: &'static RegisterDictionary,
-    groups: Vec<Option<Arc<[Cell<V>; GROUP]>>>,
+    groups: Vec<Option<Arc<[RegisterCell<V>; GROUP]>>>,
 }
 
 /// Something that is recorded for each bit of each register.
@@ -40,7 +40,7 @@ pub enum Property {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-struct Cell<V> {
+struct RegisterCell<V> {
     /// The whole cell. Bits outside `stored` are the initial ones.
     value: Option<V>,
     stored: u64,
@@ -48,8 +48,8 @@ struct Cell<V> {
     properties: [u64; 6],
 }
 
-impl<V> Cell<V> {
-    const UNTOUCHED: Cell<V> = Cell { value: None, stored: 0, properties: [0; 6] };
+impl<V> RegisterCell<V> {
+    const UNTOUCHED: RegisterCell<V> = RegisterCell { value: None, stored: 0, properties: [0; 6] };
 }
 
 impl<V: Value> RegisterState<V> {
@@ -161,7 +161,7 @@ impl<V: Value> RegisterState<V> {
         other: &Self,
         mut policy: impl FnMut(&mut D, &V, &V) -> V,
     ) -> bool {
-        let (mut changed, untouched) = (false, Cell::UNTOUCHED);
+        let (mut changed, untouched) = (false, RegisterCell::UNTOUCHED);
         for group in 0..self.groups.len().max(other.groups.len()) {
             if self.group(group).map(Arc::as_ptr) == other.group(group).map(Arc::as_ptr) {
                 continue;
@@ -185,7 +185,7 @@ impl<V: Value> RegisterState<V> {
                 let stored = old.stored | new.stored;
                 if value.is_some() || properties != old.properties || stored != old.stored {
                     let value = value.or_else(|| (stored != 0).then(|| self.peek(domain, whole)));
-                    *self.cell_mut(whole) = Cell { value, stored, properties };
+                    *self.cell_mut(whole) = RegisterCell { value, stored, properties };
                     changed = true;
                 }
             }
@@ -201,7 +201,7 @@ impl<V: Value> RegisterState<V> {
 
     /// Each whole cell that has a value or a property, with its value and the bits that were given one.
     pub(crate) fn touched(&self) -> impl Iterator<Item = (Register, Option<&V>, u64)> {
-        let touched = self.cells().filter(|(_, cell)| **cell != Cell::UNTOUCHED);
+        let touched = self.cells().filter(|(_, cell)| **cell != RegisterCell::UNTOUCHED);
         touched.map(|(whole, cell)| (whole, cell.value.as_ref(), cell.stored))
     }
 
@@ -247,24 +247,24 @@ impl<V: Value> RegisterState<V> {
         (register.offset() + register.width() <= whole.width()).then_some(whole)
     }
 
-    fn group(&self, index: usize) -> Option<&Arc<[Cell<V>; GROUP]>> {
+    fn group(&self, index: usize) -> Option<&Arc<[RegisterCell<V>; GROUP]>> {
         self.groups.get(index)?.as_ref()
     }
 
-    fn cell(&self, register: Register) -> Option<&Cell<V>> {
+    fn cell(&self, register: Register) -> Option<&RegisterCell<V>> {
         Some(&self.group(register.cell() / GROUP)?[register.cell() % GROUP])
     }
 
-    fn cell_mut(&mut self, register: Register) -> &mut Cell<V> {
+    fn cell_mut(&mut self, register: Register) -> &mut RegisterCell<V> {
         let index = register.cell() / GROUP;
         if self.groups.len() <= index {
             self.groups.resize(index + 1, None);
         }
-        let group = self.groups[index].get_or_insert_with(|| Arc::new([Cell::UNTOUCHED; GROUP]));
+        let group = self.groups[index].get_or_insert_with(|| Arc::new([RegisterCell::UNTOUCHED; GROUP]));
         &mut Arc::make_mut(group)[register.cell() % GROUP]
     }
 
-    fn cells(&self) -> impl Iterator<Item = (Register, &Cell<V>)> {
+    fn cells(&self) -> impl Iterator<Item = (Register, &RegisterCell<V>)> {
         let groups = self.dictionary.cells().chunks(GROUP).zip(&self.groups);
         groups.filter_map(|(wholes, group)| Some(wholes.iter().copied().zip(group.as_deref()?))).flatten()
     }

@@ -147,15 +147,15 @@ mod tests {
     use super::*;
     use crate::semantics::{Concrete, Layout};
 
-    struct Bytes(&'static [u8]);
+    struct StaticBytes(&'static [u8]);
 
-    impl Backing for Bytes {
+    impl Backing for StaticBytes {
         fn byte(&self, addr: Addr) -> Option<u8> {
             self.0.get(addr.0 as usize).copied()
         }
     }
 
-    const MEMORY: Bytes = Bytes(&[1, 0, 2, 0, 0, 0, 0, 0, 3, 0, 4, 0, 5, 0, 6]);
+    const MEMORY: StaticBytes = StaticBytes(&[1, 0, 2, 0, 0, 0, 0, 0, 3, 0, 4, 0, 5, 0, 6]);
 
     fn found(scanner: TableScanner, probable: u64) -> Option<(u64, Vec<u64>, usize)> {
         let table =

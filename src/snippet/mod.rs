@@ -10,41 +10,23 @@
 //! # Ok::<(), binq::Error>(())
 //! ```
 
-mod argument;
-mod body;
-mod branches;
-mod call;
-mod clash;
-mod declaration;
-mod encoding;
-mod exclusion;
 mod expand;
-mod file;
-mod fresh;
 mod globals;
-mod grammar;
-mod hoist;
-mod keywords;
-mod layout;
-mod locals;
-mod options;
-mod outline;
-mod record;
-mod rounds;
-mod site;
-mod target;
-mod tokens;
+mod insert;
+mod places;
+mod request;
+mod syntax;
 
 use std::io::Read;
 use std::path::Path;
 
-pub use exclusion::Exclusion;
-pub use file::{Snippet, SnippetFile};
-pub use fresh::WordList;
-pub use options::{Declarations, Options};
-pub use record::Insertion;
-pub use site::Place;
-pub use target::Target;
+pub use insert::target::Target;
+pub use places::record::Insertion;
+pub use places::site::Place;
+pub use request::exclusion::Exclusion;
+pub use request::file::{Snippet, SnippetFile};
+pub use request::fresh::WordList;
+pub use request::options::{Declarations, Options};
 
 use crate::{Error, ErrorKind, Result};
 

@@ -5,7 +5,7 @@ use std::io::Write;
 
 use serde::{Deserialize, Serialize};
 
-use super::shared::{Known, Processor};
+use super::shared::{NamedRegisters, ReceivedItems};
 use super::{ObjectType, Writer};
 use crate::Result;
 use crate::semantics::{Bits, Concrete, Domain, Expr, Intervals, Node, StridedInterval, Symbolic, Value};
@@ -14,7 +14,7 @@ use crate::store::stream::{Hex, damaged};
 /// A domain whose states a stream can hold: [`Symbolic`], [`Concrete`] or [`Intervals`]. Save the states of any other
 /// with [`Writer::write_user`].
 #[expect(private_bounds, reason = "the layout of a stream is not for other crates to extend")]
-pub trait StateDomain: Domain + Coding {}
+pub trait StateDomain: Domain + ValueCodec {}
 
 impl StateDomain for Symbolic {}
 impl StateDomain for Concrete {}
@@ -23,7 +23,7 @@ impl StateDomain for Intervals {}
 /// A value. The names and the order of fields are part of the layout.
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(super) enum Datum {
+pub(super) enum StoredValue {
     Node(usize),
     /// The width, the value, and the bits that are undefined.
     Bits(u8, Hex, Hex),
@@ -33,27 +33,27 @@ pub(super) enum Datum {
 
 /// What a symbolic domain needs to go on where it was.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Numbering {
+pub(super) struct SymbolicCounters {
     origin: Hex,
     unknowns: u32,
     size_limit: u32,
     depth_limit: u8,
 }
 
-pub(super) trait Coding: Domain + Default {
+pub(super) trait ValueCodec: Domain + Default {
     const TYPE: ObjectType;
 
-    fn store(value: &Self::Value, writer: &mut Writer<impl Write>, processor: Processor) -> Result<Datum>;
+    fn store(value: &Self::Value, writer: &mut Writer<impl Write>, processor: NamedRegisters) -> Result<StoredValue>;
 
     /// None if `datum` is no value of this domain.
-    fn load(datum: Datum, known: &Known) -> Option<Self::Value>;
+    fn load(datum: StoredValue, known: &ReceivedItems) -> Option<Self::Value>;
 
     /// What the domain itself holds.
-    fn memory(&self) -> (Option<Numbering>, &[Self::Value]) {
+    fn memory(&self) -> (Option<SymbolicCounters>, &[Self::Value]) {
         (None, &[])
     }
 
-    fn resume(_: Option<Numbering>, _definitions: Vec<Self::Value>) -> Result<Self> {
+    fn resume(_: Option<SymbolicCounters>, _definitions: Vec<Self::Value>) -> Result<Self> {
         Ok(Self::default())
     }
 
@@ -63,24 +63,24 @@ pub(super) trait Coding: Domain + Default {
     }
 }
 
-impl Coding for Symbolic {
+impl ValueCodec for Symbolic {
     const TYPE: ObjectType = ObjectType::SYMBOLIC_STATE;
 
-    fn store(value: &Expr, writer: &mut Writer<impl Write>, processor: Processor) -> Result<Datum> {
-        writer.share_expression(value, processor).map(Datum::Node)
+    fn store(value: &Expr, writer: &mut Writer<impl Write>, processor: NamedRegisters) -> Result<StoredValue> {
+        writer.share_expression(value, processor).map(StoredValue::Node)
     }
 
-    fn load(datum: Datum, known: &Known) -> Option<Expr> {
-        if let Datum::Node(number) = datum { known.node(number).ok().cloned() } else { None }
+    fn load(datum: StoredValue, known: &ReceivedItems) -> Option<Expr> {
+        if let StoredValue::Node(number) = datum { known.node(number).ok().cloned() } else { None }
     }
 
-    fn memory(&self) -> (Option<Numbering>, &[Expr]) {
+    fn memory(&self) -> (Option<SymbolicCounters>, &[Expr]) {
         let ((origin, unknowns), (size_limit, depth_limit)) = (self.next_unknown(), self.limits());
-        (Some(Numbering { origin: Hex(origin), unknowns, size_limit, depth_limit }), self.definitions())
+        (Some(SymbolicCounters { origin: Hex(origin), unknowns, size_limit, depth_limit }), self.definitions())
     }
 
-    fn resume(numbering: Option<Numbering>, definitions: Vec<Expr>) -> Result<Symbolic> {
-        let Numbering { origin, unknowns, size_limit, depth_limit } =
+    fn resume(numbering: Option<SymbolicCounters>, definitions: Vec<Expr>) -> Result<Symbolic> {
+        let SymbolicCounters { origin, unknowns, size_limit, depth_limit } =
             numbering.ok_or_else(|| damaged("a symbolic state lacks its domain"))?;
         Ok(Symbolic::with_limits(size_limit, depth_limit).resumed((origin.0, unknowns), definitions))
     }
@@ -92,28 +92,28 @@ impl Coding for Symbolic {
     }
 }
 
-impl Coding for Concrete {
+impl ValueCodec for Concrete {
     const TYPE: ObjectType = ObjectType::CONCRETE_STATE;
 
-    fn store(value: &Bits, _: &mut Writer<impl Write>, _: Processor) -> Result<Datum> {
-        Ok(Datum::Bits(value.width(), Hex(value.value()), Hex(value.undefined())))
+    fn store(value: &Bits, _: &mut Writer<impl Write>, _: NamedRegisters) -> Result<StoredValue> {
+        Ok(StoredValue::Bits(value.width(), Hex(value.value()), Hex(value.undefined())))
     }
 
-    fn load(datum: Datum, _: &Known) -> Option<Bits> {
-        let Datum::Bits(width @ 1..=64, Hex(value), Hex(undefined)) = datum else { return None };
+    fn load(datum: StoredValue, _: &ReceivedItems) -> Option<Bits> {
+        let StoredValue::Bits(width @ 1..=64, Hex(value), Hex(undefined)) = datum else { return None };
         Some(Bits::partial(value, undefined, width))
     }
 }
 
-impl Coding for Intervals {
+impl ValueCodec for Intervals {
     const TYPE: ObjectType = ObjectType::INTERVAL_STATE;
 
-    fn store(value: &StridedInterval, _: &mut Writer<impl Write>, _: Processor) -> Result<Datum> {
-        Ok(Datum::Interval(value.width(), Hex(value.first()), Hex(value.last()), Hex(value.stride())))
+    fn store(value: &StridedInterval, _: &mut Writer<impl Write>, _: NamedRegisters) -> Result<StoredValue> {
+        Ok(StoredValue::Interval(value.width(), Hex(value.first()), Hex(value.last()), Hex(value.stride())))
     }
 
-    fn load(datum: Datum, _: &Known) -> Option<StridedInterval> {
-        let Datum::Interval(width @ 1..=64, Hex(first), Hex(last), Hex(stride)) = datum else { return None };
+    fn load(datum: StoredValue, _: &ReceivedItems) -> Option<StridedInterval> {
+        let StoredValue::Interval(width @ 1..=64, Hex(first), Hex(last), Hex(stride)) = datum else { return None };
         Some(StridedInterval::new(first, last, stride, width))
     }
 }

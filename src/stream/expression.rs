@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::shared::{Known, Processor};
+use super::shared::{NamedRegisters, ReceivedItems};
 use crate::ir::{BinaryOp, DivideOp, FloatOp, Rounding, UnaryOp, Width};
 use crate::semantics::{Expr, Node, Value};
 use crate::store::stream::{Hex, damaged};
@@ -34,7 +34,7 @@ pub(super) enum StoredNode {
 }
 
 /// An operation with a name in streams.
-trait Named: Sized {
+trait NamedOperation: Sized {
     fn word(self) -> String;
     fn of_word(word: &str) -> Result<Self>;
 }
@@ -42,7 +42,7 @@ trait Named: Sized {
 /// The match has to be exhaustive, so a new operation does not compile without a word.
 macro_rules! words {
     ($type:ident: $($variant:ident $(($inner:path))? $word:literal)*) => {
-        impl Named for $type {
+        impl NamedOperation for $type {
             fn word(self) -> String {
                 match self { $($type::$variant $(($inner))? => $word.into()),* }
             }
@@ -75,7 +75,7 @@ words! {
 /// The top of `expr`, with each operand as the `number` that it is given.
 pub(super) fn store(
     expr: &Expr,
-    processor: Processor,
+    processor: NamedRegisters,
     number: &mut dyn FnMut(&Expr) -> Result<usize>,
 ) -> Result<StoredNode> {
     Ok(match expr.node() {
@@ -106,20 +106,25 @@ pub(super) fn store(
 }
 
 /// Exactly the expression that was stored, if it is one that the constructors could have made.
-pub(super) fn load(stored: StoredNode, width: Width, known: &Known) -> Result<Expr> {
+pub(super) fn load(stored: StoredNode, width: Width, known: &ReceivedItems) -> Result<Expr> {
     let at = |number| known.node(number);
     let node = match stored {
         StoredNode::Constant(Hex(value)) => Node::Constant(value),
-        StoredNode::Register(architecture, name) => Node::Register(Processor::named(&architecture)?.register(&name)?),
+        StoredNode::Register(architecture, name) => {
+            Node::Register(NamedRegisters::named(&architecture)?.register(&name)?)
+        }
         StoredNode::Memory(address) => Node::Memory(at(address)?),
         StoredNode::Unknown(Hex(origin), index) => Node::Unknown { origin, index },
         StoredNode::Abbreviation(index) => Node::Abbreviation(index),
         StoredNode::Any => Node::Any,
-        StoredNode::Unary(op, value) => Node::Unary(Named::of_word(&op)?, at(value)?),
-        StoredNode::Binary(op, left, right) => Node::Binary(Named::of_word(&op)?, at(left)?, at(right)?),
-        StoredNode::DivideWide(op, high, low, divisor) => {
-            Node::DivideWide { op: Named::of_word(&op)?, high: at(high)?, low: at(low)?, divisor: at(divisor)? }
-        }
+        StoredNode::Unary(op, value) => Node::Unary(NamedOperation::of_word(&op)?, at(value)?),
+        StoredNode::Binary(op, left, right) => Node::Binary(NamedOperation::of_word(&op)?, at(left)?, at(right)?),
+        StoredNode::DivideWide(op, high, low, divisor) => Node::DivideWide {
+            op: NamedOperation::of_word(&op)?,
+            high: at(high)?,
+            low: at(low)?,
+            divisor: at(divisor)?,
+        },
         StoredNode::Extract(value, low) => Node::Extract { value: at(value)?, low },
         StoredNode::Concat(high, low) => Node::Concat { high: at(high)?, low: at(low)? },
         StoredNode::ZeroExtend(value) => Node::ZeroExtend(at(value)?),
@@ -127,7 +132,9 @@ pub(super) fn load(stored: StoredNode, width: Width, known: &Known) -> Result<Ex
         StoredNode::Select(condition, then, otherwise) => {
             Node::Select { condition: at(condition)?, then: at(then)?, otherwise: at(otherwise)? }
         }
-        StoredNode::Float(op, a, b, c) => Node::Float { op: Named::of_word(&op)?, operands: [at(a)?, at(b)?, at(c)?] },
+        StoredNode::Float(op, a, b, c) => {
+            Node::Float { op: NamedOperation::of_word(&op)?, operands: [at(a)?, at(b)?, at(c)?] }
+        }
     };
     let mut is_sound = (1..=64).contains(&width);
     node.each_operand(|operand| is_sound &= operand.node() != Node::Any);

@@ -28,7 +28,7 @@ pub enum Format {
 
 /// What comes before the data of a record.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Head {
+pub(super) struct RecordHeader {
     pub object: ObjectType,
     /// Whether the object ends with this record.
     pub is_last: bool,
@@ -54,7 +54,11 @@ impl Format {
     }
 
     /// What stands before `size` bytes of data.
-    pub(super) fn opening(self, Head { object: ObjectType(id), is_last }: Head, size: usize) -> Vec<u8> {
+    pub(super) fn opening(
+        self,
+        RecordHeader { object: ObjectType(id), is_last }: RecordHeader,
+        size: usize,
+    ) -> Vec<u8> {
         match self {
             Format::Binary => [leb128(u64::from(id) << 1 | u64::from(is_last)), leb128(size as u64)].concat(),
             Format::Text => format!("{{\"type\":{id},\"last\":{is_last},\"data\":").into(),
@@ -63,12 +67,12 @@ impl Format {
     }
 
     /// The head that a line of text or XML starts with, and its length.
-    pub(super) fn parse_opening(self, line: &[u8]) -> Option<(Head, usize)> {
+    pub(super) fn parse_opening(self, line: &[u8]) -> Option<(RecordHeader, usize)> {
         let digits = line.iter().take(32).skip_while(|it| !it.is_ascii_digit()).take_while(|it| it.is_ascii_digit());
         let object = ObjectType(digits.map(|&digit| char::from(digit)).collect::<String>().parse().ok()?);
         [false, true].into_iter().find_map(|is_last| {
-            let opening = self.opening(Head { object, is_last }, 0);
-            line.starts_with(&opening).then_some((Head { object, is_last }, opening.len()))
+            let opening = self.opening(RecordHeader { object, is_last }, 0);
+            line.starts_with(&opening).then_some((RecordHeader { object, is_last }, opening.len()))
         })
     }
 

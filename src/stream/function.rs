@@ -58,7 +58,7 @@ pub struct SavedInstruction {
 /// The names are part of the layout.
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-enum Record {
+enum FunctionRecord {
     /// Comes first. The reasons are separated by commas.
     Function {
         entry: Hex,
@@ -82,7 +82,7 @@ impl<W: Write> Writer<W> {
         self.forget_if_full()?;
         let share = |block: &Block| self.share_block(saved_block(project, block)?);
         let blocks: Vec<usize> = project.blocks(entry)?.iter().map(share).collect::<Result<_>>()?;
-        let first = Record::Function {
+        let first = FunctionRecord::Function {
             entry: Hex(entry.0),
             name: function.name,
             kind: function.kind.name().into(),
@@ -90,7 +90,7 @@ impl<W: Write> Writer<W> {
             may_return: function.may_return.name().into(),
             sha1: hex::encode(function.sha1),
         };
-        let mut records = [first].into_iter().chain(blocks.into_iter().map(Record::Block));
+        let mut records = [first].into_iter().chain(blocks.into_iter().map(FunctionRecord::Block));
         self.object(ObjectType::FUNCTION, |emit| records.try_for_each(emit))
     }
 }
@@ -99,7 +99,8 @@ impl<R: BufRead> Reader<R> {
     /// Reads an [`ObjectType::FUNCTION`].
     pub fn read_function(&mut self) -> Result<SavedFunction> {
         let disordered = || damaged("the records of a function are out of order");
-        let Record::Function { entry, name, kind, reasons, may_return, sha1 } = self.first(ObjectType::FUNCTION)?
+        let FunctionRecord::Function { entry, name, kind, reasons, may_return, sha1 } =
+            self.first(ObjectType::FUNCTION)?
         else {
             return Err(self.fail(disordered()));
         };
@@ -107,7 +108,7 @@ impl<R: BufRead> Reader<R> {
         let reasons = reasons.splitn(256, ',').filter(|reason| !reason.is_empty()).map(String::from).collect();
         let mut blocks = Vec::new();
         while let Some(record) = self.following()? {
-            let Record::Block(number) = record else { return Err(self.fail(disordered())) };
+            let FunctionRecord::Block(number) = record else { return Err(self.fail(disordered())) };
             blocks.push(self.known.block(number).cloned().map_err(|error| self.fail(error))?);
         }
         Ok(SavedFunction { entry: Addr(entry.0), name, kind, reasons, may_return, sha1, blocks })

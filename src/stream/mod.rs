@@ -129,7 +129,7 @@ pub fn verify(input: impl BufRead) -> Result<u64> {
     let (mut reader, mut count) = (Reader::new(input)?, 0);
     while let Some(next) = reader.peek()? {
         match next {
-            ObjectType::PROJECT => reader.each_record(next, |_: crate::store::stream::Part, _| Ok(()))?,
+            ObjectType::PROJECT => reader.each_record(next, |_: crate::store::stream::ProjectPart, _| Ok(()))?,
             ObjectType::FUNCTION => drop(reader.read_function()?),
             ObjectType::SYMBOLIC_STATE => drop(reader.read_state::<Symbolic, _>(())?),
             ObjectType::CONCRETE_STATE => drop(reader.read_state::<Concrete, _>(())?),

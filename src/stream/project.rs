@@ -4,7 +4,7 @@ use std::io::{BufRead, Write};
 use std::path::Path;
 
 use super::{Format, ObjectType, Reader, Writer};
-use crate::store::stream::{Part, damaged};
+use crate::store::stream::{ProjectPart, damaged};
 use crate::{Error, ErrorKind, Options, Project, Result};
 
 impl Project {
@@ -72,7 +72,7 @@ impl<R: BufRead> Reader<R> {
     /// `confirm` has the last word before the file takes its place.
     fn restore(&mut self, output: &Path, options: &Options, confirm: fn(&mut Self) -> Result<()>) -> Result<Project> {
         Project::check_import(output, options)?;
-        let Part::Project(outline) = self.first(ObjectType::PROJECT)? else {
+        let ProjectPart::Project(outline) = self.first(ObjectType::PROJECT)? else {
             return Err(self.fail(damaged("a project lacks its first record")));
         };
         Project::restore(output, outline, options, |mut restorer| {

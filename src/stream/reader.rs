@@ -5,9 +5,9 @@ use std::io::BufRead;
 
 use serde::de::DeserializeOwned;
 
-use super::format::Head;
-use super::shared::Known;
-use super::source::Source;
+use super::format::RecordHeader;
+use super::shared::ReceivedItems;
+use super::source::RecordInput;
 use super::{Format, ObjectType};
 use crate::progress::Progress;
 use crate::store::stream::damaged;
@@ -32,19 +32,19 @@ use crate::{Error, ErrorKind, Result, Step};
 /// # Ok::<(), binq::Error>(())
 /// ```
 pub struct Reader<R> {
-    source: Source<R>,
-    pub(super) known: Known,
-    place: Place,
+    source: RecordInput<R>,
+    pub(super) known: ReceivedItems,
+    place: ReaderPosition,
     objects: u64,
     pub(super) progress: Progress,
     /// The size of the stream, or 0.
     pub(super) size: u64,
 }
 
-enum Place {
+enum ReaderPosition {
     BetweenObjects,
     /// At the first record of an object.
-    Before(Head),
+    Before(RecordHeader),
     /// Past a record of an object that has more.
     Inside(ObjectType),
     End,
@@ -54,8 +54,8 @@ enum Place {
 impl<R: BufRead> Reader<R> {
     /// Reads the header, and refuses a version newer than this binq's.
     pub fn new(input: R) -> Result<Reader<R>> {
-        let (source, known, progress) = (Source::new(input)?, Known::default(), Progress::default());
-        Ok(Reader { source, known, place: Place::BetweenObjects, objects: 0, progress, size: 0 })
+        let (source, known, progress) = (RecordInput::new(input)?, ReceivedItems::default(), Progress::default());
+        Ok(Reader { source, known, place: ReaderPosition::BetweenObjects, objects: 0, progress, size: 0 })
     }
 
     /// Tells `listener` how many bytes have been read, out of the stream's `size` if that is known.
@@ -73,11 +73,11 @@ impl<R: BufRead> Reader<R> {
     pub fn peek(&mut self) -> Result<Option<ObjectType>> {
         loop {
             match &self.place {
-                Place::Before(head) => return Ok(Some(head.object)),
-                Place::End => return Ok(None),
-                Place::Failed(error) => return Err(error.clone()),
-                Place::Inside(_) => while self.next_record()? {},
-                Place::BetweenObjects => self.step().map_err(|error| self.fail(error))?,
+                ReaderPosition::Before(head) => return Ok(Some(head.object)),
+                ReaderPosition::End => return Ok(None),
+                ReaderPosition::Failed(error) => return Err(error.clone()),
+                ReaderPosition::Inside(_) => while self.next_record()? {},
+                ReaderPosition::BetweenObjects => self.step().map_err(|error| self.fail(error))?,
             }
         }
     }
@@ -126,7 +126,7 @@ impl<R: BufRead> Reader<R> {
     pub(super) fn each_record<T: DeserializeOwned>(
         &mut self,
         object: ObjectType,
-        mut take: impl FnMut(T, &Known) -> Result<()>,
+        mut take: impl FnMut(T, &ReceivedItems) -> Result<()>,
     ) -> Result<()> {
         let mut next = Some(self.first(object)?);
         while let Some(record) = next {
@@ -138,8 +138,9 @@ impl<R: BufRead> Reader<R> {
 
     /// Ends all reading with `error` at the current record, unless an earlier one has.
     pub(super) fn fail(&mut self, error: Error) -> Error {
-        let error = if let Place::Failed(first) = &self.place { first.clone() } else { self.source.locate(error) };
-        self.place = Place::Failed(error.clone());
+        let error =
+            if let ReaderPosition::Failed(first) = &self.place { first.clone() } else { self.source.locate(error) };
+        self.place = ReaderPosition::Failed(error.clone());
         error
     }
 
@@ -155,20 +156,20 @@ impl<R: BufRead> Reader<R> {
 
     fn enter(&mut self, object: ObjectType) -> Result<()> {
         self.expect(object)?;
-        let has_more = matches!(self.place, Place::Before(Head { is_last: false, .. }));
-        self.place = if has_more { Place::Inside(object) } else { Place::BetweenObjects };
+        let has_more = matches!(self.place, ReaderPosition::Before(RecordHeader { is_last: false, .. }));
+        self.place = if has_more { ReaderPosition::Inside(object) } else { ReaderPosition::BetweenObjects };
         self.objects += 1;
         Ok(())
     }
 
     /// Goes on within the current object, if it has more.
     fn next_record(&mut self) -> Result<bool> {
-        let Place::Inside(object) = self.place else { return Ok(false) };
+        let ReaderPosition::Inside(object) = self.place else { return Ok(false) };
         let head = self.advance().map_err(|error| self.fail(error))?;
         if head.object != object {
             return Err(self.fail(damaged(format_args!("{object} breaks off"))));
         } else if head.is_last {
-            self.place = Place::BetweenObjects;
+            self.place = ReaderPosition::BetweenObjects;
         }
         Ok(true)
     }
@@ -181,13 +182,13 @@ impl<R: BufRead> Reader<R> {
             ObjectType::END if self.source.decode::<u64>()? != self.objects => {
                 return Err(damaged("its end marker counts other objects than it has"));
             }
-            ObjectType::END => self.place = self.source.read_footer().map(|()| Place::End)?,
-            _ => self.place = Place::Before(head),
+            ObjectType::END => self.place = self.source.read_footer().map(|()| ReaderPosition::End)?,
+            _ => self.place = ReaderPosition::Before(head),
         }
         Ok(())
     }
 
-    fn advance(&mut self) -> Result<Head> {
+    fn advance(&mut self) -> Result<RecordHeader> {
         let before = self.source.offset();
         let (head, done) = (self.source.advance()?, self.source.offset());
         if before >> 16 != done >> 16 || head.object == ObjectType::END {

@@ -22,7 +22,7 @@ const REMEMBERED: usize = 1 << 20;
 /// A record between objects. The names and the order of fields are part of the layout.
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(super) enum Shared {
+pub(super) enum SharedRecord {
     /// Starts the next block.
     Block(Hex),
     /// An instruction of that block: address, bytes, mnemonic, operands.
@@ -37,7 +37,7 @@ pub(super) enum Shared {
 
 /// What a writer has stored, with the number of each.
 #[derive(Default)]
-pub(super) struct Written {
+pub(super) struct WrittenItems {
     blocks: HashMap<SavedBlock, usize>,
     /// By the name of the architecture, since a register means nothing without one.
     nodes: HashMap<(&'static str, Expr), usize>,
@@ -46,14 +46,14 @@ pub(super) struct Written {
 
 /// What a reader has been given, by number.
 #[derive(Default)]
-pub(super) struct Known {
+pub(super) struct ReceivedItems {
     blocks: Vec<Arc<SavedBlock>>,
     nodes: Vec<Expr>,
 }
 
 /// The registers that expressions name.
 #[derive(Clone, Copy)]
-pub(super) struct Processor {
+pub(super) struct NamedRegisters {
     pub name: &'static str,
     pub registers: &'static RegisterDictionary,
 }
@@ -62,8 +62,8 @@ impl<W: Write> Writer<W> {
     /// To be called before anything is shared for an object.
     pub(super) fn forget_if_full(&mut self) -> Result<()> {
         if self.written.records > REMEMBERED {
-            self.share(Shared::Forget)?;
-            self.written = Written::default();
+            self.share(SharedRecord::Forget)?;
+            self.written = WrittenItems::default();
         }
         Ok(())
     }
@@ -72,47 +72,50 @@ impl<W: Write> Writer<W> {
         if let Some(&number) = self.written.blocks.get(&block) {
             return Ok(number);
         }
-        self.share(Shared::Block(Hex(block.addr.0)))?;
+        self.share(SharedRecord::Block(Hex(block.addr.0)))?;
         for SavedInstruction { addr, bytes, mnemonic, operands } in block.instructions.iter().cloned() {
-            self.share(Shared::Insn(Hex(addr.0), Blob(bytes), mnemonic, operands))?;
+            self.share(SharedRecord::Insn(Hex(addr.0), Blob(bytes), mnemonic, operands))?;
         }
-        block.successors.iter().try_for_each(|(addr, kind)| self.share(Shared::Edge(Hex(addr.0), kind.clone())))?;
+        block
+            .successors
+            .iter()
+            .try_for_each(|(addr, kind)| self.share(SharedRecord::Edge(Hex(addr.0), kind.clone())))?;
         let number = self.written.blocks.len();
         self.written.blocks.insert(block, number);
         Ok(number)
     }
 
     /// Recurses no deeper than [`Expr::MAX_DEPTH`].
-    pub(super) fn share_expression(&mut self, expr: &Expr, processor: Processor) -> Result<usize> {
+    pub(super) fn share_expression(&mut self, expr: &Expr, processor: NamedRegisters) -> Result<usize> {
         let key = (processor.name, expr.clone());
         if let Some(&number) = self.written.nodes.get(&key) {
             return Ok(number);
         }
         let node = expression::store(expr, processor, &mut |operand| self.share_expression(operand, processor))?;
-        self.share(Shared::Node(crate::semantics::Value::width(expr), node))?;
+        self.share(SharedRecord::Node(crate::semantics::Value::width(expr), node))?;
         let number = self.written.nodes.len();
         self.written.nodes.insert(key, number);
         Ok(number)
     }
 
-    fn share(&mut self, shared: Shared) -> Result<()> {
+    fn share(&mut self, shared: SharedRecord) -> Result<()> {
         self.written.records += 1;
         self.record(ObjectType::SHARED, true, &shared)
     }
 }
 
-impl Known {
-    pub fn learn(&mut self, shared: Shared) -> Result<()> {
+impl ReceivedItems {
+    pub fn learn(&mut self, shared: SharedRecord) -> Result<()> {
         match shared {
-            Shared::Block(Hex(addr)) => {
+            SharedRecord::Block(Hex(addr)) => {
                 self.blocks.push(SavedBlock { addr: Addr(addr), instructions: vec![], successors: vec![] }.into());
             }
-            Shared::Insn(Hex(addr), Blob(bytes), mnemonic, operands) => {
+            SharedRecord::Insn(Hex(addr), Blob(bytes), mnemonic, operands) => {
                 self.open_block()?.instructions.push(SavedInstruction { addr: Addr(addr), bytes, mnemonic, operands });
             }
-            Shared::Edge(Hex(addr), kind) => self.open_block()?.successors.push((Addr(addr), kind)),
-            Shared::Node(width, node) => self.nodes.push(expression::load(node, width, self)?),
-            Shared::Forget => *self = Known::default(),
+            SharedRecord::Edge(Hex(addr), kind) => self.open_block()?.successors.push((Addr(addr), kind)),
+            SharedRecord::Node(width, node) => self.nodes.push(expression::load(node, width, self)?),
+            SharedRecord::Forget => *self = ReceivedItems::default(),
         }
         Ok(())
     }
@@ -130,14 +133,14 @@ impl Known {
     }
 }
 
-impl Processor {
-    pub fn all() -> impl Iterator<Item = Processor> {
-        let of = |name| Some(Processor { name, registers: Target::bare(name).architecture()?.registers() });
+impl NamedRegisters {
+    pub fn all() -> impl Iterator<Item = NamedRegisters> {
+        let of = |name| Some(NamedRegisters { name, registers: Target::bare(name).architecture()?.registers() });
         DESCRIPTIONS.iter().filter_map(move |description| of(description.name))
     }
 
-    pub fn named(name: &str) -> Result<Processor> {
-        let found = Processor::all().find(|processor| processor.name == name);
+    pub fn named(name: &str) -> Result<NamedRegisters> {
+        let found = NamedRegisters::all().find(|processor| processor.name == name);
         found.ok_or_else(|| damaged(format_args!("the architecture `{name:.40}` is unknown")))
     }
 

@@ -7,14 +7,14 @@ use crc32fast::Hasher;
 use serde::de::DeserializeOwned;
 
 use super::ObjectType;
-use super::format::{Format, Head, VERSION};
+use super::format::{Format, RecordHeader, VERSION};
 use crate::store::stream::damaged;
 use crate::{Error, ErrorKind, Result};
 
 /// More than the opening and the closing of a line take.
 const FRAME: u64 = 128;
 
-pub(super) struct Source<R> {
+pub(super) struct RecordInput<R> {
     input: R,
     pub format: Format,
     /// Of the header and of all records so far, without their closings, so that none can be dropped or moved.
@@ -27,11 +27,11 @@ pub(super) struct Source<R> {
     line: u64,
 }
 
-impl<R: BufRead> Source<R> {
+impl<R: BufRead> RecordInput<R> {
     /// Reads the header.
-    pub fn new(input: R) -> Result<Source<R>> {
+    pub fn new(input: R) -> Result<RecordInput<R>> {
         let (format, checksum) = (Format::Binary, Hasher::new());
-        let mut source = Source { input, format, checksum, record: Vec::new(), data: 0..0, start: 0, line: 1 };
+        let mut source = RecordInput { input, format, checksum, record: Vec::new(), data: 0..0, start: 0, line: 1 };
         match source.read_header() {
             Ok(()) => Ok(source),
             Err(error) => Err(error.about(format_args!("at byte {}", source.offset().saturating_sub(1)))),
@@ -52,7 +52,7 @@ impl<R: BufRead> Source<R> {
     }
 
     /// Goes on to the next record.
-    pub fn advance(&mut self) -> Result<Head> {
+    pub fn advance(&mut self) -> Result<RecordHeader> {
         self.forget_record();
         let (head, data) = if self.format == Format::Binary { self.read_counted()? } else { self.read_line()? };
         let (covered, closing) = self.record.split_at(data.end);
@@ -114,9 +114,9 @@ impl<R: BufRead> Source<R> {
         Ok(())
     }
 
-    fn read_counted(&mut self) -> Result<(Head, Range<usize>)> {
+    fn read_counted(&mut self) -> Result<(RecordHeader, Range<usize>)> {
         let (tag, size) = (self.leb128()?, self.leb128()?);
-        let head = Head { object: ObjectType(tag >> 1), is_last: tag & 1 == 1 };
+        let head = RecordHeader { object: ObjectType(tag >> 1), is_last: tag & 1 == 1 };
         if u64::from(size) > head.object.record_limit() {
             return Err(too_long());
         }
@@ -125,7 +125,7 @@ impl<R: BufRead> Source<R> {
         Ok((head, start..start + size as usize))
     }
 
-    fn read_line(&mut self) -> Result<(Head, Range<usize>)> {
+    fn read_line(&mut self) -> Result<(RecordHeader, Range<usize>)> {
         let malformed = || corrupt("a line is not a record");
         let is_whole = self.read_line_up_to(FRAME)?;
         let (head, start) = self.format.parse_opening(&self.record).ok_or_else(malformed)?;

@@ -4,8 +4,8 @@ use std::io::{BufRead, Write};
 
 use serde::{Deserialize, Serialize};
 
-use super::domain::{Datum, Numbering};
-use super::shared::{Known, Processor};
+use super::domain::{StoredValue, SymbolicCounters};
+use super::shared::{NamedRegisters, ReceivedItems};
 use super::{Reader, StateDomain, Writer};
 use crate::semantics::{
     Backing, ByteOrder, CellSize, Layout, MemoryParts, MemoryState, Organization, Property, RegisterState, State, Value,
@@ -26,21 +26,21 @@ const PROPERTIES: [Property; 6] = [
 /// The names and the order of fields are part of the layout.
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-enum Record {
+enum StateRecord {
     /// Comes first.
-    State(Machine),
+    State(TargetDescription),
     /// What the next abbreviation stands for.
-    Definition(Datum),
+    Definition(StoredValue),
     /// The name, the value, the bits that were given a value, and those with each of [`PROPERTIES`].
-    Register(String, Option<Datum>, Hex, [Hex; 6]),
+    Register(String, Option<StoredValue>, Hex, [Hex; 6]),
     /// The first and last of addresses that no longer hold what they did on entry.
     Unknown(Hex, Hex),
     /// The base, the offset, and the value.
-    Cell(Option<Datum>, Hex, Datum),
+    Cell(Option<StoredValue>, Hex, StoredValue),
 }
 
 #[derive(Serialize, Deserialize)]
-struct Machine {
+struct TargetDescription {
     architecture: String,
     address_width: u8,
     big_endian: bool,
@@ -48,12 +48,12 @@ struct Machine {
     byte_cells: bool,
     clobbered: bool,
     lost_writes: bool,
-    domain: Option<Numbering>,
+    domain: Option<SymbolicCounters>,
 }
 
 /// A state that is being read.
-struct Assembly<V: Value> {
-    processor: Processor,
+struct PartialState<V: Value> {
+    processor: NamedRegisters,
     registers: RegisterState<V>,
     memory: MemoryParts<V>,
     definitions: Vec<V>,
@@ -82,7 +82,7 @@ impl<W: Write> Writer<W> {
     /// ```
     pub fn write_state<D: StateDomain, B: Backing>(&mut self, domain: &D, state: &State<D::Value, B>) -> Result<()> {
         let (dictionary, memory) = (state.registers.dictionary(), state.memory.parts());
-        let processor = Processor::all().find(|processor| std::ptr::eq(processor.registers, dictionary));
+        let processor = NamedRegisters::all().find(|processor| std::ptr::eq(processor.registers, dictionary));
         let processor =
             processor.ok_or_else(|| Error::new(ErrorKind::Usage, "the state's registers are of no architecture"))?;
         if !domain.defines(&values(&state.registers, &memory)) {
@@ -91,7 +91,7 @@ impl<W: Write> Writer<W> {
         }
         self.forget_if_full()?;
         let (numbering, definitions) = domain.memory();
-        let mut records = vec![Record::State(Machine {
+        let mut records = vec![StateRecord::State(TargetDescription {
             architecture: processor.name.into(),
             address_width: memory.layout.address_width,
             big_endian: memory.layout.order == ByteOrder::Big,
@@ -103,16 +103,16 @@ impl<W: Write> Writer<W> {
         })];
         let mut store = |value: &D::Value| D::store(value, self, processor);
         for definition in definitions {
-            records.push(Record::Definition(store(definition)?));
+            records.push(StateRecord::Definition(store(definition)?));
         }
         for (register, value, stored) in state.registers.touched() {
             let name = dictionary.name(register).unwrap_or_default().into();
             let properties = PROPERTIES.map(|property| Hex(state.registers.bits_with(register, property)));
-            records.push(Record::Register(name, value.map(&mut store).transpose()?, Hex(stored), properties));
+            records.push(StateRecord::Register(name, value.map(&mut store).transpose()?, Hex(stored), properties));
         }
-        records.extend(memory.unknown.iter().map(|&(first, last)| Record::Unknown(Hex(first), Hex(last))));
+        records.extend(memory.unknown.iter().map(|&(first, last)| StateRecord::Unknown(Hex(first), Hex(last))));
         for (base, offset, value) in &memory.cells {
-            records.push(Record::Cell(base.as_ref().map(&mut store).transpose()?, Hex(*offset), store(value)?));
+            records.push(StateRecord::Cell(base.as_ref().map(&mut store).transpose()?, Hex(*offset), store(value)?));
         }
         self.object(D::TYPE, |emit| records.into_iter().try_for_each(emit))
     }
@@ -127,15 +127,15 @@ impl<R: BufRead> Reader<R> {
 
     fn rest_of_state<D: StateDomain, B: Backing>(
         &mut self,
-        first: Record,
+        first: StateRecord,
         backing: B,
     ) -> Result<(D, State<D::Value, B>)> {
-        let Record::State(machine) = first else { return Err(damaged("a state lacks its first record")) };
-        let mut assembly = Assembly::new(&machine)?;
+        let StateRecord::State(machine) = first else { return Err(damaged("a state lacks its first record")) };
+        let mut assembly = PartialState::new(&machine)?;
         while let Some(record) = self.following()? {
             assembly.add::<D>(record, &self.known)?;
         }
-        let Assembly { registers, memory, definitions, .. } = assembly;
+        let PartialState { registers, memory, definitions, .. } = assembly;
         let mut domain = D::resume(machine.domain, definitions)?;
         if !domain.defines(&values(&registers, &memory)) {
             return Err(damaged("a state has an abbreviation without a definition"));
@@ -146,10 +146,10 @@ impl<R: BufRead> Reader<R> {
     }
 }
 
-impl<V: Value> Assembly<V> {
-    fn new(machine: &Machine) -> Result<Assembly<V>> {
-        let processor = Processor::named(&machine.architecture)?;
-        let &Machine { address_width, clobbered, lost_writes, .. } = machine;
+impl<V: Value> PartialState<V> {
+    fn new(machine: &TargetDescription) -> Result<PartialState<V>> {
+        let processor = NamedRegisters::named(&machine.architecture)?;
+        let &TargetDescription { address_width, clobbered, lost_writes, .. } = machine;
         let layout = Layout {
             address_width,
             order: if machine.big_endian { ByteOrder::Big } else { ByteOrder::Little },
@@ -157,23 +157,28 @@ impl<V: Value> Assembly<V> {
             cell_size: if machine.byte_cells { CellSize::Byte } else { CellSize::Wide },
         };
         let memory = MemoryParts { layout, clobbered, lost_writes, unknown: Vec::new(), cells: Vec::new() };
-        Ok(Assembly { processor, registers: RegisterState::new(processor.registers), memory, definitions: Vec::new() })
+        Ok(PartialState {
+            processor,
+            registers: RegisterState::new(processor.registers),
+            memory,
+            definitions: Vec::new(),
+        })
     }
 
-    fn add<D: StateDomain<Value = V>>(&mut self, record: Record, known: &Known) -> Result<()> {
+    fn add<D: StateDomain<Value = V>>(&mut self, record: StateRecord, known: &ReceivedItems) -> Result<()> {
         let load = |datum| D::load(datum, known).ok_or_else(|| damaged("a value is not one of its state's domain"));
         match record {
-            Record::State(_) => return Err(damaged("a state starts twice")),
-            Record::Definition(value) => self.definitions.push(load(value)?),
-            Record::Register(name, value, Hex(stored), masks) => {
+            StateRecord::State(_) => return Err(damaged("a state starts twice")),
+            StateRecord::Definition(value) => self.definitions.push(load(value)?),
+            StateRecord::Register(name, value, Hex(stored), masks) => {
                 let properties = PROPERTIES.into_iter().zip(masks.map(|mask| mask.0));
                 let (register, value) = (self.processor.register(&name)?, value.map(load).transpose()?);
                 if !self.registers.restore(register, value, stored, properties) {
                     return Err(damaged(format_args!("the value of `{name}` does not fit it")));
                 }
             }
-            Record::Unknown(Hex(first), Hex(last)) => self.memory.unknown.push((first, last)),
-            Record::Cell(base, Hex(offset), value) => {
+            StateRecord::Unknown(Hex(first), Hex(last)) => self.memory.unknown.push((first, last)),
+            StateRecord::Cell(base, Hex(offset), value) => {
                 self.memory.cells.push((base.map(load).transpose()?, offset, load(value)?));
             }
         }

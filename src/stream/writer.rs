@@ -7,8 +7,8 @@ use crc32fast::Hasher;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::format::{Head, VERSION};
-use super::shared::Written;
+use super::format::{RecordHeader, VERSION};
+use super::shared::WrittenItems;
 use super::{Format, ObjectType};
 use crate::progress::Progress;
 use crate::{Error, ErrorKind, Result, Step};
@@ -31,7 +31,7 @@ pub struct Writer<W: Write> {
     output: BufWriter<W>,
     format: Format,
     checksum: Hasher,
-    pub(super) written: Written,
+    pub(super) written: WrittenItems,
     objects: u64,
     offset: u64,
     progress: Progress,
@@ -45,7 +45,7 @@ impl<W: Write> Writer<W> {
             output: BufWriter::with_capacity(1 << 16, output),
             format,
             checksum: Hasher::new(),
-            written: Written::default(),
+            written: WrittenItems::default(),
             objects: 0,
             offset: 0,
             progress: Progress::default(),
@@ -73,7 +73,7 @@ impl<W: Write> Writer<W> {
             let error = Error::new(ErrorKind::Usage, "the object cannot be saved: it could not be read again");
             return Err(error.with_hint("keep it under 128 levels deep, and use the binary format for NaN or infinity"));
         }
-        self.frame(Head { object, is_last: true }, &data).map(|()| self.objects += 1)
+        self.frame(RecordHeader { object, is_last: true }, &data).map(|()| self.objects += 1)
     }
 
     /// Passes on what has been written so far, for a reader that is waiting for it.
@@ -105,10 +105,10 @@ impl<W: Write> Writer<W> {
     }
 
     pub(super) fn record(&mut self, object: ObjectType, is_last: bool, value: &impl Serialize) -> Result<()> {
-        self.frame(Head { object, is_last }, &self.format.encode(value)?)
+        self.frame(RecordHeader { object, is_last }, &self.format.encode(value)?)
     }
 
-    fn frame(&mut self, head: Head, data: &[u8]) -> Result<()> {
+    fn frame(&mut self, head: RecordHeader, data: &[u8]) -> Result<()> {
         let limit = head.object.record_limit();
         if data.len() as u64 > limit {
             let message = format!("{} needs a record of more than {} MiB", head.object, limit >> 20);

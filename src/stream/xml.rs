@@ -13,7 +13,7 @@ use super::format::MAX_DEPTH;
 
 /// Has serde_json write elements where it would write punctuation.
 #[derive(Default)]
-struct Elements {
+struct XmlFormatter {
     in_key: bool,
 }
 
@@ -26,7 +26,7 @@ macro_rules! tags {
     )*};
 }
 
-impl Formatter for Elements {
+impl Formatter for XmlFormatter {
     tags! {
         begin_array() "<list>" end_array() "</list>" begin_array_value(bool) "<item>" end_array_value() "</item>"
         begin_object() "<map>" end_object() "</map>" begin_object_value() "" end_object_value() "</field>"
@@ -63,7 +63,7 @@ impl Formatter for Elements {
 }
 
 pub(super) fn write(output: &mut Vec<u8>, value: &impl Serialize) -> serde_json::Result<()> {
-    value.serialize(&mut serde_json::Serializer::with_formatter(output, Elements::default()))
+    value.serialize(&mut serde_json::Serializer::with_formatter(output, XmlFormatter::default()))
 }
 
 /// The JSON that `data` stands for, or why there is none. Only XML's five entities are known, and none can be declared.

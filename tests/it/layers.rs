@@ -1,40 +1,171 @@
-//! Each module uses only those above it in the table of docs/architecture.md.
+//! Each module imports only the modules above it in the tables of docs/architecture.md.
+//!
+//! A table is checked if its first heading names a folder, as in ``in `store/` ``. The first cell of each row lists
+//! sub-folders (`rows/`) or files (`options.rs`). Any of them may use what the folder's own `mod.rs` defines.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use regex::Regex;
 
+/// The path of an item from the root of the crate.
+type ItemPath = Vec<String>;
+
+/// For each module, the paths that its file mentions, each with the name under which it is imported.
+struct Imports(BTreeMap<ItemPath, Vec<(ItemPath, String)>>);
+
 #[test]
 fn no_import_runs_against_the_layers() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
-    let read = |path: &Path| std::fs::read_to_string(root.join(path)).unwrap();
-    let (page, front) = (read("docs/architecture.md".as_ref()), read("src/lib.rs".as_ref()));
-    let table = page.split("## Layers").nth(1).unwrap().split("\n## ").next().unwrap();
-    let first_cells = table.lines().filter_map(|line| line.strip_prefix("| `")?.split('|').next());
-    let layers: Vec<&str> =
-        first_cells.flat_map(|cell| cell.split(',')).map(|name| name.trim_matches([' ', '`', '/'])).collect();
-    let [word, path, export] =
-        [r"\w+", r"crate::(\{[^;]*\}|\w+)", r"pub use (\w+)::([^;]*);"].map(|it| Regex::new(it).unwrap());
-    // A name at the root of the crate stands for the module that it comes from.
-    let layer_of = |name: &str| {
-        let exports = export.captures_iter(&front).find(|it| word.find_iter(&it[2]).any(|it| it.as_str() == name));
-        layers.iter().position(|layer| *layer == exports.as_ref().map_or(name, |it| &it[1]))
-    };
-    let mut wrong = Vec::new();
-    for entry in walkdir::WalkDir::new(root.join("src")).min_depth(2).into_iter().map(Result::unwrap) {
-        let file = entry.path().strip_prefix(root).unwrap();
-        let own =
-            layer_of(file.iter().nth(1).unwrap().to_str().unwrap()).unwrap_or_else(|| panic!("{file:?} has no layer"));
-        if file.extension().is_some_and(|it| it == "rs") && !file.to_string_lossy().contains("tests") {
-            let text = read(file);
-            let code: Vec<&str> = text.lines().filter(|line| !line.trim_start().starts_with("//")).collect();
-            for used in path.captures_iter(&code.join("\n")) {
-                let names = word.find_iter(&used[1]).map(|it| it.as_str());
-                wrong.extend(
-                    names.filter(|name| layer_of(name) > Some(own)).map(|name| format!("{file:?} uses {name}")),
-                );
-            }
+    let mut files = Vec::new();
+    for entry in walkdir::WalkDir::new(root.join("src")).into_iter().map(Result::unwrap) {
+        let name = entry.path().strip_prefix(root.join("src")).unwrap().to_str().unwrap();
+        if name.ends_with(".rs") && !name.contains("tests") {
+            files.push((name.to_owned(), std::fs::read_to_string(entry.path()).unwrap()));
         }
     }
-    assert!(layers.len() > 10 && wrong.is_empty(), "{wrong:#?}");
+    let page = std::fs::read_to_string(root.join("docs/architecture.md")).unwrap();
+    let folders: Vec<String> = tables(&page).into_iter().map(|(folder, _)| folder.join("/")).collect();
+    assert!(["", "store", "snippet"].iter().all(|it| folders.contains(&it.to_string())), "{folders:?}");
+    let wrong = violations(&page, &files);
+    assert!(wrong.is_empty(), "{wrong:#?}");
+}
+
+#[test]
+fn every_spelling_of_an_upward_import_is_caught() {
+    let page = "| in `a/` | job |\n| --- | --- |\n| `low/` | x |\n| `high/` | y |\n";
+    let check = |name: &str, text: &str| {
+        let files = [
+            ("lib.rs", "pub use a::Public;"),
+            ("a/mod.rs", "pub use high::{Public, inner::{Long as Short}};\nuse self::high::Private;\nstruct Own;"),
+            ("a/low/mod.rs", ""),
+            ("a/high/mod.rs", "use super::low::Thing;"),
+            (name, text),
+        ];
+        violations(page, &files.map(|(name, text)| (name.into(), text.into())))
+    };
+    for text in [
+        "use crate::a::high::Public;",
+        "use super::super::{low, high::{self}};",
+        "fn f() { super::super::high::g() }",
+        "use crate::{Addr, a::Short};",
+        "use crate::a::Private;",
+        "use crate::Public;",
+    ] {
+        assert_eq!(check("a/low/x.rs", text), ["a::low::x uses a::high, which is below it"], "{text}");
+    }
+    assert_eq!(check("a/low/x.rs", "use crate::a::*;"), ["a::low::x imports all of a, which hides what it uses"]);
+    assert_eq!(check("a/stray.rs", ""), ["a::stray is not in the table of a"]);
+    assert_eq!(check("a/low/x.rs", "use crate::a::Own; // crate::a::high\npub(in crate::a) fn f() {}"), [""; 0]);
+}
+
+/// What is wrong with `files`, each a path under `src/` and its text, by the tables in `page`.
+fn violations(page: &str, files: &[(String, String)]) -> Vec<String> {
+    let (imports, mut wrong) = (Imports::read(files), Vec::new());
+    for (folder, layers) in tables(page) {
+        let (title, rank) = (folder.join("::"), |name: &String| layers.iter().position(|layer| layer == name));
+        for path in layers.iter().map(|layer| [&folder[..], std::slice::from_ref(layer)].concat()) {
+            wrong.extend((!imports.0.contains_key(&path)).then(|| format!("{} does not exist", path.join("::"))));
+        }
+        for (module, used) in &imports.0 {
+            let (Some([layer, ..]), name) = (module.strip_prefix(&folder[..]), module.join("::")) else { continue };
+            let Some(own) = rank(layer) else {
+                // The files at the top of `src/` hold the small types that every layer shares.
+                wrong.extend((module.len() > 1).then(|| format!("{name} is not in the table of {title}")));
+                continue;
+            };
+            for (path, _) in used {
+                let path = imports.follow(path.clone(), folder.len());
+                let Some(rest) = path.strip_prefix(&folder[..]) else { continue };
+                match rest.first().filter(|first| *first != "*") {
+                    None => wrong.push(format!("{name} imports all of {title}, which hides what it uses")),
+                    Some(other) if rank(other) > Some(own) => {
+                        wrong.push(format!("{name} uses {}, which is below it", path[..=folder.len()].join("::")));
+                    }
+                    Some(_) => {}
+                }
+            }
+        }
+        for (path, _) in imports.0.get(&folder).into_iter().flatten().filter(|(_, name)| name == "*") {
+            wrong.push(format!("{title} imports {}, which hides where names come from", path.join("::")));
+        }
+    }
+    wrong.dedup();
+    wrong
+}
+
+/// Each folder that has a table, with its layers from the top down.
+fn tables(page: &str) -> Vec<(ItemPath, Vec<String>)> {
+    let table = Regex::new(r"(?m)^\| in `([\w/]+)/` \|.*\n((?:\|.*\n)+)").unwrap();
+    let layer = Regex::new(r"`(\w+)(?:/|\.rs)`").unwrap();
+    let read = |found: regex::Captures| {
+        let first_cells = found[2].lines().filter_map(|row| row.split('|').nth(1));
+        let layers = first_cells.flat_map(|cell| layer.captures_iter(cell)).map(|it| it[1].to_owned()).collect();
+        (found[1].split('/').filter(|part| *part != "src").map(String::from).collect(), layers)
+    };
+    table.captures_iter(page).map(read).collect()
+}
+
+impl Imports {
+    fn read(files: &[(String, String)]) -> Imports {
+        let token = Regex::new(r#"//.*|'\\?"'|"(?:[^"\\]|\\(?s:.))*"|pub\(in [^)]*\)|::|\w+|\S"#).unwrap();
+        let read = |(name, text): &(String, String)| {
+            let parts = name.trim_end_matches(".rs").split('/');
+            let module: ItemPath = parts.filter(|part| !["mod", "lib"].contains(part)).map(String::from).collect();
+            let code = text.split("#[cfg(test)]\nmod tests {").next().unwrap();
+            let words: Vec<&str> =
+                token.find_iter(code).map(|it| it.as_str()).filter(|it| !it.starts_with("//")).collect();
+            let (mut rest, mut used) = (&words[..], Vec::new());
+            while !rest.is_empty() {
+                rest = match rest {
+                    ["use", tree @ ..] => read_tree(tree, module.clone(), &mut used),
+                    ["crate" | "super", "::", ..] => read_tree(rest, module.clone(), &mut used),
+                    _ => &rest[1..],
+                };
+            }
+            (module, used)
+        };
+        Imports(files.iter().map(read).collect())
+    }
+
+    /// Replaces re-exported names among the first `depth + 1` parts of `path` with the paths that they stand for.
+    fn follow(&self, mut path: ItemPath, depth: usize) -> ItemPath {
+        for index in 0..=depth {
+            if index < path.len() && !self.0.contains_key(&path[..=index]) {
+                let mut imported = self.0.get(&path[..index]).into_iter().flatten();
+                if let Some((origin, _)) = imported.find(|(_, name)| *name == path[index]) {
+                    path = [origin, &path[index + 1..]].concat();
+                }
+            }
+        }
+        path
+    }
+}
+
+/// Adds the paths of the `use` tree at the front of `words` to `used`, and returns the words after the tree.
+fn read_tree<'a>(mut words: &'a [&'a str], mut path: ItemPath, used: &mut Vec<(ItemPath, String)>) -> &'a [&'a str] {
+    loop {
+        match words[0] {
+            "{" => {
+                while words[0] != "}" && words[1] != "}" {
+                    words = read_tree(&words[1..], path.clone(), used);
+                }
+                return &words[if words[0] == "}" { 1 } else { 2 }..];
+            }
+            "crate" => path.clear(),
+            "super" => _ = path.pop(),
+            "self" => {}
+            name => path.push(name.into()),
+        }
+        let (name, rest) = match &words[1..] {
+            ["::", rest @ ..] => {
+                words = rest;
+                continue;
+            }
+            ["as", name, rest @ ..] => (name.to_string(), rest),
+            rest => (path.last().cloned().unwrap_or_default(), rest),
+        };
+        used.push((path, name));
+        return rest;
+    }
 }

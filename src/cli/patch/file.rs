@@ -4,19 +4,19 @@ use std::path::Path;
 
 use clap::Parser;
 
-use super::Request;
+use super::PatchRequest;
 use crate::patch::Edit;
 use crate::text::{self, Text};
 use crate::{Error, ErrorKind, Project, Result};
 
 #[derive(Parser)]
 #[command(no_binary_name = true, disable_help_flag = true)]
-struct Line {
+struct PatchFileLine {
     #[command(flatten)]
-    request: Request,
+    request: PatchRequest,
 }
 
-pub(in crate::cli) fn read(project: &Project, path: &Path, outer: &Request) -> Result<Vec<Edit>> {
+pub(in crate::cli) fn read(project: &Project, path: &Path, outer: &PatchRequest) -> Result<Vec<Edit>> {
     let text = Text::read(path)?;
     let (mut edits, mut lines) = (Vec::new(), (1..).zip(text.text.lines()));
     while let Some((number, line)) = lines.next() {
@@ -35,7 +35,8 @@ pub(in crate::cli) fn read(project: &Project, path: &Path, outer: &Request) -> R
         } else if words.is_empty() {
             continue;
         }
-        let line = Line::try_parse_from(words).map_err(|error| malformed(&crate::cli::misuse(&error).to_string()))?;
+        let line =
+            PatchFileLine::try_parse_from(words).map_err(|error| malformed(&crate::cli::misuse(&error).to_string()))?;
         // A file of patches may come from a stranger, so it names no program to run.
         if line.request.cc.is_some() {
             return Err(malformed("`--cc` belongs on the command line"));

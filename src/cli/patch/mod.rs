@@ -5,11 +5,11 @@ mod request;
 
 use std::path::PathBuf;
 
-use super::{Session, Style, change};
+use super::{FormatFlags, Session, change};
 use crate::patch::{Action, Edit, PatchKind, PatchOptions};
 use crate::{Addr, Change, Project, Result, Span};
 pub(super) use file::read as read_file;
-use request::Request;
+use request::PatchRequest;
 
 /// Change the program's code or bytes, and analyse again what that changes
 #[derive(clap::Args)]
@@ -18,7 +18,7 @@ use request::Request;
   binq patch ls.binq --reserve calls:8
   binq patch ls.binq --at main --replace 0 --asm \"inc qword ptr [calls]\" --verify
   binq patch ls.binq --at main --snippet trace.c:note --arg rdi --arg '[rsi]'")]
-pub(super) struct Patch {
+pub(super) struct PatchCommand {
     /// A project
     project: PathBuf,
     /// Make all patches of FILE, or none. Each line has the options of one
@@ -34,12 +34,12 @@ pub(super) struct Patch {
     #[arg(long)]
     skip_refused: bool,
     #[command(flatten)]
-    style: Style,
+    style: FormatFlags,
     #[command(flatten)]
-    request: Request,
+    request: PatchRequest,
 }
 
-impl Patch {
+impl PatchCommand {
     pub fn run(self, session: &mut Session) -> Result<()> {
         let project = session.open_saved(&self.project, "patch")?;
         let edits = match &self.file {
@@ -60,7 +60,7 @@ impl Patch {
         change::print(session, self.style.format, project, &change, false)?;
         for line in crate::render::verification::lines(project, &change.verifications)?.iter().filter(|_| self.verify) {
             match self.style.format {
-                crate::render::Format::Table => session.output.line(line)?,
+                crate::render::RowFormat::Table => session.output.line(line)?,
                 _ => session.note("verify", line)?,
             }
         }

@@ -18,7 +18,7 @@ const FORMS: [(&str, RelocationForm); 5] = [
 #[derive(clap::Args, Default)]
 #[command(group = clap::ArgGroup::new("place").args(["at", "front", "back", "instructions", "places", "function", "reserve"]))]
 #[command(group = clap::ArgGroup::new("what").args(["bytes", "asm", "snippet", "nop", "force", "invert", "free", "reserve"]))]
-pub(in crate::cli) struct Request {
+pub(in crate::cli) struct PatchRequest {
     /// The instruction or the first byte: a name, an address, or name+0x10
     #[arg(long, value_name = "PLACE", help_heading = "Where")]
     at: Option<String>,
@@ -108,9 +108,9 @@ pub(in crate::cli) struct Request {
     chunk_name: Option<String>,
 }
 
-impl Request {
+impl PatchRequest {
     /// Its edits. The compiler, and what it does not say of room, are as in `outer`. Files are found from `folder`.
-    pub fn edits(&self, project: &Project, outer: &Request, folder: &Path) -> Result<Vec<Edit>> {
+    pub fn edits(&self, project: &Project, outer: &PatchRequest, folder: &Path) -> Result<Vec<Edit>> {
         let place = |text: &String| project.address_of(text);
         let list = self.instructions.iter().map(place).collect::<Result<Vec<_>>>()?;
         let action = self.action(project, &list, self.call(outer, folder)?)?;
@@ -131,7 +131,7 @@ impl Request {
             .collect())
     }
 
-    fn call(&self, outer: &Request, folder: &Path) -> Result<Option<Call>> {
+    fn call(&self, outer: &PatchRequest, folder: &Path) -> Result<Option<Call>> {
         let Some(text) = &self.snippet else { return Ok(None) };
         let (file, name) = text.rsplit_once(':').ok_or_else(|| usage("`--snippet` takes FILE.c:NAME"))?;
         let words = shlex::split(outer.cc.as_deref().unwrap_or_default())
@@ -168,23 +168,23 @@ impl Request {
         let Some(code) = code.or(call.map(NewCode::call)) else {
             return match self {
                 _ if !self.reloc.is_empty() => Err(usage("`--reloc` needs new code")),
-                Request { reserve: Some(text), .. } => {
+                PatchRequest { reserve: Some(text), .. } => {
                     let (name, size) =
                         text.split_once([':', '=']).ok_or_else(|| usage("`--reserve` takes NAME:SIZE"))?;
                     Ok(Action::Reserve(name.into(), size_of(size)?))
                 }
-                Request { nop: true, .. } if !list.is_empty() => {
+                PatchRequest { nop: true, .. } if !list.is_empty() => {
                     Ok(Action::ReplaceList(list.into(), NewCode::bytes(&[])))
                 }
-                Request { nop: false, force: None, invert: false, free: None, .. } => {
+                PatchRequest { nop: false, force: None, invert: false, free: None, .. } => {
                     Err(usage("the patch has nothing to do")
                         .with_hint("give `--bytes`, `--asm`, `--snippet`, `--nop`, `--force` or `--invert`"))
                 }
                 _ if !is_plain => Err(usage("this patch takes its place from `--at`")),
-                Request { until: Some(end), .. } => Ok(Action::NoOpUntil(project.address_of(end)?)),
-                Request { force: Some(when), .. } => Ok(Action::Force(when == "always")),
-                Request { free: Some(size), .. } => Ok(Action::Free(*size)),
-                Request { invert: true, .. } => Ok(Action::Invert),
+                PatchRequest { until: Some(end), .. } => Ok(Action::NoOpUntil(project.address_of(end)?)),
+                PatchRequest { force: Some(when), .. } => Ok(Action::Force(when == "always")),
+                PatchRequest { free: Some(size), .. } => Ok(Action::Free(*size)),
+                PatchRequest { invert: true, .. } => Ok(Action::Invert),
                 _ => Ok(Action::NoOp(self.replace.unwrap_or(1))),
             };
         };

@@ -16,14 +16,14 @@ const NAMES: &str = "-- Names.\n-- :prefix  their start
     SELECT name FROM (SELECT name FROM functions UNION SELECT name FROM imports UNION SELECT name FROM symbols)
     WHERE name >= CAST(:prefix AS TEXT) AND name < :prefix || char(1114111) LIMIT 500";
 
-pub(super) struct Words {
+pub(super) struct WordCompleter {
     project: Project,
     files: FilenameCompleter,
 }
 
-impl Words {
-    pub fn new(project: Project) -> Words {
-        Words { project, files: FilenameCompleter::new() }
+impl WordCompleter {
+    pub fn new(project: Project) -> WordCompleter {
+        WordCompleter { project, files: FilenameCompleter::new() }
     }
 
     /// Where the last word of `line` starts, and what it may become.
@@ -108,7 +108,7 @@ pub(super) fn commands() -> Vec<String> {
     Cli::command().get_subcommands().map(|command| command.get_name().into()).chain(["help".into()]).collect()
 }
 
-impl Completer for Words {
+impl Completer for WordCompleter {
     type Candidate = String;
 
     fn complete(&self, line: &str, position: usize, _: &Context) -> rustyline::Result<(usize, Vec<String>)> {
@@ -123,12 +123,12 @@ impl Completer for Words {
     }
 }
 
-impl hint::Hinter for Words {
+impl hint::Hinter for WordCompleter {
     type Hint = String;
 }
 
-impl highlight::Highlighter for Words {}
+impl highlight::Highlighter for WordCompleter {}
 
-impl validate::Validator for Words {}
+impl validate::Validator for WordCompleter {}
 
-impl Helper for Words {}
+impl Helper for WordCompleter {}

@@ -13,9 +13,9 @@ use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
 use rustyline::{CompletionType, Config, Editor};
 
-use super::{Cli, Command, Session, Target};
+use super::{Cli, Command, Session, TargetFlags};
 use crate::error::usage;
-use crate::render::{Format, RowWriter};
+use crate::render::{RowFormat, RowWriter};
 use crate::{Error, ErrorKind, Project, Query, Result};
 
 /// The words that a statement can begin with.
@@ -38,20 +38,20 @@ Tab completes, and Ctrl-C stops an answer.";
 /// Keep a program open, and ask it things in SQL, with named queries and with every other command
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  binq shell ls.binq\n  echo 'callers function=malloc' | binq shell /usr/bin/ls")]
-pub(super) struct Shell {
+pub(super) struct ShellCommand {
     #[command(flatten)]
-    target: Target,
+    target: TargetFlags,
     /// Let SQL make and change tables of your own in the project
     #[arg(long)]
     write: bool,
 }
 
-struct Conversation<'a> {
+struct ShellState<'a> {
     session: &'a mut Session,
     project: Project,
     path: PathBuf,
     write: bool,
-    format: Format,
+    format: RowFormat,
     times: bool,
     pages: bool,
     /// The lines of a statement that has not ended yet.
@@ -59,7 +59,7 @@ struct Conversation<'a> {
     is_over: bool,
 }
 
-impl Shell {
+impl ShellCommand {
     pub fn run(self, session: &mut Session) -> Result<()> {
         if session.kept.is_some() {
             return Err(Error::new(ErrorKind::Usage, "this is a shell already"));
@@ -70,11 +70,11 @@ impl Shell {
             project.require_saved("write")?;
         }
         session.kept = Some((self.target.target.clone(), project.share()));
-        let mut conversation = Conversation {
+        let mut conversation = ShellState {
             project: project.share(),
             path: self.target.target,
             write: self.write,
-            format: Format::Table,
+            format: RowFormat::Table,
             times: is_interactive,
             pages: is_interactive && session.output.width.is_some(),
             pending: String::new(),
@@ -85,7 +85,7 @@ impl Shell {
     }
 }
 
-impl Conversation<'_> {
+impl ShellState<'_> {
     fn converse(&mut self) -> Result<()> {
         let failed = |error: ReadlineError| Error::new(ErrorKind::Io, format!("cannot use the terminal: {error}"));
         let config = Config::builder().completion_type(CompletionType::List).max_history_size(5000).map_err(failed)?;
@@ -93,7 +93,7 @@ impl Conversation<'_> {
         // This has to replace the editor's own handler. Without it, Ctrl-C stops nothing.
         let interrupt = self.session.interrupt.clone();
         _ = ctrlc::set_handler(move || interrupt.request());
-        editor.set_helper(Some(complete::Words::new(self.project.share())));
+        editor.set_helper(Some(complete::WordCompleter::new(self.project.share())));
         // The shell works without a history too.
         let history = history_file();
         history.iter().for_each(|file| _ = editor.load_history(file));
@@ -186,7 +186,7 @@ impl Conversation<'_> {
             [".pager", word] if let Some(is_on) = switch(word) => {
                 self.pages = is_on && self.session.output.width.is_some()
             }
-            [".format", word] if let Ok(format) = Format::from_str(word, true) => self.format = format,
+            [".format", word] if let Ok(format) = RowFormat::from_str(word, true) => self.format = format,
             // As in the shell of SQLite.
             [".tables" | ".schema", ref table @ ..] => self.perform(&format!("schema {}", table.join(" ")))?,
             [setting, ..] if setting.starts_with('.') && !setting.contains('/') => {

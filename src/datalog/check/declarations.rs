@@ -6,40 +6,40 @@ use rustc_hash::FxHashMap;
 
 use crate::Result;
 use crate::datalog::Type;
-use crate::datalog::program::{Input, Limits, Output, Relation};
-use crate::datalog::source::Source;
-use crate::datalog::syntax::{Directive, File, Name};
+use crate::datalog::program::{EvaluationLimits, InputDirective, OutputDirective, Relation};
+use crate::datalog::source::ProgramText;
+use crate::datalog::syntax::{IoDirective, Name, ParsedFile};
 
 const PRIMITIVES: [(&str, Type); 4] =
     [("number", Type::Number), ("unsigned", Type::Unsigned), ("address", Type::Address), ("symbol", Type::Symbol)];
-const DEFAULT_LIMITS: Limits = Limits { tuples: 50_000_000, time: Duration::from_secs(60) };
+const DEFAULT_LIMITS: EvaluationLimits = EvaluationLimits { tuples: 50_000_000, time: Duration::from_secs(60) };
 /// Values are numbered with 32 bits, and each counts as a tuple.
 const MOST_TUPLES: u64 = 4_000_000_000;
 const LONGEST_ALIAS_CHAIN: usize = 64;
 
-pub(super) struct Declared<'a> {
-    pub source: &'a Source,
+pub(super) struct DeclaredRelations<'a> {
+    pub source: &'a ProgramText,
     pub relations: Vec<Relation>,
     by_name: FxHashMap<&'a str, usize>,
 }
 
-struct Types<'a> {
-    source: &'a Source,
+struct TypeResolver<'a> {
+    source: &'a ProgramText,
     definitions: FxHashMap<&'a str, &'a [Name]>,
     resolved: FxHashMap<&'a str, Type>,
 }
 
-impl<'a> Declared<'a> {
-    pub fn of(source: &'a Source, file: &'a File) -> Result<Declared<'a>> {
+impl<'a> DeclaredRelations<'a> {
+    pub fn of(source: &'a ProgramText, file: &'a ParsedFile) -> Result<DeclaredRelations<'a>> {
         let twice = |name: Name| source.error(name, format!("`{}` is declared twice", source.at(name)));
-        let mut types = Types { source, definitions: FxHashMap::default(), resolved: FxHashMap::default() };
+        let mut types = TypeResolver { source, definitions: FxHashMap::default(), resolved: FxHashMap::default() };
         for (name, parts) in &file.types {
             if types.definitions.insert(source.at(*name), parts).is_some() {
                 return Err(twice(*name));
             }
         }
         file.types.iter().try_for_each(|(name, _)| types.resolve(*name, 0).map(drop))?;
-        let mut declared = Declared { source, relations: Vec::new(), by_name: FxHashMap::default() };
+        let mut declared = DeclaredRelations { source, relations: Vec::new(), by_name: FxHashMap::default() };
         for declaration in &file.declarations {
             let (place, name) = (declaration.name, source.at(declaration.name));
             if ["contains", "match"].contains(&name) {
@@ -70,7 +70,7 @@ impl<'a> Declared<'a> {
     }
 
     /// Notes the inputs, and returns the outputs.
-    pub fn directives(&mut self, file: &File) -> Result<Vec<Output>> {
+    pub fn directives(&mut self, file: &ParsedFile) -> Result<Vec<OutputDirective>> {
         let mut outputs = Vec::new();
         for directive in &file.directives {
             let (relation, word) = (self.find(directive.relation)?, self.source.at(directive.word));
@@ -84,23 +84,27 @@ impl<'a> Declared<'a> {
             } else if let Some(setting) = directive.settings.iter().find(|it| it.key != "IO" || it.value != "stdout") {
                 return Err(self.source.error(setting.place, "results go to standard output, and take no settings"));
             } else {
-                outputs.push(if word == "output" { Output::Tuples(relation) } else { Output::Size(relation) });
+                outputs.push(if word == "output" {
+                    OutputDirective::Tuples(relation)
+                } else {
+                    OutputDirective::Size(relation)
+                });
             }
         }
         Ok(outputs)
     }
 
-    fn input(&self, directive: &Directive) -> Result<Input> {
+    fn input(&self, directive: &IoDirective) -> Result<InputDirective> {
         match &directive.settings[..] {
-            [] => Ok(Input::Table(self.source.at(directive.relation).into())),
-            [setting] if setting.key == "table" => Ok(Input::Table(setting.value.clone())),
-            [setting] if setting.key == "sql" => Ok(Input::Query(setting.value.clone())),
+            [] => Ok(InputDirective::Table(self.source.at(directive.relation).into())),
+            [setting] if setting.key == "table" => Ok(InputDirective::Table(setting.value.clone())),
+            [setting] if setting.key == "sql" => Ok(InputDirective::Query(setting.value.clone())),
             [first, ..] => Err(self.source.error(first.place, "an input takes either `table=\"…\"` or `sql=\"…\"`")),
         }
     }
 }
 
-impl Types<'_> {
+impl TypeResolver<'_> {
     fn resolve(&mut self, place: Name, depth: usize) -> Result<Type> {
         let name = self.source.at(place);
         if let Some(known) = self.resolved.get(name) {
@@ -128,7 +132,7 @@ impl Types<'_> {
     }
 }
 
-pub(super) fn limits(source: &Source, file: &File) -> Result<Limits> {
+pub(super) fn limits(source: &ProgramText, file: &ParsedFile) -> Result<EvaluationLimits> {
     let mut limits = DEFAULT_LIMITS;
     for pragma in &file.pragmas {
         let wrong = |what: &str| source.error(pragma.place, format!("`{}` takes {what}", pragma.key));

@@ -2,12 +2,14 @@
 
 use rustc_hash::FxHashMap;
 
-use super::declarations::Declared;
+use super::declarations::DeclaredRelations;
 use crate::Result;
-use crate::datalog::operators::Test;
-use crate::datalog::program::{Aggregate, Atom, Constraint, Expression, Form, Literal, Rule, Variable, VariableInfo};
-use crate::datalog::source::Place;
-use crate::datalog::syntax::{self, Clause, Formula, Term, TermKind};
+use crate::datalog::operators::Comparator;
+use crate::datalog::program::{
+    Aggregate, Atom, Constraint, Expression, ExpressionKind, Literal, Rule, Variable, VariableInfo,
+};
+use crate::datalog::source::TextRange;
+use crate::datalog::syntax::{self, BodyFormula, Clause, ParsedTerm, ParsedTermKind};
 use crate::datalog::{Constant, Functor, Type};
 
 const MOST_ALTERNATIVES: usize = 1024;
@@ -18,19 +20,19 @@ const MOST_PARAMETERS: usize = 256;
 const MOST_TERMS: usize = 2_000_000;
 
 /// An atom or a constraint, with whether it is negated.
-type Signed<'a> = (&'a Formula, bool);
+type SignedLiteral<'a> = (&'a BodyFormula, bool);
 
 pub(super) struct Lowering<'a> {
-    declared: &'a Declared<'a>,
+    declared: &'a DeclaredRelations<'a>,
     functors: &'static [Functor],
     parameters: FxHashMap<&'a str, usize>,
     terms: usize,
-    rule: Progress<'a>,
+    rule: RuleInProgress<'a>,
 }
 
 /// What is known of the rule that is being lowered.
 #[derive(Default)]
-struct Progress<'a> {
+struct RuleInProgress<'a> {
     variables: Vec<VariableInfo>,
     /// The names of the rule, and of each aggregate that is open.
     scopes: Vec<FxHashMap<&'a str, Variable>>,
@@ -39,8 +41,8 @@ struct Progress<'a> {
 }
 
 impl<'a> Lowering<'a> {
-    pub fn new(declared: &'a Declared<'a>, functors: &'static [Functor]) -> Lowering<'a> {
-        Lowering { declared, functors, parameters: FxHashMap::default(), terms: 0, rule: Progress::default() }
+    pub fn new(declared: &'a DeclaredRelations<'a>, functors: &'static [Functor]) -> Lowering<'a> {
+        Lowering { declared, functors, parameters: FxHashMap::default(), terms: 0, rule: RuleInProgress::default() }
     }
 
     pub fn parameters(self) -> Vec<String> {
@@ -53,7 +55,7 @@ impl<'a> Lowering<'a> {
         let alternatives = self.alternatives(&clause.body, false, clause.heads[0].place)?;
         let mut rules = Vec::new();
         for (head, literals) in clause.heads.iter().flat_map(|head| alternatives.iter().map(move |it| (head, it))) {
-            self.rule = Progress::default();
+            self.rule = RuleInProgress::default();
             let mut body = self.open_scope(&head.arguments, literals, head.place)?;
             let head = self.atom(head, false, &mut body)?;
             let variables = std::mem::take(&mut self.rule.variables);
@@ -63,12 +65,17 @@ impl<'a> Lowering<'a> {
     }
 
     /// The disjunctive normal form.
-    fn alternatives<'f>(&self, formula: &'f Formula, negated: bool, place: Place) -> Result<Vec<Vec<Signed<'f>>>> {
+    fn alternatives<'f>(
+        &self,
+        formula: &'f BodyFormula,
+        negated: bool,
+        place: TextRange,
+    ) -> Result<Vec<Vec<SignedLiteral<'f>>>> {
         let (parts, is_conjunction) = match formula {
-            Formula::Atom(_) | Formula::Constraint(_) => return Ok(vec![vec![(formula, negated)]]),
-            Formula::Not(inner) => return self.alternatives(inner, !negated, place),
-            Formula::All(parts) => (parts, !negated),
-            Formula::Any(parts) => (parts, negated),
+            BodyFormula::Atom(_) | BodyFormula::Constraint(_) => return Ok(vec![vec![(formula, negated)]]),
+            BodyFormula::Not(inner) => return self.alternatives(inner, !negated, place),
+            BodyFormula::All(parts) => (parts, !negated),
+            BodyFormula::Any(parts) => (parts, negated),
         };
         let mut all = if is_conjunction { vec![Vec::new()] } else { Vec::new() };
         for part in parts {
@@ -93,20 +100,25 @@ impl<'a> Lowering<'a> {
     }
 
     /// Lowers a body. A name that stands in it or in `terms` is shared with the aggregates within; any other is theirs.
-    fn open_scope(&mut self, terms: &[Term], literals: &[Signed], place: Place) -> Result<Vec<Literal>> {
+    fn open_scope(
+        &mut self,
+        terms: &[ParsedTerm],
+        literals: &[SignedLiteral],
+        place: TextRange,
+    ) -> Result<Vec<Literal>> {
         self.rule.scopes.push(FxHashMap::default());
         let own = literals.iter().flat_map(|(literal, _)| match literal {
-            Formula::Atom(atom) => &atom.arguments[..],
-            Formula::Constraint(constraint) => &constraint.sides[..],
+            BodyFormula::Atom(atom) => &atom.arguments[..],
+            BodyFormula::Constraint(constraint) => &constraint.sides[..],
             _ => &[],
         });
         terms.iter().chain(own).for_each(|term| self.introduce(term));
         let mut body = Vec::new();
         for &(literal, negated) in literals {
             let literal = match literal {
-                Formula::Atom(atom) if negated => Literal::Absent(self.atom(atom, true, &mut body)?),
-                Formula::Atom(atom) => Literal::Atom(self.atom(atom, false, &mut body)?),
-                Formula::Constraint(it) => Literal::Constraint(Constraint {
+                BodyFormula::Atom(atom) if negated => Literal::Absent(self.atom(atom, true, &mut body)?),
+                BodyFormula::Atom(atom) => Literal::Atom(self.atom(atom, false, &mut body)?),
+                BodyFormula::Constraint(it) => Literal::Constraint(Constraint {
                     place: Some(it.place),
                     test: it.test,
                     negated: it.negated != negated,
@@ -120,15 +132,17 @@ impl<'a> Lowering<'a> {
         Ok(body)
     }
 
-    fn introduce(&mut self, term: &Term) {
+    fn introduce(&mut self, term: &ParsedTerm) {
         match &term.kind {
-            TermKind::Variable => _ = self.named(term.place),
-            TermKind::Apply(_, terms) | TermKind::Call(_, terms) => terms.iter().for_each(|it| self.introduce(it)),
+            ParsedTermKind::Variable => _ = self.named(term.place),
+            ParsedTermKind::Apply(_, terms) | ParsedTermKind::Call(_, terms) => {
+                terms.iter().for_each(|it| self.introduce(it))
+            }
             _ => {}
         }
     }
 
-    fn named(&mut self, place: Place) -> Variable {
+    fn named(&mut self, place: TextRange) -> Variable {
         let name = self.declared.source.at(place);
         let known = self.rule.scopes.iter().find_map(|scope| scope.get(name).copied());
         known.unwrap_or_else(|| {
@@ -138,23 +152,23 @@ impl<'a> Lowering<'a> {
         })
     }
 
-    fn fresh(&mut self, place: Place, is_named: bool) -> Variable {
+    fn fresh(&mut self, place: TextRange, is_named: bool) -> Variable {
         self.rule.variables.push(VariableInfo { place, is_named, kind: Type::Number });
         self.rule.variables.len() - 1
     }
 
-    fn push(&mut self, literal: Literal, place: Place, body: &mut Vec<Literal>) -> Result<()> {
+    fn push(&mut self, literal: Literal, place: TextRange, body: &mut Vec<Literal>) -> Result<()> {
         body.push(literal);
         self.rule.literals += 1;
         if self.rule.literals > MOST_LITERALS { Err(self.too_long(place)) } else { Ok(()) }
     }
 
-    fn too_long(&self, place: Place) -> crate::Error {
+    fn too_long(&self, place: TextRange) -> crate::Error {
         let message = format!("this rule has more than {MOST_LITERALS} conditions or {MOST_TERMS_IN_A_RULE} terms");
         self.declared.source.error(place, message).with_hint("give a part of it a relation of its own")
     }
 
-    fn count_term(&mut self, place: Place) -> Result<()> {
+    fn count_term(&mut self, place: TextRange) -> Result<()> {
         (self.terms, self.rule.terms) = (self.terms + 1, self.rule.terms + 1);
         if self.terms > MOST_TERMS {
             return Err(self.declared.source.error(place, format!("the program has more than {MOST_TERMS} terms")));
@@ -163,7 +177,7 @@ impl<'a> Lowering<'a> {
     }
 
     /// An argument that is no variable gets one, and an equation in `body`.
-    fn atom(&mut self, atom: &syntax::Atom, negated: bool, body: &mut Vec<Literal>) -> Result<Atom> {
+    fn atom(&mut self, atom: &syntax::ParsedAtom, negated: bool, body: &mut Vec<Literal>) -> Result<Atom> {
         self.count_term(atom.place)?;
         let relation = self.declared.find(atom.name)?;
         let declared = &self.declared.relations[relation];
@@ -178,14 +192,14 @@ impl<'a> Lowering<'a> {
         for term in &atom.arguments {
             self.count_term(term.place)?;
             arguments.push(match term.kind {
-                TermKind::Wildcard => (!negated).then(|| self.fresh(term.place, false)),
-                TermKind::Variable => Some(self.named(term.place)),
+                ParsedTermKind::Wildcard => (!negated).then(|| self.fresh(term.place, false)),
+                ParsedTermKind::Variable => Some(self.named(term.place)),
                 _ => {
                     let value = self.expression(term, body)?;
                     let variable = self.fresh(term.place, false);
-                    let sides = [untyped(term.place, Form::Variable(variable)), value];
+                    let sides = [untyped(term.place, ExpressionKind::Variable(variable)), value];
                     let equation =
-                        Constraint { place: None, test: Test::Equal, negated: false, is_inverted: false, sides };
+                        Constraint { place: None, test: Comparator::Equal, negated: false, is_inverted: false, sides };
                     self.push(Literal::Constraint(equation), term.place, body)?;
                     Some(variable)
                 }
@@ -195,24 +209,27 @@ impl<'a> Lowering<'a> {
     }
 
     /// Aggregates become literals of `body`.
-    fn expression(&mut self, term: &Term, body: &mut Vec<Literal>) -> Result<Expression> {
+    fn expression(&mut self, term: &ParsedTerm, body: &mut Vec<Literal>) -> Result<Expression> {
         self.count_term(term.place)?;
         let source = self.declared.source;
         let form = match &term.kind {
-            TermKind::Constant(constant) => Form::Constant(constant.clone()),
-            TermKind::Variable => Form::Variable(self.named(term.place)),
-            TermKind::Wildcard => return Err(source.error(term.place, "`_` can only be a whole argument of an atom")),
-            TermKind::Parameter(name) => {
+            ParsedTermKind::Constant(constant) => ExpressionKind::Constant(constant.clone()),
+            ParsedTermKind::Variable => ExpressionKind::Variable(self.named(term.place)),
+            ParsedTermKind::Wildcard => {
+                return Err(source.error(term.place, "`_` can only be a whole argument of an atom"));
+            }
+            ParsedTermKind::Parameter(name) => {
                 let next = self.parameters.len();
                 if next == MOST_PARAMETERS && !self.parameters.contains_key(source.at(*name)) {
                     return Err(source.error(term.place, format!("a program has at most {next} parameters")));
                 }
-                Form::Parameter(*self.parameters.entry(source.at(*name)).or_insert(next))
+                ExpressionKind::Parameter(*self.parameters.entry(source.at(*name)).or_insert(next))
             }
-            TermKind::Apply(operator, terms) => {
-                Form::Apply(*operator, terms.iter().map(|it| self.expression(it, body)).collect::<Result<_>>()?)
-            }
-            TermKind::Call(place, terms) => {
+            ParsedTermKind::Apply(operator, terms) => ExpressionKind::Apply(
+                *operator,
+                terms.iter().map(|it| self.expression(it, body)).collect::<Result<_>>()?,
+            ),
+            ParsedTermKind::Call(place, terms) => {
                 let name = source.at(*place);
                 let Some(functor) = self.functors.iter().find(|it| it.name == name) else {
                     let known: Vec<&str> = self.functors.iter().map(|it| it.name).collect();
@@ -222,9 +239,9 @@ impl<'a> Lowering<'a> {
                 let [term] = &terms[..] else {
                     return Err(source.error(*place, format!("`@{name}` takes 1 argument")));
                 };
-                Form::Call(functor, Box::new(self.expression(term, body)?))
+                ExpressionKind::Call(functor, Box::new(self.expression(term, body)?))
             }
-            TermKind::Aggregate(aggregator, target, formula) => {
+            ParsedTermKind::Aggregate(aggregator, target, formula) => {
                 let (place, result) = (term.place, self.fresh(term.place, false));
                 let (target, inner) = self.aggregate_body(target.as_deref(), formula, place)?;
                 let mut outer: Vec<_> = inner.iter().flat_map(Literal::variables).chain(target.variables()).collect();
@@ -234,7 +251,7 @@ impl<'a> Lowering<'a> {
                 outer.dedup();
                 let aggregate = Aggregate { place, aggregator: *aggregator, result, target, body: inner, outer };
                 self.push(Literal::Aggregate(aggregate), place, body)?;
-                Form::Aggregated(result)
+                ExpressionKind::Aggregated(result)
             }
         };
         Ok(untyped(term.place, form))
@@ -242,9 +259,9 @@ impl<'a> Lowering<'a> {
 
     fn aggregate_body(
         &mut self,
-        target: Option<&Term>,
-        formula: &Formula,
-        place: Place,
+        target: Option<&ParsedTerm>,
+        formula: &BodyFormula,
+        place: TextRange,
     ) -> Result<(Expression, Vec<Literal>)> {
         let [literals] = &self.alternatives(formula, false, place)?[..] else {
             let error = self.declared.source.error(place, "an aggregate cannot have a disjunction");
@@ -253,13 +270,13 @@ impl<'a> Lowering<'a> {
         let mut body = self.open_scope(target.map_or(&[], std::slice::from_ref), literals, place)?;
         let target = match target {
             Some(target) => self.expression(target, &mut body)?,
-            None => untyped(place, Form::Constant(Constant::Number(1))),
+            None => untyped(place, ExpressionKind::Constant(Constant::Number(1))),
         };
         self.rule.scopes.pop();
         Ok((target, body))
     }
 }
 
-fn untyped(place: Place, form: Form) -> Expression {
+fn untyped(place: TextRange, form: ExpressionKind) -> Expression {
     Expression { place, kind: Type::Number, form }
 }

@@ -1,21 +1,21 @@
-//! From the text to a [`Program`], or to the first mistake in it.
+//! From the text to a [`RuleProgram`], or to the first mistake in it.
 
 mod declarations;
 mod lower;
 mod strata;
 mod types;
 
-use super::program::Program;
-use super::source::Source;
+use super::program::RuleProgram;
+use super::source::ProgramText;
 use super::{Functor, syntax};
 use crate::{Error, ErrorKind, Result};
 
-impl Program {
+impl RuleProgram {
     /// Reads and checks a program that may call `functors`.
-    pub fn compile(text: &str, functors: &'static [Functor]) -> Result<Program> {
-        let source = Source::new(text);
+    pub fn compile(text: &str, functors: &'static [Functor]) -> Result<RuleProgram> {
+        let source = ProgramText::new(text);
         let file = syntax::parse(&source)?;
-        let mut declared = declarations::Declared::of(&source, &file)?;
+        let mut declared = declarations::DeclaredRelations::of(&source, &file)?;
         let outputs = declared.directives(&file)?;
         let limits = declarations::limits(&source, &file)?;
         let mut lowering = lower::Lowering::new(&declared, functors);
@@ -36,6 +36,6 @@ impl Program {
             let error = Error::new(ErrorKind::Datalog, "the program has no `.output`");
             return Err(error.with_hint("`.output NAME` prints a relation"));
         }
-        Ok(Program { relations, outputs, parameters, source, rules, strata, limits })
+        Ok(RuleProgram { relations, outputs, parameters, source, rules, strata, limits })
     }
 }

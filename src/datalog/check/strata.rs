@@ -5,10 +5,10 @@ use petgraph::graph::{DiGraph, NodeIndex};
 
 use crate::Result;
 use crate::datalog::program::{Literal, Relation, Rule};
-use crate::datalog::source::Source;
+use crate::datalog::source::ProgramText;
 
 /// The relations that depend on each other, in groups that each come after those that they read.
-pub(super) fn stratify(source: &Source, relations: &[Relation], rules: &[Rule]) -> Result<Vec<Vec<usize>>> {
+pub(super) fn stratify(source: &ProgramText, relations: &[Relation], rules: &[Rule]) -> Result<Vec<Vec<usize>>> {
     let reads = || {
         rules.iter().flat_map(|rule| rule.body.iter().flat_map(Literal::atoms).map(|read| (rule.head.relation, read)))
     };

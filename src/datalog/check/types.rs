@@ -1,13 +1,15 @@
 //! Checking that each variable of a rule gets a value, and that numbers and symbols are kept apart.
 
-use crate::datalog::operators::{self, Aggregator, Test};
-use crate::datalog::program::{Atom, Constraint, Expression, Form, Literal, Relation, Rule, Variable, VariableInfo};
-use crate::datalog::source::{Place, Source};
+use crate::datalog::operators::{self, Aggregator, Comparator};
+use crate::datalog::program::{
+    Atom, Constraint, Expression, ExpressionKind, Literal, Relation, Rule, Variable, VariableInfo,
+};
+use crate::datalog::source::{ProgramText, TextRange};
 use crate::datalog::{Constant, Type};
 use crate::{Error, Result};
 
-struct Checker<'a> {
-    source: &'a Source,
+struct TypeChecker<'a> {
+    source: &'a ProgramText,
     relations: &'a [Relation],
     variables: &'a mut [VariableInfo],
     bound: Vec<bool>,
@@ -16,17 +18,18 @@ struct Checker<'a> {
 }
 
 /// Gives each variable and each expression of `rule` its type.
-pub(super) fn check(source: &Source, relations: &[Relation], rule: &mut Rule) -> Result<()> {
+pub(super) fn check(source: &ProgramText, relations: &[Relation], rule: &mut Rule) -> Result<()> {
     let count = rule.variables.len();
     let variables = &mut rule.variables;
-    let mut checker = Checker { source, relations, variables, bound: vec![false; count], wanted: vec![None; count] };
+    let mut checker =
+        TypeChecker { source, relations, variables, bound: vec![false; count], wanted: vec![None; count] };
     checker.note_wants(&rule.head);
     checker.body(&mut rule.body)?;
     checker.require_bound(rule.head.variables())?;
     checker.atom(&rule.head)
 }
 
-impl Checker<'_> {
+impl TypeChecker<'_> {
     fn columns(&self, atom: &Atom) -> Vec<(Variable, Type)> {
         let columns = atom.arguments.iter().zip(&self.relations[atom.relation].columns);
         columns.filter_map(|(variable, (_, kind))| Some(((*variable)?, *kind))).collect()
@@ -129,12 +132,15 @@ impl Checker<'_> {
         let [left, right] = &mut constraint.sides;
         if constraint.test.order().is_none() {
             self.expect(left, Some(Type::Symbol))?;
-            if let (Test::Match, Form::Constant(Constant::Symbol(pattern))) = (constraint.test, &left.form) {
+            if let (Comparator::Match, ExpressionKind::Constant(Constant::Symbol(pattern))) =
+                (constraint.test, &left.form)
+            {
                 operators::pattern(pattern).map_err(|why| self.source.error(left.place, why))?;
             }
             return self.expect(right, Some(Type::Symbol)).map(drop);
         }
-        let (first, second) = if matches!(left.form, Form::Parameter(_)) { (right, left) } else { (left, right) };
+        let (first, second) =
+            if matches!(left.form, ExpressionKind::Parameter(_)) { (right, left) } else { (left, right) };
         let kind = self.infer(first, None)?;
         self.expect(second, Some(kind)).map(drop)
     }
@@ -147,7 +153,7 @@ impl Checker<'_> {
         }
     }
 
-    fn mismatch(&self, place: Place, found: Type, wanted: Type) -> Error {
+    fn mismatch(&self, place: TextRange, found: Type, wanted: Type) -> Error {
         let (text, noun) = (self.source.at(place), found.noun());
         let error = self.source.error(place, format!("`{text}` is {noun}, but {} is needed here", wanted.noun()));
         error.with_hint(match wanted {
@@ -159,15 +165,15 @@ impl Checker<'_> {
 
     fn infer(&self, expression: &mut Expression, wanted: Option<Type>) -> Result<Type> {
         expression.kind = match &mut expression.form {
-            Form::Constant(Constant::Number(_)) => Type::Number,
-            Form::Constant(Constant::Symbol(_)) => Type::Symbol,
-            Form::Variable(variable) | Form::Aggregated(variable) => self.variables[*variable].kind,
-            Form::Parameter(_) => wanted.unwrap_or(Type::Number),
-            Form::Apply(operator, operands) => {
+            ExpressionKind::Constant(Constant::Number(_)) => Type::Number,
+            ExpressionKind::Constant(Constant::Symbol(_)) => Type::Symbol,
+            ExpressionKind::Variable(variable) | ExpressionKind::Aggregated(variable) => self.variables[*variable].kind,
+            ExpressionKind::Parameter(_) => wanted.unwrap_or(Type::Number),
+            ExpressionKind::Apply(operator, operands) => {
                 let kinds = operands.iter_mut().enumerate().map(|(index, it)| self.expect(it, operator.takes(index)));
                 operator.gives(&kinds.collect::<Result<Vec<_>>>()?)
             }
-            Form::Call(functor, operand) => self.expect(operand, functor.takes).map(|_| functor.gives)?,
+            ExpressionKind::Call(functor, operand) => self.expect(operand, functor.takes).map(|_| functor.gives)?,
         };
         Ok(expression.kind)
     }

@@ -1,13 +1,18 @@
 //! Which numbers are shown as addresses: those that are declared so, and those that come from one.
 
-use super::budget::Budget;
+use super::budget::EvaluationBudget;
 use crate::Result;
 use crate::datalog::Type;
-use crate::datalog::operators::{Aggregator, Test};
-use crate::datalog::program::{Expression, Form, Literal, Program, Rule};
+use crate::datalog::operators::{Aggregator, Comparator};
+use crate::datalog::program::{Expression, ExpressionKind, Literal, Rule, RuleProgram};
 
 /// Turns the columns of `stratum` that any rule puts an address into to addresses.
-pub(super) fn follow(program: &Program, stratum: &[usize], shown: &mut [Vec<Type>], budget: &mut Budget) -> Result<()> {
+pub(super) fn follow(
+    program: &RuleProgram,
+    stratum: &[usize],
+    shown: &mut [Vec<Type>],
+    budget: &mut EvaluationBudget,
+) -> Result<()> {
     let mut changed = true;
     while std::mem::take(&mut changed) {
         for rule in stratum.iter().flat_map(|it| &program.relations[*it].rules).map(|it| &program.rules[*it]) {
@@ -42,7 +47,7 @@ fn of_body(body: &[Literal], shown: &[Vec<Type>], kinds: &mut [Type], bound: &mu
     while std::mem::take(&mut changed) {
         for literal in body {
             let (variable, kind) = match literal {
-                Literal::Constraint(it) if it.test == Test::Equal => match it.assignment(bound) {
+                Literal::Constraint(it) if it.test == Comparator::Equal => match it.assignment(bound) {
                     Some((variable, side)) => (variable, of_expression(&it.sides[side], kinds)),
                     None => continue,
                 },
@@ -61,8 +66,8 @@ fn of_body(body: &[Literal], shown: &[Vec<Type>], kinds: &mut [Type], bound: &mu
 
 fn of_expression(expression: &Expression, kinds: &[Type]) -> Type {
     match &expression.form {
-        Form::Variable(variable) | Form::Aggregated(variable) => kinds[*variable],
-        Form::Apply(operator, operands) => {
+        ExpressionKind::Variable(variable) | ExpressionKind::Aggregated(variable) => kinds[*variable],
+        ExpressionKind::Apply(operator, operands) => {
             operator.gives(&operands.iter().map(|operand| of_expression(operand, kinds)).collect::<Vec<_>>())
         }
         _ => expression.kind,

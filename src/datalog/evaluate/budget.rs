@@ -2,15 +2,15 @@
 
 use std::time::{Duration, Instant};
 
-use crate::datalog::program::Limits;
+use crate::datalog::program::EvaluationLimits;
 use crate::{Error, ErrorKind, Interrupt, Result};
 
 /// Steps between two looks at the clock.
 const STRIDE: usize = 4096;
 const MOST_TEXT: usize = 1 << 30;
 
-pub(super) struct Budget {
-    limits: Limits,
+pub(super) struct EvaluationBudget {
+    limits: EvaluationLimits,
     interrupt: Interrupt,
     requests: u64,
     started: Instant,
@@ -21,10 +21,10 @@ pub(super) struct Budget {
     text: usize,
 }
 
-impl Budget {
-    pub fn new(limits: Limits, interrupt: &Interrupt) -> Budget {
+impl EvaluationBudget {
+    pub fn new(limits: EvaluationLimits, interrupt: &Interrupt) -> EvaluationBudget {
         let (interrupt, requests, started) = (interrupt.clone(), interrupt.count(), Instant::now());
-        Budget { limits, interrupt, requests, started, excused: Duration::ZERO, steps: 0, tuples: 0, text: 0 }
+        EvaluationBudget { limits, interrupt, requests, started, excused: Duration::ZERO, steps: 0, tuples: 0, text: 0 }
     }
 
     #[inline]

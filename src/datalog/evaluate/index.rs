@@ -7,13 +7,13 @@ use std::cell::RefCell;
 
 use datafrog::{Iteration, Relation, Variable};
 
-use super::values::Id;
+use super::values::ValueId;
 use crate::Error;
 use crate::datalog::MOST_COLUMNS;
 
 /// Which tuples a join reads.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Part {
+pub(super) enum TupleAge {
     /// Those of the last round.
     Recent,
     /// Those of the rounds before it.
@@ -22,16 +22,16 @@ pub(super) enum Part {
 }
 
 /// Why a scan ends early.
-pub(super) enum Stop {
+pub(super) enum ScanStop {
     Found,
     Failed(Box<Error>),
 }
 
-pub(super) type Flow = Result<(), Stop>;
+pub(super) type ScanResult = Result<(), ScanStop>;
 
-pub(super) trait Index {
+pub(super) trait TupleIndex {
     /// Sets aside tuples of `width` values for the next round.
-    fn add(&self, values: &[Id], width: usize);
+    fn add(&self, values: &[ValueId], width: usize);
 
     /// Starts the next round, and says whether it has new tuples.
     fn advance(&mut self) -> bool;
@@ -43,10 +43,10 @@ pub(super) trait Index {
     fn len(&self) -> usize;
 
     /// Visits the tuples that start with `key`. They may have zeros after their last column.
-    fn scan(&self, part: Part, key: &[Id], visit: &mut dyn FnMut(&[Id]) -> Flow) -> Flow;
+    fn scan(&self, part: TupleAge, key: &[ValueId], visit: &mut dyn FnMut(&[ValueId]) -> ScanResult) -> ScanResult;
 }
 
-struct Packed<const WORDS: usize> {
+struct PackedIndex<const WORDS: usize> {
     iteration: Iteration,
     variable: Variable<[u64; WORDS]>,
     /// Batches that shrink geometrically. Datafrog would keep duplicates until the round ends.
@@ -56,32 +56,32 @@ struct Packed<const WORDS: usize> {
 }
 
 /// An empty index. Only one that is `distinct` drops the tuples that it already has.
-pub(super) fn new(width: usize, distinct: bool) -> Box<dyn Index> {
+pub(super) fn new(width: usize, distinct: bool) -> Box<dyn TupleIndex> {
     match width {
-        0..=2 => Packed::<1>::boxed(distinct),
-        3..=4 => Packed::<2>::boxed(distinct),
-        5..=8 => Packed::<4>::boxed(distinct),
-        _ => Packed::<{ MOST_COLUMNS / 2 }>::boxed(distinct),
+        0..=2 => PackedIndex::<1>::boxed(distinct),
+        3..=4 => PackedIndex::<2>::boxed(distinct),
+        5..=8 => PackedIndex::<4>::boxed(distinct),
+        _ => PackedIndex::<{ MOST_COLUMNS / 2 }>::boxed(distinct),
     }
 }
 
-impl From<Error> for Stop {
-    fn from(error: Error) -> Stop {
-        Stop::Failed(Box::new(error))
+impl From<Error> for ScanStop {
+    fn from(error: Error) -> ScanStop {
+        ScanStop::Failed(Box::new(error))
     }
 }
 
 /// Whether the scan found what it looked for.
-pub(super) fn found(flow: Flow) -> crate::Result<bool> {
+pub(super) fn found(flow: ScanResult) -> crate::Result<bool> {
     match flow {
         Ok(()) => Ok(false),
-        Err(Stop::Found) => Ok(true),
-        Err(Stop::Failed(error)) => Err(*error),
+        Err(ScanStop::Found) => Ok(true),
+        Err(ScanStop::Failed(error)) => Err(*error),
     }
 }
 
 /// For each value, and for one past the greatest, how many of `values` are less; none if that is much longer than they.
-fn directory(values: impl ExactSizeIterator<Item = Id> + Clone) -> Option<Vec<u32>> {
+fn directory(values: impl ExactSizeIterator<Item = ValueId> + Clone) -> Option<Vec<u32>> {
     let greatest = values.clone().max().map(|it| it as usize).filter(|it| *it < 4 * values.len())?;
     let mut starts = vec![0; greatest + 2];
     values.for_each(|value| starts[value as usize + 1] += 1);
@@ -89,21 +89,21 @@ fn directory(values: impl ExactSizeIterator<Item = Id> + Clone) -> Option<Vec<u3
     Some(starts)
 }
 
-impl<const WORDS: usize> Packed<WORDS> {
-    fn boxed(distinct: bool) -> Box<dyn Index> {
+impl<const WORDS: usize> PackedIndex<WORDS> {
+    fn boxed(distinct: bool) -> Box<dyn TupleIndex> {
         let mut iteration = Iteration::new();
         let variable = if distinct { iteration.variable("") } else { iteration.variable_indistinct("") };
-        Box::new(Packed::<WORDS> { iteration, variable, aside: RefCell::default(), directory: None })
+        Box::new(PackedIndex::<WORDS> { iteration, variable, aside: RefCell::default(), directory: None })
     }
 
     #[inline]
-    fn pack(values: &[Id], filler: Id) -> [u64; WORDS] {
+    fn pack(values: &[ValueId], filler: ValueId) -> [u64; WORDS] {
         let value = |index: usize| u64::from(values.get(index).copied().unwrap_or(filler));
         std::array::from_fn(|word| value(2 * word) << 32 | value(2 * word + 1))
     }
 
     /// Deals the tuples out by their first value where those are dense, which leaves only short runs to sort.
-    fn sorted(values: &[Id], width: usize) -> Vec<[u64; WORDS]> {
+    fn sorted(values: &[ValueId], width: usize) -> Vec<[u64; WORDS]> {
         let tuples = || values.chunks_exact(width);
         let Some(mut next) = directory(tuples().map(|tuple| tuple[0])) else {
             let mut elements: Vec<_> = tuples().map(|tuple| Self::pack(tuple, 0)).collect();
@@ -121,20 +121,24 @@ impl<const WORDS: usize> Packed<WORDS> {
     }
 
     #[inline]
-    fn scan_batch(batch: &[[u64; WORDS]], key: &[Id], visit: &mut dyn FnMut(&[Id]) -> Flow) -> Flow {
-        let (first, last) = (Self::pack(key, 0), Self::pack(key, Id::MAX));
+    fn scan_batch(
+        batch: &[[u64; WORDS]],
+        key: &[ValueId],
+        visit: &mut dyn FnMut(&[ValueId]) -> ScanResult,
+    ) -> ScanResult {
+        let (first, last) = (Self::pack(key, 0), Self::pack(key, ValueId::MAX));
         let is_before = |tuple: &[u64; WORDS]| *tuple < first;
         let rest =
             if batch.first().is_some_and(is_before) { &batch[batch.partition_point(is_before)..] } else { batch };
         for tuple in rest.iter().take_while(|tuple| **tuple <= last) {
-            visit(tuple.map(|word| [(word >> 32) as Id, word as Id]).as_flattened())?;
+            visit(tuple.map(|word| [(word >> 32) as ValueId, word as ValueId]).as_flattened())?;
         }
         Ok(())
     }
 }
 
-impl<const WORDS: usize> Index for Packed<WORDS> {
-    fn add(&self, values: &[Id], width: usize) {
+impl<const WORDS: usize> TupleIndex for PackedIndex<WORDS> {
+    fn add(&self, values: &[ValueId], width: usize) {
         let mut elements = Self::sorted(values, width);
         elements.dedup();
         let (mut batch, mut aside) = (Relation { elements }, self.aside.borrow_mut());
@@ -153,7 +157,7 @@ impl<const WORDS: usize> Index for Packed<WORDS> {
 
     fn complete(&mut self) {
         let all = self.variable.clone().complete();
-        self.directory = directory(all.iter().map(|tuple| (tuple[0] >> 32) as Id));
+        self.directory = directory(all.iter().map(|tuple| (tuple[0] >> 32) as ValueId));
         self.variable.stable.borrow_mut().push(all);
     }
 
@@ -162,14 +166,14 @@ impl<const WORDS: usize> Index for Packed<WORDS> {
         self.variable.recent.borrow().len() + stable.iter().chain(&*aside).map(|batch| batch.len()).sum::<usize>()
     }
 
-    fn scan(&self, part: Part, key: &[Id], visit: &mut dyn FnMut(&[Id]) -> Flow) -> Flow {
-        if let (Some(directory), [first, ..], Part::Stable | Part::All) = (&self.directory, key, part) {
+    fn scan(&self, part: TupleAge, key: &[ValueId], visit: &mut dyn FnMut(&[ValueId]) -> ScanResult) -> ScanResult {
+        if let (Some(directory), [first, ..], TupleAge::Stable | TupleAge::All) = (&self.directory, key, part) {
             let Some(&[start, end, ..]) = directory.get(*first as usize..) else { return Ok(()) };
             return Self::scan_batch(&self.variable.stable.borrow()[0][start as usize..end as usize], key, visit);
         }
-        if part != Part::Recent {
+        if part != TupleAge::Recent {
             self.variable.stable.borrow().iter().try_for_each(|batch| Self::scan_batch(batch, key, visit))?;
         }
-        if part == Part::Stable { Ok(()) } else { Self::scan_batch(&self.variable.recent.borrow(), key, visit) }
+        if part == TupleAge::Stable { Ok(()) } else { Self::scan_batch(&self.variable.recent.borrow(), key, visit) }
     }
 }

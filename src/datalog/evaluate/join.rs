@@ -2,11 +2,11 @@
 
 use rustc_hash::FxHashMap;
 
-use super::index::{Flow, Stop, found};
-use super::plan::{Lookup, Step};
+use super::index::{ScanResult, ScanStop, found};
+use super::plan::{IndexLookup, PlanStep};
 use super::proof::Derivations;
-use super::table::{BATCH, Table};
-use super::values::{Id, Values};
+use super::table::{BATCH, RelationTable};
+use super::values::{ValueId, ValuePool};
 use crate::Result;
 use crate::datalog::operators::Aggregator;
 use crate::datalog::program::{Aggregate, Rule, Variable};
@@ -15,26 +15,26 @@ use crate::datalog::{Constant, MOST_COLUMNS};
 const MOST_REMEMBERED: usize = 1 << 18;
 
 pub(super) struct Join<'a, 'p> {
-    tables: &'a [Table],
-    values: &'a mut Values<'p>,
+    tables: &'a [RelationTable],
+    values: &'a mut ValuePool<'p>,
     derivations: Option<&'a mut Derivations>,
     /// With its position in the program.
     rule: (usize, &'a Rule),
-    bindings: Vec<Id>,
-    derived: Vec<Id>,
+    bindings: Vec<ValueId>,
+    derived: Vec<ValueId>,
     /// The value so far of the innermost aggregate.
     gathered: Option<Constant>,
     /// The value of each aggregate, by its result and the values that it shares.
-    remembered: FxHashMap<(Variable, Vec<Id>), Option<Id>>,
+    remembered: FxHashMap<(Variable, Vec<ValueId>), Option<ValueId>>,
 }
 
 impl<'a, 'p> Join<'a, 'p> {
     /// Sets what the rule derives aside in the table of its head.
     pub fn run(
         rule: (usize, &'a Rule),
-        steps: &[Step],
-        tables: &'a [Table],
-        values: &'a mut Values<'p>,
+        steps: &[PlanStep],
+        tables: &'a [RelationTable],
+        values: &'a mut ValuePool<'p>,
         derivations: Option<&'a mut Derivations>,
     ) -> Result<()> {
         let (bindings, (derived, gathered, remembered)) = (vec![0; rule.1.variables.len()], Default::default());
@@ -44,35 +44,35 @@ impl<'a, 'p> Join<'a, 'p> {
     }
 
     #[inline(always)]
-    fn steps(&mut self, steps: &[Step]) -> Flow {
+    fn steps(&mut self, steps: &[PlanStep]) -> ScanResult {
         match steps {
-            [Step::Derive(head), ..] => self.derive(head),
+            [PlanStep::Derive(head), ..] => self.derive(head),
             [step, rest @ ..] => self.step(step, rest),
             [] => Ok(()),
         }
     }
 
-    fn step(&mut self, step: &Step, rest: &[Step]) -> Flow {
+    fn step(&mut self, step: &PlanStep, rest: &[PlanStep]) -> ScanResult {
         let goes_on = match step {
-            Step::Each(lookup) => return self.scan(lookup, |join| join.steps(rest)),
-            Step::Any(lookup) => found(self.scan(lookup, |_| Err(Stop::Found)))?,
-            Step::Absent(lookup) => !found(self.scan(lookup, |_| Err(Stop::Found)))?,
-            Step::Test(constraint) => self.values.holds(constraint, &self.bindings)?,
-            Step::Assign(variable, expression) => {
+            PlanStep::Each(lookup) => return self.scan(lookup, |join| join.steps(rest)),
+            PlanStep::Any(lookup) => found(self.scan(lookup, |_| Err(ScanStop::Found)))?,
+            PlanStep::Absent(lookup) => !found(self.scan(lookup, |_| Err(ScanStop::Found)))?,
+            PlanStep::Test(constraint) => self.values.holds(constraint, &self.bindings)?,
+            PlanStep::Assign(variable, expression) => {
                 let value = self.values.compute(expression, &self.bindings)?;
                 let id = value.map(|value| self.values.intern(&value)).transpose()?;
                 id.map(|id| self.bindings[*variable] = id).is_some()
             }
-            Step::Aggregate(aggregate, steps) => {
+            PlanStep::Aggregate(aggregate, steps) => {
                 self.aggregate(aggregate, steps)?.map(|id| self.bindings[aggregate.result] = id).is_some()
             }
-            Step::Gather(aggregate) => return Ok(self.gather(aggregate)?),
-            Step::Derive(head) => return self.derive(head),
+            PlanStep::Gather(aggregate) => return Ok(self.gather(aggregate)?),
+            PlanStep::Derive(head) => return self.derive(head),
         };
         if goes_on { self.steps(rest) } else { Ok(()) }
     }
 
-    fn scan(&mut self, lookup: &Lookup, mut then: impl FnMut(&mut Self) -> Flow) -> Flow {
+    fn scan(&mut self, lookup: &IndexLookup, mut then: impl FnMut(&mut Self) -> ScanResult) -> ScanResult {
         let mut key = [0; MOST_COLUMNS];
         key.iter_mut().zip(&lookup.key).for_each(|(slot, variable)| *slot = self.bindings[*variable]);
         let index = &self.tables[lookup.relation].indexes[lookup.index].1;
@@ -85,7 +85,7 @@ impl<'a, 'p> Join<'a, 'p> {
     }
 
     #[inline(always)]
-    fn derive(&mut self, head: &[Variable]) -> Flow {
+    fn derive(&mut self, head: &[Variable]) -> ScanResult {
         let start = self.derived.len();
         head.iter().for_each(|variable| self.derived.push(self.bindings[*variable]));
         if let Some(derivations) = &mut self.derivations {
@@ -95,7 +95,7 @@ impl<'a, 'p> Join<'a, 'p> {
         }
         if head.is_empty() {
             self.derived.push(0);
-            return Err(Stop::Found);
+            return Err(ScanStop::Found);
         }
         if self.derived.len() >= BATCH { Ok(self.flush()?) } else { Ok(()) }
     }
@@ -105,7 +105,7 @@ impl<'a, 'p> Join<'a, 'p> {
     }
 
     /// The least or greatest of nothing has no value.
-    fn aggregate(&mut self, aggregate: &Aggregate, steps: &[Step]) -> Result<Option<Id>> {
+    fn aggregate(&mut self, aggregate: &Aggregate, steps: &[PlanStep]) -> Result<Option<ValueId>> {
         let key = (aggregate.result, aggregate.outer.iter().map(|variable| self.bindings[*variable]).collect());
         if let Some(known) = self.remembered.get(&key) {
             return Ok(*known);

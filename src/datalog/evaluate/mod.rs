@@ -12,34 +12,34 @@ mod values;
 
 use std::time::Instant;
 
-pub(crate) use proof::{Fact, Ground, Premise};
+pub(crate) use proof::{Justification, Premise, ProofFact};
 
-use super::program::{Input, Literal, Output, Program};
-use super::{Host, Type};
+use super::program::{InputDirective, Literal, OutputDirective, RuleProgram};
+use super::{DatalogHost, Type};
 use crate::{Error, ErrorKind, Interrupt, Result};
-use budget::Budget;
+use budget::EvaluationBudget;
 use join::Join;
-use plan::{Step, plan};
+use plan::{PlanStep, plan};
 use proof::Derivations;
-use table::{BATCH, Table};
-use values::Values;
+use table::{BATCH, RelationTable};
+use values::ValuePool;
 
 /// The tuples that a program derives.
-pub(crate) struct Model<'a> {
-    program: &'a Program,
-    host: &'a dyn Host,
-    values: Values<'a>,
-    tables: Vec<Table>,
+pub(crate) struct DerivedTuples<'a> {
+    program: &'a RuleProgram,
+    host: &'a dyn DatalogHost,
+    values: ValuePool<'a>,
+    tables: Vec<RelationTable>,
     /// The types of each relation's columns, with numbers that come from addresses as addresses.
     shown: Vec<Vec<Type>>,
     /// Only kept for a proof.
     derivations: Option<Derivations>,
 }
 
-impl Program {
+impl RuleProgram {
     /// Computes the outputs, and only what they depend on.
-    pub fn evaluate<'a>(&'a self, host: &'a dyn Host, interrupt: &Interrupt) -> Result<Model<'a>> {
-        Model::new(self, host, interrupt).compute(self.outputs.iter().map(Output::relation).collect())
+    pub fn evaluate<'a>(&'a self, host: &'a dyn DatalogHost, interrupt: &Interrupt) -> Result<DerivedTuples<'a>> {
+        DerivedTuples::new(self, host, interrupt).compute(self.outputs.iter().map(OutputDirective::relation).collect())
     }
 
     /// For each relation, whether it is among `wanted` or one of those depends on it.
@@ -55,19 +55,19 @@ impl Program {
     }
 }
 
-impl<'a> Model<'a> {
-    fn new(program: &'a Program, host: &'a dyn Host, interrupt: &Interrupt) -> Model<'a> {
-        Model {
+impl<'a> DerivedTuples<'a> {
+    fn new(program: &'a RuleProgram, host: &'a dyn DatalogHost, interrupt: &Interrupt) -> DerivedTuples<'a> {
+        DerivedTuples {
             program,
             host,
-            values: Values::new(program, host, Budget::new(program.limits, interrupt)),
-            tables: program.relations.iter().map(|relation| Table::new(relation.columns.len())).collect(),
+            values: ValuePool::new(program, host, EvaluationBudget::new(program.limits, interrupt)),
+            tables: program.relations.iter().map(|relation| RelationTable::new(relation.columns.len())).collect(),
             shown: program.relations.iter().map(|it| it.columns.iter().map(|(_, kind)| *kind).collect()).collect(),
             derivations: None,
         }
     }
 
-    fn compute(mut self, wanted: Vec<usize>) -> Result<Model<'a>> {
+    fn compute(mut self, wanted: Vec<usize>) -> Result<DerivedTuples<'a>> {
         let (program, needed) = (self.program, self.program.needed(wanted));
         // A misspelt table is reported before any rule runs.
         for (index, relation) in program.relations.iter().enumerate().filter(|(index, _)| needed[*index]) {
@@ -82,7 +82,7 @@ impl<'a> Model<'a> {
         Ok(self)
     }
 
-    fn load(&mut self, relation: usize, input: &Input) -> Result<()> {
+    fn load(&mut self, relation: usize, input: &InputDirective) -> Result<()> {
         let (mut waiting, table, mut loaded) = (Some(Instant::now()), &self.tables[relation], Vec::new());
         let addresses = self.host.load(&self.program.relations[relation], input, &mut |tuple| {
             self.values.budget.excuse(waiting.take());
@@ -139,12 +139,12 @@ impl<'a> Model<'a> {
         Ok(changed)
     }
 
-    fn plan(&mut self, rule: usize, recent: Option<usize>) -> Result<Vec<Step<'a>>> {
+    fn plan(&mut self, rule: usize, recent: Option<usize>) -> Result<Vec<PlanStep<'a>>> {
         let steps = plan(&self.program.rules[rule], recent, &mut self.tables, &mut self.values.budget);
         steps.map_err(|error| self.blame(rule, error))
     }
 
-    fn run(&mut self, rule: usize, steps: &[Step]) -> Result<()> {
+    fn run(&mut self, rule: usize, steps: &[PlanStep]) -> Result<()> {
         let numbered = (rule, &self.program.rules[rule]);
         let result = Join::run(numbered, steps, &self.tables, &mut self.values, self.derivations.as_mut());
         result.and_then(|()| self.values.budget.spend(steps.len())).map_err(|error| self.blame(rule, error))

@@ -3,9 +3,9 @@
 //! A stratum is planned when those below it are complete, so their sizes are known. Tests come as early as they can,
 //! and the next atom is always the one that is expected to give the fewest tuples for what is bound.
 
-use super::budget::Budget;
-use super::index::Part;
-use super::table::Table;
+use super::budget::EvaluationBudget;
+use super::index::TupleAge;
+use super::table::RelationTable;
 use crate::Result;
 use crate::datalog::operators::Aggregator;
 use crate::datalog::program::{Aggregate, Atom, Constraint, Expression, Literal, Rule, Variable};
@@ -14,25 +14,25 @@ use crate::datalog::program::{Aggregate, Atom, Constraint, Expression, Literal, 
 const GROWING_SIZE: f64 = 1e6;
 const GROWING_FAN_OUT: f64 = 8.0;
 
-pub(super) enum Step<'a> {
+pub(super) enum PlanStep<'a> {
     /// Goes on with each tuple that matches.
-    Each(Lookup),
+    Each(IndexLookup),
     /// Goes on once if any matches, because nothing uses what it binds.
-    Any(Lookup),
-    Absent(Lookup),
+    Any(IndexLookup),
+    Absent(IndexLookup),
     Test(&'a Constraint),
     Assign(Variable, &'a Expression),
-    Aggregate(&'a Aggregate, Vec<Step<'a>>),
+    Aggregate(&'a Aggregate, Vec<PlanStep<'a>>),
     /// The end of an aggregate's body.
     Gather(&'a Aggregate),
     /// The end of a rule.
     Derive(Vec<Variable>),
 }
 
-pub(super) struct Lookup {
+pub(super) struct IndexLookup {
     pub relation: usize,
     pub index: usize,
-    pub part: Part,
+    pub part: TupleAge,
     pub key: Vec<Variable>,
     /// Positions in the index's tuples, with the variables that take their values.
     pub binds: Vec<(usize, Variable)>,
@@ -41,15 +41,15 @@ pub(super) struct Lookup {
 }
 
 struct Planner<'a> {
-    tables: &'a mut [Table],
-    budget: &'a mut Budget,
+    tables: &'a mut [RelationTable],
+    budget: &'a mut EvaluationBudget,
     bound: Vec<bool>,
 }
 
 /// A literal that has no step yet.
-struct Waiting<'a> {
+struct UnplannedLiteral<'a> {
     literal: &'a Literal,
-    part: Part,
+    part: TupleAge,
     variables: Vec<Variable>,
 }
 
@@ -58,18 +58,18 @@ struct Waiting<'a> {
 pub(super) fn plan<'a>(
     rule: &'a Rule,
     recent: Option<usize>,
-    tables: &mut [Table],
-    budget: &mut Budget,
-) -> Result<Vec<Step<'a>>> {
+    tables: &mut [RelationTable],
+    budget: &mut EvaluationBudget,
+) -> Result<Vec<PlanStep<'a>>> {
     let part = |position: usize| match recent {
-        Some(recent) if position == recent => Part::Recent,
-        Some(recent) if position > recent => Part::Stable,
-        _ => Part::All,
+        Some(recent) if position == recent => TupleAge::Recent,
+        Some(recent) if position > recent => TupleAge::Stable,
+        _ => TupleAge::All,
     };
     let head: Vec<Variable> = rule.head.variables().collect();
     let mut planner = Planner { tables, budget, bound: vec![false; rule.variables.len()] };
     let mut steps = planner.body(&rule.body, &part, Some(&head))?;
-    steps.push(Step::Derive(head));
+    steps.push(PlanStep::Derive(head));
     Ok(steps)
 }
 
@@ -78,12 +78,15 @@ impl Planner<'_> {
     fn body<'a>(
         &mut self,
         body: &'a [Literal],
-        part: &dyn Fn(usize) -> Part,
+        part: &dyn Fn(usize) -> TupleAge,
         results: Option<&[Variable]>,
-    ) -> Result<Vec<Step<'a>>> {
-        let wait =
-            |(position, literal)| Waiting { literal, part: part(position), variables: Literal::variables(literal) };
-        let mut waiting: Vec<Waiting> = body.iter().enumerate().map(wait).collect();
+    ) -> Result<Vec<PlanStep<'a>>> {
+        let wait = |(position, literal)| UnplannedLiteral {
+            literal,
+            part: part(position),
+            variables: Literal::variables(literal),
+        };
+        let mut waiting: Vec<UnplannedLiteral> = body.iter().enumerate().map(wait).collect();
         let mut uses = vec![0; self.bound.len()];
         waiting.iter().flat_map(|it| &it.variables).for_each(|variable| uses[*variable] += 1);
         let mut steps = Vec::new();
@@ -91,25 +94,29 @@ impl Planner<'_> {
             self.budget.spend(waiting.len())?;
             let costs = waiting.iter().enumerate().filter_map(|(at, it)| Some((at, self.cost(it, &uses)?)));
             let Some((next, _)) = costs.min_by(|a, b| a.1.total_cmp(&b.1)) else { return Ok(steps) };
-            let Waiting { literal, part, variables } = waiting.remove(next);
+            let UnplannedLiteral { literal, part, variables } = waiting.remove(next);
             variables.iter().for_each(|variable| uses[*variable] -= 1);
             steps.push(match literal {
                 Literal::Atom(atom) => {
                     let lookup = self.lookup(atom, part)?;
                     let is_used = |variable| uses[variable] > 0 || results.is_none_or(|it| it.contains(&variable));
-                    if lookup.binds.iter().any(|it| is_used(it.1)) { Step::Each(lookup) } else { Step::Any(lookup) }
+                    if lookup.binds.iter().any(|it| is_used(it.1)) {
+                        PlanStep::Each(lookup)
+                    } else {
+                        PlanStep::Any(lookup)
+                    }
                 }
-                Literal::Absent(atom) => Step::Absent(self.lookup(atom, Part::All)?),
+                Literal::Absent(atom) => PlanStep::Absent(self.lookup(atom, TupleAge::All)?),
                 Literal::Constraint(constraint) => match constraint.assignment(&self.bound) {
-                    Some((variable, side)) => Step::Assign(variable, &constraint.sides[side]),
-                    None => Step::Test(constraint),
+                    Some((variable, side)) => PlanStep::Assign(variable, &constraint.sides[side]),
+                    None => PlanStep::Test(constraint),
                 },
                 Literal::Aggregate(aggregate) => {
                     let target = aggregate.target.variables();
                     let counts = matches!(aggregate.aggregator, Aggregator::Count | Aggregator::Sum);
-                    let mut inner = self.body(&aggregate.body, &|_| Part::All, (!counts).then_some(&target))?;
-                    inner.push(Step::Gather(aggregate));
-                    Step::Aggregate(aggregate, inner)
+                    let mut inner = self.body(&aggregate.body, &|_| TupleAge::All, (!counts).then_some(&target))?;
+                    inner.push(PlanStep::Gather(aggregate));
+                    PlanStep::Aggregate(aggregate, inner)
                 }
             });
             variables.iter().for_each(|variable| self.bound[*variable] = true);
@@ -117,7 +124,7 @@ impl Planner<'_> {
     }
 
     /// The lowest goes next; none if the literal cannot yet. `uses` counts each variable among those that wait.
-    fn cost(&self, waiting: &Waiting, uses: &[usize]) -> Option<f64> {
+    fn cost(&self, waiting: &UnplannedLiteral, uses: &[usize]) -> Option<f64> {
         let is_bound = |variables: &[Variable]| variables.iter().all(|it| self.bound[*it]);
         match waiting.literal {
             Literal::Constraint(_) if is_bound(&waiting.variables) => Some(-5.0),
@@ -131,7 +138,7 @@ impl Planner<'_> {
                 }
             }),
             Literal::Absent(_) => is_bound(&waiting.variables).then_some(-3.0),
-            Literal::Atom(_) if waiting.part == Part::Recent => Some(-2.0),
+            Literal::Atom(_) if waiting.part == TupleAge::Recent => Some(-2.0),
             Literal::Atom(_) if is_bound(&waiting.variables) => Some(0.5),
             Literal::Atom(atom) => Some(self.matches(atom)),
             Literal::Aggregate(aggregate) => is_bound(&aggregate.outer).then_some(0.9),
@@ -153,10 +160,10 @@ impl Planner<'_> {
         (0..atom.arguments.len()).filter(|column| atom.arguments[*column].is_some_and(|it| self.bound[it])).collect()
     }
 
-    fn lookup(&mut self, atom: &Atom, part: Part) -> Result<Lookup> {
+    fn lookup(&mut self, atom: &Atom, part: TupleAge) -> Result<IndexLookup> {
         let (columns, relation) = (self.key_columns(atom), atom.relation);
         let index = self.tables[relation].index_on(&columns, self.budget)?;
-        let mut lookup = Lookup { relation, index, part, key: Vec::new(), binds: Vec::new(), repeats: Vec::new() };
+        let mut lookup = IndexLookup { relation, index, part, key: Vec::new(), binds: Vec::new(), repeats: Vec::new() };
         for (position, column) in self.tables[relation].indexes[index].0.iter().enumerate() {
             match atom.arguments[*column] {
                 Some(variable) if position < columns.len() => lookup.key.push(variable),

@@ -7,36 +7,36 @@ use std::collections::hash_map::Entry;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::budget::Budget;
-use super::index::Part;
-use super::values::Id;
-use super::{Model, addresses};
-use crate::datalog::operators::{Operator, Test};
-use crate::datalog::program::{Atom, Constraint, Form, Input, Literal, Program, Rule, Variable};
-use crate::datalog::source::{Place, Source};
-use crate::datalog::syntax::{self, Term, TermKind};
-use crate::datalog::{Constant, Host, Type};
+use super::budget::EvaluationBudget;
+use super::index::TupleAge;
+use super::values::ValueId;
+use super::{DerivedTuples, addresses};
+use crate::datalog::operators::{Comparator, Operator};
+use crate::datalog::program::{Atom, Constraint, ExpressionKind, InputDirective, Literal, Rule, RuleProgram, Variable};
+use crate::datalog::source::{ProgramText, TextRange};
+use crate::datalog::syntax::{self, ParsedTerm, ParsedTermKind};
+use crate::datalog::{Constant, DatalogHost, Type};
 use crate::{Error, ErrorKind, Interrupt, Result};
 
 /// A relation with the values of a tuple.
-type Key = (usize, SmallVec<[Id; 4]>);
+type TupleKey = (usize, SmallVec<[ValueId; 4]>);
 
 /// One line of a proof. A rule's premises follow it, one level deeper.
 pub(crate) struct Premise<'a> {
     pub depth: usize,
-    pub fact: Fact<'a>,
-    pub ground: Ground<'a>,
+    pub fact: ProofFact<'a>,
+    pub ground: Justification<'a>,
 }
 
-pub(crate) enum Fact<'a> {
+pub(crate) enum ProofFact<'a> {
     /// A relation's name with values. Only a tuple that is [absent](Ground::Absent) leaves any open.
     Tuple(&'a str, Vec<Option<(Constant, Type)>>),
     /// The text of a constraint or an aggregate, with the values of its variables.
     Condition(String, Vec<(&'a str, (Constant, Type))>),
 }
 
-pub(crate) enum Ground<'a> {
-    Input(&'a Input),
+pub(crate) enum Justification<'a> {
+    Input(&'a InputDirective),
     /// A fact of the program, on a line.
     Stated(usize),
     /// The rule on a line.
@@ -52,22 +52,22 @@ pub(crate) enum Ground<'a> {
 #[derive(Default)]
 pub(super) struct Derivations {
     /// A rule, and where its variables start in `bindings`; none for an input.
-    first: FxHashMap<Key, Option<(usize, usize)>>,
-    bindings: Vec<Id>,
+    first: FxHashMap<TupleKey, Option<(usize, usize)>>,
+    bindings: Vec<ValueId>,
 }
 
-enum Task<'a> {
-    Prove(Key),
-    Say(Fact<'a>, Ground<'a>),
+enum ProofTask<'a> {
+    Prove(TupleKey),
+    Say(ProofFact<'a>, Justification<'a>),
 }
 
 impl Derivations {
     pub fn note(
         &mut self,
         relation: usize,
-        tuple: &[Id],
-        reason: Option<(usize, &[Id])>,
-        budget: &mut Budget,
+        tuple: &[ValueId],
+        reason: Option<(usize, &[ValueId])>,
+        budget: &mut EvaluationBudget,
     ) -> Result<()> {
         let Entry::Vacant(entry) = self.first.entry((relation, tuple.into())) else { return Ok(()) };
         entry.insert(reason.map(|(rule, _)| (rule, self.bindings.len())));
@@ -77,14 +77,20 @@ impl Derivations {
     }
 }
 
-impl Program {
+impl RuleProgram {
     /// The proof of the least tuple that matches `goal`, an atom such as `reaches(main, _)`.
-    pub fn prove<'a>(&'a self, goal: &str, host: &'a dyn Host, interrupt: &Interrupt) -> Result<Vec<Premise<'a>>> {
+    pub fn prove<'a>(
+        &'a self,
+        goal: &str,
+        host: &'a dyn DatalogHost,
+        interrupt: &Interrupt,
+    ) -> Result<Vec<Premise<'a>>> {
         let (relation, pattern) = self.goal(goal, host)?;
-        let model = Model { derivations: Some(Derivations::default()), ..Model::new(self, host, interrupt) };
+        let model =
+            DerivedTuples { derivations: Some(Derivations::default()), ..DerivedTuples::new(self, host, interrupt) };
         let mut model = model.compute(vec![relation])?;
-        let (values, mut least) = (&model.values, None::<Vec<Id>>);
-        model.tables[relation].each(Part::All, |tuple| {
+        let (values, mut least) = (&model.values, None::<Vec<ValueId>>);
+        model.tables[relation].each(TupleAge::All, |tuple| {
             let constants = || tuple.iter().map(|id| values.get(*id));
             let matches = constants().zip(&pattern).all(|(value, wanted)| wanted.as_ref().is_none_or(|it| it == value));
             if matches && least.as_ref().is_none_or(|least| constants().lt(least.iter().map(|id| values.get(*id)))) {
@@ -102,8 +108,8 @@ impl Program {
         model.proof(&derivations, (relation, tuple.into()))
     }
 
-    fn goal(&self, goal: &str, host: &dyn Host) -> Result<(usize, Vec<Option<Constant>>)> {
-        let (source, wrong) = (Source::new(goal), |why: String| Error::new(ErrorKind::Usage, why));
+    fn goal(&self, goal: &str, host: &dyn DatalogHost) -> Result<(usize, Vec<Option<Constant>>)> {
+        let (source, wrong) = (ProgramText::new(goal), |why: String| Error::new(ErrorKind::Usage, why));
         let atom = syntax::parse_atom(&source).map_err(|error| {
             wrong(format!("`{goal}` is not a tuple: {error}"))
                 .with_hint("write it as in `reaches(main, \"a.b\", 0x10, _)`")
@@ -120,10 +126,10 @@ impl Program {
             let names: Vec<&str> = columns.iter().map(|(name, _)| &**name).collect();
             return Err(wrong(format!("`{goal}` does not have the columns of {name}({})", names.join(", "))));
         }
-        let value = |(term, (_, kind)): (&Term, &(String, Type))| {
+        let value = |(term, (_, kind)): (&ParsedTerm, &(String, Type))| {
             let text = match &term.kind {
-                TermKind::Wildcard => return Ok(None),
-                TermKind::Constant(Constant::Symbol(text)) => text,
+                ParsedTermKind::Wildcard => return Ok(None),
+                ParsedTermKind::Constant(Constant::Symbol(text)) => text,
                 _ => source.at(term.place),
             };
             Ok(Some(match kind {
@@ -138,77 +144,82 @@ impl Program {
     }
 }
 
-impl<'a> Model<'a> {
-    fn proof(&mut self, derivations: &Derivations, goal: Key) -> Result<Vec<Premise<'a>>> {
+impl<'a> DerivedTuples<'a> {
+    fn proof(&mut self, derivations: &Derivations, goal: TupleKey) -> Result<Vec<Premise<'a>>> {
         let program = self.program;
         let (mut proof, mut proved) = (Vec::new(), FxHashMap::default());
-        let mut tasks = vec![(0, Task::Prove(goal))];
+        let mut tasks = vec![(0, ProofTask::Prove(goal))];
         while let Some((depth, task)) = tasks.pop() {
             self.values.budget.spend(16)?;
             self.values.budget.hold(8)?;
             let key = match task {
-                Task::Prove(key) => key,
-                Task::Say(fact, ground) => {
+                ProofTask::Prove(key) => key,
+                ProofTask::Say(fact, ground) => {
                     proof.push(Premise { depth, fact, ground });
                     continue;
                 }
             };
             let fact = self.tuple(key.0, key.1.iter().map(|id| Some(*id)));
             let ground = match (derivations.first.get(&key).copied().flatten(), proved.get(&key)) {
-                (_, Some(position)) => Ground::Above(*position),
+                (_, Some(position)) => Justification::Above(*position),
                 (Some((rule, start)), _) => {
                     let rule = &program.rules[rule];
                     let line = program.source.line(rule.head.place);
                     if rule.is_fact {
-                        Ground::Stated(line)
+                        Justification::Stated(line)
                     } else {
                         proved.insert(key, proof.len());
                         let premises = self.premises(rule, &derivations.bindings[start..]);
                         tasks.extend(premises.into_iter().rev().map(|task| (depth + 1, task)));
-                        Ground::Rule(line)
+                        Justification::Rule(line)
                     }
                 }
-                (None, _) => program.relations[key.0].input.as_ref().map_or(Ground::Holds, Ground::Input),
+                (None, _) => program.relations[key.0].input.as_ref().map_or(Justification::Holds, Justification::Input),
             };
             proof.push(Premise { depth, fact, ground });
         }
         Ok(proof)
     }
 
-    fn premises(&self, rule: &Rule, bindings: &[Id]) -> Vec<Task<'a>> {
+    fn premises(&self, rule: &Rule, bindings: &[ValueId]) -> Vec<ProofTask<'a>> {
         let (source, kinds) = (&self.program.source, addresses::of_variables(rule, &self.shown));
         let value = |variable: Variable| (self.values.get(bindings[variable]).clone(), kinds[variable]);
-        let condition = |place: Place, mut variables: Vec<Variable>, is_inverted: bool| {
+        let condition = |place: TextRange, mut variables: Vec<Variable>, is_inverted: bool| {
             variables.retain(|variable| rule.variables[*variable].is_named);
             variables.sort_unstable();
             variables.dedup();
             let text = source.at(place).split_whitespace().collect::<Vec<_>>().join(" ");
             let values = variables.iter().map(|it| (source.at(rule.variables[*it].place), value(*it))).collect();
-            Fact::Condition(if is_inverted { format!("!({text})") } else { text }, values)
+            ProofFact::Condition(if is_inverted { format!("!({text})") } else { text }, values)
         };
         let absent = |atom: &Atom| self.tuple(atom.relation, atom.arguments.iter().map(|it| it.map(|it| bindings[it])));
         let task = |literal: &Literal| match literal {
-            Literal::Atom(it) => Some(Task::Prove((it.relation, it.variables().map(|it| bindings[it]).collect()))),
-            Literal::Absent(atom) => Some(Task::Say(absent(atom), Ground::Absent)),
+            Literal::Atom(it) => Some(ProofTask::Prove((it.relation, it.variables().map(|it| bindings[it]).collect()))),
+            Literal::Absent(atom) => Some(ProofTask::Say(absent(atom), Justification::Absent)),
             Literal::Constraint(it) if names_an_aggregate(it) => None,
             Literal::Constraint(it) => {
-                Some(Task::Say(condition(it.place?, literal.variables(), it.is_inverted), Ground::Holds))
+                Some(ProofTask::Say(condition(it.place?, literal.variables(), it.is_inverted), Justification::Holds))
             }
-            Literal::Aggregate(it) => {
-                Some(Task::Say(condition(it.place, it.outer.clone(), false), Ground::Gives(value(it.result))))
-            }
+            Literal::Aggregate(it) => Some(ProofTask::Say(
+                condition(it.place, it.outer.clone(), false),
+                Justification::Gives(value(it.result)),
+            )),
         };
         rule.body.iter().filter_map(task).collect()
     }
 
-    fn tuple(&self, relation: usize, ids: impl Iterator<Item = Option<Id>>) -> Fact<'a> {
+    fn tuple(&self, relation: usize, ids: impl Iterator<Item = Option<ValueId>>) -> ProofFact<'a> {
         let values = ids.zip(self.types(relation)).map(|(id, kind)| Some((self.values.get(id?).clone(), *kind)));
-        Fact::Tuple(&self.program.relations[relation].name, values.collect())
+        ProofFact::Tuple(&self.program.relations[relation].name, values.collect())
     }
 }
 
 /// Whether it is as in `n = count : …`, which says no more than the aggregate does.
 fn names_an_aggregate(constraint: &Constraint) -> bool {
-    let is_equation = constraint.test == Test::Equal && !constraint.negated;
-    is_equation && matches!(constraint.sides.each_ref().map(|it| &it.form), [Form::Variable(_), Form::Aggregated(_)])
+    let is_equation = constraint.test == Comparator::Equal && !constraint.negated;
+    is_equation
+        && matches!(
+            constraint.sides.each_ref().map(|it| &it.form),
+            [ExpressionKind::Variable(_), ExpressionKind::Aggregated(_)]
+        )
 }

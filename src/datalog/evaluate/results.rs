@@ -1,12 +1,12 @@
 //! Reading the tuples of a model, in the order of their values.
 
-use super::Model;
-use super::index::{self, Part, found};
-use super::values::Id;
+use super::DerivedTuples;
+use super::index::{self, TupleAge, found};
+use super::values::ValueId;
 use crate::Result;
 use crate::datalog::{Constant, Type};
 
-impl Model<'_> {
+impl DerivedTuples<'_> {
     /// How the columns of `relation` are to be shown.
     pub fn types(&self, relation: usize) -> &[Type] {
         &self.shown[relation]
@@ -24,11 +24,11 @@ impl Model<'_> {
         }
         // Each value is replaced by its rank in its column, and an index sorts those.
         let (mut ranked, mut by_rank) = (Vec::with_capacity(table.len() * types.len()), Vec::new());
-        table.each(Part::All, |tuple| ranked.extend(tuple.iter().copied()));
+        table.each(TupleAge::All, |tuple| ranked.extend(tuple.iter().copied()));
         for (column, kind) in types.iter().enumerate() {
-            let (mut ranks, mut ids) = (vec![Id::MAX; self.values.len()], Vec::new());
+            let (mut ranks, mut ids) = (vec![ValueId::MAX; self.values.len()], Vec::new());
             for &id in ranked.iter().skip(column).step_by(types.len()) {
-                ids.extend((std::mem::take(&mut ranks[id as usize]) == Id::MAX).then_some(id));
+                ids.extend((std::mem::take(&mut ranks[id as usize]) == ValueId::MAX).then_some(id));
             }
             ids.sort_unstable_by(|a, b| self.values.get(*a).compare(self.values.get(*b), kind.is_unsigned()));
             ids.iter().zip(0..).for_each(|(id, rank)| ranks[*id as usize] = rank);
@@ -39,7 +39,7 @@ impl Model<'_> {
         sorted.add(&std::mem::take(&mut ranked), types.len());
         sorted.advance();
         let mut row = Vec::new();
-        let flow = sorted.scan(Part::All, &[], &mut |tuple| {
+        let flow = sorted.scan(TupleAge::All, &[], &mut |tuple| {
             self.values.budget.heed_interrupt()?;
             row.clear();
             row.extend(by_rank.iter().zip(tuple).map(|(column, rank)| column[*rank as usize]));

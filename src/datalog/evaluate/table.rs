@@ -4,34 +4,34 @@ use std::cell::OnceCell;
 
 use rustc_hash::FxHashSet;
 
-use super::budget::Budget;
-use super::index::{self, Index, Part};
-use super::values::Id;
+use super::budget::EvaluationBudget;
+use super::index::{self, TupleAge, TupleIndex};
+use super::values::ValueId;
 use crate::Result;
 
 /// How many values are gathered before they are sorted into an index.
 pub(super) const BATCH: usize = 1 << 18;
 
-pub(super) struct Table {
+pub(super) struct RelationTable {
     /// The first has the columns as they are declared.
-    pub indexes: Vec<(Vec<usize>, Box<dyn Index>)>,
+    pub indexes: Vec<(Vec<usize>, Box<dyn TupleIndex>)>,
     pub is_complete: bool,
     arity: usize,
     /// For each column, how many different values it has.
     distinct: Vec<OnceCell<usize>>,
 }
 
-impl Table {
-    pub fn new(arity: usize) -> Table {
+impl RelationTable {
+    pub fn new(arity: usize) -> RelationTable {
         let indexes = vec![((0..arity).collect(), index::new(arity, true))];
-        Table { indexes, is_complete: false, arity, distinct: vec![OnceCell::new(); arity] }
+        RelationTable { indexes, is_complete: false, arity, distinct: vec![OnceCell::new(); arity] }
     }
 
     pub fn len(&self) -> usize {
         self.indexes[0].1.len()
     }
 
-    pub fn each(&self, part: Part, mut visit: impl FnMut(&[Id])) {
+    pub fn each(&self, part: TupleAge, mut visit: impl FnMut(&[ValueId])) {
         _ = self.indexes[0].1.scan(part, &[], &mut |tuple| {
             visit(&tuple[..self.arity]);
             Ok(())
@@ -42,13 +42,13 @@ impl Table {
     pub fn distinct(&self, column: usize) -> usize {
         *self.distinct[column].get_or_init(|| {
             let mut seen = FxHashSet::default();
-            self.each(Part::All, |tuple| _ = seen.insert(tuple[column]));
+            self.each(TupleAge::All, |tuple| _ = seen.insert(tuple[column]));
             seen.len()
         })
     }
 
     /// Moves the tuples in `values` aside for the next round. A tuple without columns is written as one zero.
-    pub fn add(&self, values: &mut Vec<Id>, budget: &mut Budget) -> Result<()> {
+    pub fn add(&self, values: &mut Vec<ValueId>, budget: &mut EvaluationBudget) -> Result<()> {
         if values.is_empty() {
             return Ok(());
         }
@@ -59,11 +59,11 @@ impl Table {
     }
 
     /// Starts the next round, and says whether it has new tuples.
-    pub fn advance(&mut self, budget: &mut Budget) -> Result<bool> {
+    pub fn advance(&mut self, budget: &mut EvaluationBudget) -> Result<bool> {
         let before = self.held();
         let changed = self.indexes[0].1.advance();
         for position in 1..self.indexes.len() {
-            self.copy(Part::Recent, position);
+            self.copy(TupleAge::Recent, position);
             self.indexes[position].1.advance();
         }
         budget.hold(self.held() - before).map(|()| changed)
@@ -76,7 +76,7 @@ impl Table {
 
     /// The position of an index that starts with `columns`, in any order. A table that is not complete must not have
     /// begun its rounds.
-    pub fn index_on(&mut self, columns: &[usize], budget: &mut Budget) -> Result<usize> {
+    pub fn index_on(&mut self, columns: &[usize], budget: &mut EvaluationBudget) -> Result<usize> {
         let fits = |order: &[usize]| order[..columns.len()].iter().all(|column| columns.contains(column));
         if let Some(position) = self.indexes.iter().position(|(order, _)| fits(order)) {
             return Ok(position);
@@ -86,7 +86,7 @@ impl Table {
         self.indexes.push((order, index::new(self.arity, false)));
         if self.is_complete {
             budget.hold(self.len() as isize * self.weight())?;
-            self.copy(Part::All, position);
+            self.copy(TupleAge::All, position);
             while self.indexes[position].1.advance() {}
             self.indexes[position].1.complete();
             budget.look()?;
@@ -94,7 +94,7 @@ impl Table {
         Ok(position)
     }
 
-    fn copy(&self, part: Part, position: usize) {
+    fn copy(&self, part: TupleAge, position: usize) {
         let (order, index) = &self.indexes[position];
         let mut values = Vec::new();
         self.each(part, |tuple| values.extend(order.iter().map(|column| tuple[*column])));

@@ -4,70 +4,72 @@ use regex::Regex;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::budget::Budget;
-use crate::datalog::operators::{self, Operator, Test};
-use crate::datalog::program::{Constraint, Expression, Form, Program};
-use crate::datalog::{Constant, Host, Type};
+use super::budget::EvaluationBudget;
+use crate::datalog::operators::{self, Comparator, Operator};
+use crate::datalog::program::{Constraint, Expression, ExpressionKind, RuleProgram};
+use crate::datalog::{Constant, DatalogHost, Type};
 use crate::{Error, ErrorKind, Result};
 
 /// Stands for a value. Tuples of these are half the size of tuples of numbers, and sort as machine words.
-pub(super) type Id = u32;
+pub(super) type ValueId = u32;
 
 const LONGEST_SYMBOL: usize = 1 << 20;
 const MOST_PATTERNS: usize = 256;
 
-pub(super) struct Values<'a> {
-    pub budget: Budget,
-    program: &'a Program,
-    host: &'a dyn Host,
+pub(super) struct ValuePool<'a> {
+    pub budget: EvaluationBudget,
+    program: &'a RuleProgram,
+    host: &'a dyn DatalogHost,
     constants: Vec<Constant>,
-    ids: FxHashMap<Constant, Id>,
+    ids: FxHashMap<Constant, ValueId>,
     parameters: FxHashMap<(usize, Type), Option<Constant>>,
-    calls: FxHashMap<(&'static str, Id), Option<Id>>,
+    calls: FxHashMap<(&'static str, ValueId), Option<ValueId>>,
     patterns: FxHashMap<String, Regex>,
 }
 
-impl<'a> Values<'a> {
-    pub fn new(program: &'a Program, host: &'a dyn Host, budget: Budget) -> Values<'a> {
+impl<'a> ValuePool<'a> {
+    pub fn new(program: &'a RuleProgram, host: &'a dyn DatalogHost, budget: EvaluationBudget) -> ValuePool<'a> {
         let (constants, ids, parameters, calls, patterns) = Default::default();
-        Values { budget, program, host, constants, ids, parameters, calls, patterns }
+        ValuePool { budget, program, host, constants, ids, parameters, calls, patterns }
     }
 
     pub fn len(&self) -> usize {
         self.constants.len()
     }
 
-    pub fn get(&self, id: Id) -> &Constant {
+    pub fn get(&self, id: ValueId) -> &Constant {
         &self.constants[id as usize]
     }
 
-    pub fn intern(&mut self, constant: &Constant) -> Result<Id> {
+    pub fn intern(&mut self, constant: &Constant) -> Result<ValueId> {
         if let Some(id) = self.ids.get(constant) {
             return Ok(*id);
         }
         // With its entry in the map, a value takes the room of several tuples.
         self.budget.hold(4)?;
         self.budget.hold_text(constant.symbol().map_or(0, str::len))?;
-        let id = self.constants.len() as Id;
+        let id = self.constants.len() as ValueId;
         self.constants.push(constant.clone());
         self.ids.insert(constant.clone(), id);
         Ok(id)
     }
 
     /// None where it has no value, as after a division by zero.
-    pub fn compute(&mut self, expression: &Expression, bindings: &[Id]) -> Result<Option<Constant>> {
+    pub fn compute(&mut self, expression: &Expression, bindings: &[ValueId]) -> Result<Option<Constant>> {
         Ok(match &expression.form {
-            Form::Constant(constant) => Some(constant.clone()),
-            Form::Variable(variable) | Form::Aggregated(variable) => Some(self.get(bindings[*variable]).clone()),
-            Form::Parameter(index) => match self.parameters.get(&(*index, expression.kind)) {
+            ExpressionKind::Constant(constant) => Some(constant.clone()),
+            ExpressionKind::Variable(variable) | ExpressionKind::Aggregated(variable) => {
+                Some(self.get(bindings[*variable]).clone())
+            }
+            ExpressionKind::Parameter(index) => match self.parameters.get(&(*index, expression.kind)) {
                 Some(known) => known.clone(),
                 None => {
                     let value = self.host.parameter(&self.program.parameters[*index], expression.kind)?;
                     self.parameters.entry((*index, expression.kind)).or_insert(value).clone()
                 }
             },
-            Form::Apply(operator, operands) => self.apply(*operator, operands, bindings)?,
-            Form::Call(functor, operand) => match self.compute(operand, bindings)? {
+            ExpressionKind::Apply(operator, operands) => self.apply(*operator, operands, bindings)?,
+            ExpressionKind::Call(functor, operand) => match self.compute(operand, bindings)? {
                 Some(argument) => self.call(functor.name, &argument)?,
                 None => None,
             },
@@ -75,9 +77,11 @@ impl<'a> Values<'a> {
     }
 
     /// A constraint on something that has no value fails, negated or not.
-    pub fn holds(&mut self, constraint: &Constraint, bindings: &[Id]) -> Result<bool> {
+    pub fn holds(&mut self, constraint: &Constraint, bindings: &[ValueId]) -> Result<bool> {
         let [left, right] = &constraint.sides;
-        if let (Test::Equal, Form::Variable(a), Form::Variable(b)) = (constraint.test, &left.form, &right.form) {
+        if let (Comparator::Equal, ExpressionKind::Variable(a), ExpressionKind::Variable(b)) =
+            (constraint.test, &left.form, &right.form)
+        {
             return Ok((bindings[*a] == bindings[*b]) != constraint.negated);
         }
         let (Some(a), Some(b)) = (self.compute(left, bindings)?, self.compute(right, bindings)?) else {
@@ -86,14 +90,14 @@ impl<'a> Values<'a> {
         let (part, whole) = (a.symbol().unwrap_or_default(), b.symbol().unwrap_or_default());
         self.budget.spend(whole.len() / 8)?;
         let holds = match constraint.test {
-            Test::Contains => whole.contains(part),
-            Test::Match => self.matches(part, whole)?,
+            Comparator::Contains => whole.contains(part),
+            Comparator::Match => self.matches(part, whole)?,
             test => test.order() == Some(a.compare(&b, left.kind.is_unsigned() || right.kind.is_unsigned())),
         };
         Ok(holds != constraint.negated)
     }
 
-    fn apply(&mut self, operator: Operator, operands: &[Expression], bindings: &[Id]) -> Result<Option<Constant>> {
+    fn apply(&mut self, operator: Operator, operands: &[Expression], bindings: &[ValueId]) -> Result<Option<Constant>> {
         let (mut arguments, mut bytes) = (SmallVec::<[Constant; 3]>::new(), 0);
         for operand in operands {
             let Some(argument) = self.compute(operand, bindings)? else { return Ok(None) };

@@ -1,7 +1,7 @@
 //! Text to tokens.
 
 use crate::datalog::operators::parse_number;
-use crate::datalog::source::{Place, Source};
+use crate::datalog::source::{ProgramText, TextRange};
 use crate::{Error, Result};
 
 /// Longest first.
@@ -11,7 +11,7 @@ const MARKS: [&str; 26] = [
 ];
 
 #[derive(Clone, PartialEq)]
-pub(super) enum Kind {
+pub(super) enum TokenKind {
     Word,
     Mark,
     Number(i64),
@@ -19,18 +19,18 @@ pub(super) enum Kind {
     End,
 }
 
-pub(super) struct Token {
-    pub kind: Kind,
-    pub place: Place,
+pub(super) struct RuleToken {
+    pub kind: TokenKind,
+    pub place: TextRange,
 }
 
-/// The tokens, of which the last is [`Kind::End`].
-pub(super) fn tokens(source: &Source) -> Result<Vec<Token>> {
-    let mut tokens: Vec<Token> = Vec::new();
+/// The tokens, of which the last is [`TokenKind::End`].
+pub(super) fn tokens(source: &ProgramText) -> Result<Vec<RuleToken>> {
+    let mut tokens: Vec<RuleToken> = Vec::new();
     let mut start = 0;
     while let Some(first) = source.text[start..].chars().next() {
         let rest = &source.text[start..];
-        let here = Place { start, end: start };
+        let here = TextRange { start, end: start };
         let word = || &rest[..rest.find(|c| !is_letter(c)).unwrap_or(rest.len())];
         let (kind, size) = if first.is_whitespace() || first == '\u{feff}' {
             (None, first.len_utf8())
@@ -43,7 +43,7 @@ pub(super) fn tokens(source: &Source) -> Result<Vec<Token>> {
             if text.contains(is_garbled) {
                 return Err(garbled(source, here));
             }
-            (Some(Kind::Text(text)), size)
+            (Some(TokenKind::Text(text)), size)
         } else if first.is_ascii_digit() {
             let digits = word();
             if rest[digits.len()..].strip_prefix('.').is_some_and(|it| it.starts_with(|c: char| c.is_ascii_digit())) {
@@ -51,21 +51,21 @@ pub(super) fn tokens(source: &Source) -> Result<Vec<Token>> {
             }
             let number = parse_number(digits.strip_suffix('u').unwrap_or(digits));
             let number = number.ok_or_else(|| source.error(here, format!("`{digits}` is not a number of 64 bits")))?;
-            (Some(Kind::Number(number)), digits.len())
+            (Some(TokenKind::Number(number)), digits.len())
         } else if is_letter(first) {
-            (Some(Kind::Word), word().len())
+            (Some(TokenKind::Word), word().len())
         } else {
             let mark = MARKS.iter().find(|mark| rest.starts_with(**mark));
             // In `x<:limit`, the colon begins a parameter.
             let in_type = tokens.len() > 1 && source.at(tokens[tokens.len() - 2].place) == "type";
             let size = mark.map(|mark| if *mark == "<:" && !in_type { 1 } else { mark.len() });
-            (Some(Kind::Mark), size.ok_or_else(|| stray(source, here, first))?)
+            (Some(TokenKind::Mark), size.ok_or_else(|| stray(source, here, first))?)
         };
-        tokens.extend(kind.map(|kind| Token { kind, place: Place { start, end: start + size } }));
+        tokens.extend(kind.map(|kind| RuleToken { kind, place: TextRange { start, end: start + size } }));
         start += size;
     }
     let end = tokens.last().map_or(0, |last| last.place.end);
-    tokens.push(Token { kind: Kind::End, place: Place { start: end, end } });
+    tokens.push(RuleToken { kind: TokenKind::End, place: TextRange { start: end, end } });
     Ok(tokens)
 }
 
@@ -78,11 +78,11 @@ fn is_garbled(c: char) -> bool {
     c == '\0' || c == char::REPLACEMENT_CHARACTER
 }
 
-fn garbled(source: &Source, place: Place) -> Error {
+fn garbled(source: &ProgramText, place: TextRange) -> Error {
     source.error(place, "this is not text in UTF-8 or UTF-16").with_hint("save the file as UTF-8")
 }
 
-fn stray(source: &Source, place: Place, c: char) -> Error {
+fn stray(source: &ProgramText, place: TextRange, c: char) -> Error {
     let error = source.error(place, format!("unexpected `{c}`"));
     match c {
         _ if is_garbled(c) => garbled(source, place),

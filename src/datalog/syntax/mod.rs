@@ -9,97 +9,99 @@ mod terms;
 pub(super) use statements::{parse, parse_atom};
 
 use super::Constant;
-use super::operators::{Aggregator, Operator, Test};
-use super::source::Place;
+use super::operators::{Aggregator, Comparator, Operator};
+use super::source::TextRange;
 
 /// A name is the place where it stands.
-pub(super) type Name = Place;
+pub(super) type Name = TextRange;
 
 #[derive(Default)]
-pub(super) struct File {
+pub(super) struct ParsedFile {
     /// Each with the types that it is made of; with none, it is a symbol.
     pub types: Vec<(Name, Vec<Name>)>,
-    pub declarations: Vec<Declaration>,
-    pub directives: Vec<Directive>,
-    pub pragmas: Vec<Setting>,
+    pub declarations: Vec<RelationDeclaration>,
+    pub directives: Vec<IoDirective>,
+    pub pragmas: Vec<DirectiveOption>,
     pub clauses: Vec<Clause>,
 }
 
-pub(super) struct Declaration {
+pub(super) struct RelationDeclaration {
     pub name: Name,
     /// Names with their types.
     pub columns: Vec<(Name, Name)>,
 }
 
 /// `.input`, `.output` or `.printsize`.
-pub(super) struct Directive {
+pub(super) struct IoDirective {
     pub word: Name,
     pub relation: Name,
-    pub settings: Vec<Setting>,
+    pub settings: Vec<DirectiveOption>,
 }
 
 #[derive(Clone)]
-pub(super) struct Setting {
-    pub place: Place,
+pub(super) struct DirectiveOption {
+    pub place: TextRange,
     pub key: String,
     pub value: String,
 }
 
 /// A rule, or a fact.
 pub(super) struct Clause {
-    pub heads: Vec<Atom>,
-    pub body: Formula,
+    pub heads: Vec<ParsedAtom>,
+    pub body: BodyFormula,
 }
 
-pub(super) struct Atom {
-    pub place: Place,
+pub(super) struct ParsedAtom {
+    pub place: TextRange,
     pub name: Name,
-    pub arguments: Vec<Term>,
+    pub arguments: Vec<ParsedTerm>,
 }
 
-pub(super) enum Formula {
-    Atom(Atom),
-    Constraint(Constraint),
-    Not(Box<Formula>),
-    All(Vec<Formula>),
-    Any(Vec<Formula>),
+pub(super) enum BodyFormula {
+    Atom(ParsedAtom),
+    Constraint(ParsedConstraint),
+    Not(Box<BodyFormula>),
+    All(Vec<BodyFormula>),
+    Any(Vec<BodyFormula>),
 }
 
-pub(super) struct Constraint {
-    pub place: Place,
-    pub test: Test,
+pub(super) struct ParsedConstraint {
+    pub place: TextRange,
+    pub test: Comparator,
     pub negated: bool,
-    pub sides: [Term; 2],
+    pub sides: [ParsedTerm; 2],
 }
 
-pub(super) struct Term {
-    pub place: Place,
-    pub kind: TermKind,
+pub(super) struct ParsedTerm {
+    pub place: TextRange,
+    pub kind: ParsedTermKind,
     /// The longest way down from here.
     height: usize,
 }
 
-pub(super) enum TermKind {
+pub(super) enum ParsedTermKind {
     Constant(Constant),
     Variable,
     Wildcard,
     Parameter(Name),
-    Apply(Operator, Vec<Term>),
-    Call(Name, Vec<Term>),
-    Aggregate(Aggregator, Option<Box<Term>>, Box<Formula>),
+    Apply(Operator, Vec<ParsedTerm>),
+    Call(Name, Vec<ParsedTerm>),
+    Aggregate(Aggregator, Option<Box<ParsedTerm>>, Box<BodyFormula>),
 }
 
-impl Formula {
+impl BodyFormula {
     fn height(&self) -> usize {
         match self {
-            Formula::Atom(atom) => height(&atom.arguments),
-            Formula::Constraint(constraint) => height(&constraint.sides),
-            Formula::Not(inner) => inner.height() + 1,
-            Formula::All(parts) | Formula::Any(parts) => parts.iter().map(Formula::height).max().unwrap_or(0) + 1,
+            BodyFormula::Atom(atom) => height(&atom.arguments),
+            BodyFormula::Constraint(constraint) => height(&constraint.sides),
+            BodyFormula::Not(inner) => inner.height() + 1,
+            BodyFormula::All(parts) | BodyFormula::Any(parts) => {
+                parts.iter().map(BodyFormula::height).max().unwrap_or(0) + 1
+            }
         }
     }
 }
 
-fn height(terms: &[Term]) -> usize {
+fn height(terms: &[ParsedTerm]) -> usize {
     terms.iter().map(|term| term.height).max().unwrap_or(0)
 }

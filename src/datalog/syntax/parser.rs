@@ -1,26 +1,26 @@
 //! The cursor over tokens that statements, bodies and terms are read with.
 
 use super::Name;
-use super::lexer::{self, Kind, Token};
-use crate::datalog::source::{Place, Source};
+use super::lexer::{self, RuleToken, TokenKind};
+use crate::datalog::source::{ProgramText, TextRange};
 use crate::{Error, Result};
 
 /// Everything that walks a rule recurses, so this bounds the stack.
 pub(super) const DEEPEST: usize = 64;
 
-pub(super) struct Parser<'a> {
-    pub source: &'a Source,
-    tokens: Vec<Token>,
+pub(super) struct RuleParser<'a> {
+    pub source: &'a ProgramText,
+    tokens: Vec<RuleToken>,
     next: usize,
     depth: usize,
 }
 
-impl<'a> Parser<'a> {
-    pub fn new(source: &'a Source) -> Result<Parser<'a>> {
-        Ok(Parser { source, tokens: lexer::tokens(source)?, next: 0, depth: 0 })
+impl<'a> RuleParser<'a> {
+    pub fn new(source: &'a ProgramText) -> Result<RuleParser<'a>> {
+        Ok(RuleParser { source, tokens: lexer::tokens(source)?, next: 0, depth: 0 })
     }
 
-    pub fn token(&self, ahead: usize) -> &Token {
+    pub fn token(&self, ahead: usize) -> &RuleToken {
         &self.tokens[(self.next + ahead).min(self.tokens.len() - 1)]
     }
 
@@ -29,16 +29,16 @@ impl<'a> Parser<'a> {
         self.source.at(self.token(ahead).place)
     }
 
-    pub fn here(&self) -> Place {
+    pub fn here(&self) -> TextRange {
         self.token(0).place
     }
 
     /// From `first` to the last token that was read.
-    pub fn since(&self, first: Place) -> Place {
+    pub fn since(&self, first: TextRange) -> TextRange {
         first.to(self.tokens[self.next - 1].place)
     }
 
-    pub fn advance(&mut self) -> Place {
+    pub fn advance(&mut self) -> TextRange {
         let place = self.here();
         self.next = (self.next + 1).min(self.tokens.len() - 1);
         place
@@ -57,13 +57,13 @@ impl<'a> Parser<'a> {
     }
 
     pub fn name(&mut self, what: &str) -> Result<Name> {
-        if self.token(0).kind == Kind::Word { Ok(self.advance()) } else { Err(self.expected(what)) }
+        if self.token(0).kind == TokenKind::Word { Ok(self.advance()) } else { Err(self.expected(what)) }
     }
 
     pub fn expected(&self, what: &str) -> Error {
         let found = match self.token(0).kind {
-            Kind::End => "the end".into(),
-            Kind::Text(_) => "a string".into(),
+            TokenKind::End => "the end".into(),
+            TokenKind::Text(_) => "a string".into(),
             _ => format!("`{}`", self.peek(0)),
         };
         self.source.error(self.here(), format!("expected {what}, found {found}"))
@@ -95,7 +95,7 @@ impl<'a> Parser<'a> {
         result
     }
 
-    pub fn too_deep(&self, place: Place) -> Error {
+    pub fn too_deep(&self, place: TextRange) -> Error {
         self.source.error(place, format!("this is nested more than {DEEPEST} deep"))
     }
 

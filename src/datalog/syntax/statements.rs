@@ -1,24 +1,24 @@
 //! Reading directives, facts and rules.
 
-use super::lexer::Kind;
-use super::parser::Parser;
-use super::{Atom, Clause, Declaration, Directive, File, Formula, Setting};
+use super::lexer::TokenKind;
+use super::parser::RuleParser;
+use super::{BodyFormula, Clause, DirectiveOption, IoDirective, ParsedAtom, ParsedFile, RelationDeclaration};
 use crate::Result;
 use crate::datalog::MOST_COLUMNS;
-use crate::datalog::source::Source;
+use crate::datalog::source::ProgramText;
 
 const DIRECTIVES: [&str; 6] = ["decl", "type", "input", "output", "printsize", "pragma"];
 /// These choose among Soufflé's data structures and optimisations, and change no result.
 const HINTS: [&str; 7] = ["btree", "brie", "inline", "no_inline", "magic", "no_magic", "overridable"];
 const LARGEST: usize = 16 << 20;
 
-pub(in crate::datalog) fn parse(source: &Source) -> Result<File> {
+pub(in crate::datalog) fn parse(source: &ProgramText) -> Result<ParsedFile> {
     if source.text.len() > LARGEST {
         let error = crate::Error::new(crate::ErrorKind::Datalog, "the program is larger than 16 MiB");
         return Err(error.with_hint("keep its facts in a table, and read that with `.input`"));
     }
-    let (mut parser, mut file) = (Parser::new(source)?, File::default());
-    while parser.token(0).kind != Kind::End {
+    let (mut parser, mut file) = (RuleParser::new(source)?, ParsedFile::default());
+    while parser.token(0).kind != TokenKind::End {
         if parser.eat(".") {
             parser.directive(&mut file)?;
         } else {
@@ -29,21 +29,21 @@ pub(in crate::datalog) fn parse(source: &Source) -> Result<File> {
 }
 
 /// A text that is one atom.
-pub(in crate::datalog) fn parse_atom(source: &Source) -> Result<Atom> {
-    let mut parser = Parser::new(source)?;
+pub(in crate::datalog) fn parse_atom(source: &ProgramText) -> Result<ParsedAtom> {
+    let mut parser = RuleParser::new(source)?;
     let atom = parser.atom()?;
     parser.eat(".");
-    if parser.token(0).kind == Kind::End { Ok(atom) } else { Err(parser.expected("the end")) }
+    if parser.token(0).kind == TokenKind::End { Ok(atom) } else { Err(parser.expected("the end")) }
 }
 
-impl Parser<'_> {
+impl RuleParser<'_> {
     fn clause(&mut self) -> Result<Clause> {
         if self.peek(0) == "-" && self.peek(1) == "-" {
             return Err(self.expected("a rule").with_hint("a comment starts with `//`"));
         }
-        let heads = self.separated(",", Parser::atom)?;
+        let heads = self.separated(",", RuleParser::atom)?;
         let has_body = self.eat(":-");
-        let body = if has_body { self.body()? } else { Formula::All(Vec::new()) };
+        let body = if has_body { self.body()? } else { BodyFormula::All(Vec::new()) };
         // A missing full stop would otherwise take that of the next directive.
         let opens_directive = DIRECTIVES.contains(&self.peek(1)) && self.peek(2) != "(";
         if opens_directive && self.here().end == self.token(1).place.start {
@@ -55,7 +55,7 @@ impl Parser<'_> {
         }
     }
 
-    fn directive(&mut self, file: &mut File) -> Result<()> {
+    fn directive(&mut self, file: &mut ParsedFile) -> Result<()> {
         let word = self.name("a directive")?;
         match self.source.at(word) {
             "decl" => self.declaration(file)?,
@@ -75,7 +75,7 @@ impl Parser<'_> {
                     return Err(self.source.error(settings[0].place, "these settings are for one relation at a time"));
                 }
                 let settings = if relations.len() > 1 { &settings[..settings.len().min(1)] } else { &settings };
-                let directive = |relation| Directive { word, relation, settings: settings.to_vec() };
+                let directive = |relation| IoDirective { word, relation, settings: settings.to_vec() };
                 file.directives.extend(relations.into_iter().map(directive));
                 if !self.eat(",") {
                     break;
@@ -91,7 +91,7 @@ impl Parser<'_> {
         Ok(())
     }
 
-    fn declaration(&mut self, file: &mut File) -> Result<()> {
+    fn declaration(&mut self, file: &mut ParsedFile) -> Result<()> {
         let names = self.separated(",", |it| it.name("the name of a relation"))?;
         let columns = self.list(|it| {
             let name = it.name("the name of a column")?;
@@ -101,7 +101,7 @@ impl Parser<'_> {
         if let Some((extra, _)) = columns.get(MOST_COLUMNS) {
             return Err(self.source.error(*extra, format!("a relation has at most {MOST_COLUMNS} columns")));
         }
-        while self.token(0).kind == Kind::Word && self.peek(1) != "(" {
+        while self.token(0).kind == TokenKind::Word && self.peek(1) != "(" {
             if !HINTS.contains(&self.peek(0)) {
                 return Err(self
                     .source
@@ -109,23 +109,23 @@ impl Parser<'_> {
             }
             self.advance();
         }
-        file.declarations.extend(names.into_iter().map(|name| Declaration { name, columns: columns.clone() }));
+        file.declarations.extend(names.into_iter().map(|name| RelationDeclaration { name, columns: columns.clone() }));
         Ok(())
     }
 
     /// A key and a value, with `between` them unless that is empty.
-    fn setting(&mut self, between: &str) -> Result<Setting> {
+    fn setting(&mut self, between: &str) -> Result<DirectiveOption> {
         let (place, key) = (self.here(), self.word_or_string("the name of a setting")?);
         if !between.is_empty() {
             self.expect(between)?;
         }
-        Ok(Setting { place, key, value: self.word_or_string("its value")? })
+        Ok(DirectiveOption { place, key, value: self.word_or_string("its value")? })
     }
 
     fn word_or_string(&mut self, what: &str) -> Result<String> {
         let text = match &self.token(0).kind {
-            Kind::Text(text) => text.clone(),
-            Kind::Word | Kind::Number(_) => self.peek(0).into(),
+            TokenKind::Text(text) => text.clone(),
+            TokenKind::Word | TokenKind::Number(_) => self.peek(0).into(),
             _ => return Err(self.expected(what)),
         };
         self.advance();

@@ -1,54 +1,54 @@
 //! Reading terms, by precedence climbing.
 
-use super::lexer::Kind;
-use super::parser::{DEEPEST, Parser};
-use super::{Formula, Term, TermKind, height};
+use super::lexer::TokenKind;
+use super::parser::{DEEPEST, RuleParser};
+use super::{BodyFormula, ParsedTerm, ParsedTermKind, height};
 use crate::Result;
 use crate::datalog::Constant;
 use crate::datalog::operators::{Aggregator, FUNCTORS, INFIX, Operator, PREFIX, PREFIX_STRENGTH};
-use crate::datalog::source::Place;
+use crate::datalog::source::TextRange;
 
-impl Parser<'_> {
-    pub(super) fn term(&mut self) -> Result<Term> {
+impl RuleParser<'_> {
+    pub(super) fn term(&mut self) -> Result<ParsedTerm> {
         self.operation(0)
     }
 
     /// A term whose operators bind at least as tightly as `least`.
-    fn operation(&mut self, least: u8) -> Result<Term> {
+    fn operation(&mut self, least: u8) -> Result<ParsedTerm> {
         let first = self.here();
         self.nested(|it| {
             let mut left = it.operand()?;
             while let Some(&(_, operator, strength)) = INFIX.iter().find(|op| op.0 == it.peek(0) && op.2 >= least) {
                 it.advance();
                 let right = it.operation(if operator == Operator::Power { strength } else { strength + 1 })?;
-                left = it.finish(first, TermKind::Apply(operator, vec![left, right]))?;
+                left = it.finish(first, ParsedTermKind::Apply(operator, vec![left, right]))?;
             }
             Ok(left)
         })
     }
 
-    fn operand(&mut self) -> Result<Term> {
+    fn operand(&mut self) -> Result<ParsedTerm> {
         let (first, word) = (self.here(), self.peek(0));
         let kind = if let Some(&(_, operator)) = PREFIX.iter().find(|it| it.0 == word) {
             self.advance();
-            TermKind::Apply(operator, vec![self.operation(PREFIX_STRENGTH)?])
+            ParsedTermKind::Apply(operator, vec![self.operation(PREFIX_STRENGTH)?])
         } else if self.eat("(") {
             let inner = self.term()?;
             return self.expect(")").map(|()| inner);
         } else if self.eat(":") {
-            TermKind::Parameter(self.name("the name of a parameter")?)
+            ParsedTermKind::Parameter(self.name("the name of a parameter")?)
         } else if self.eat("@") {
-            TermKind::Call(self.name("the name of a functor")?, self.list(Parser::term)?)
+            ParsedTermKind::Call(self.name("the name of a functor")?, self.list(RuleParser::term)?)
         } else if let Some(aggregator) = self.aggregator() {
             self.aggregate(aggregator)?
-        } else if self.token(0).kind == Kind::Word && self.peek(1) == "(" {
+        } else if self.token(0).kind == TokenKind::Word && self.peek(1) == "(" {
             self.functor()?
         } else {
             let kind = match &self.token(0).kind {
-                Kind::Number(number) => TermKind::Constant(Constant::Number(*number)),
-                Kind::Text(text) => TermKind::Constant(Constant::Symbol(text.as_str().into())),
-                Kind::Word if word == "_" => TermKind::Wildcard,
-                Kind::Word => TermKind::Variable,
+                TokenKind::Number(number) => ParsedTermKind::Constant(Constant::Number(*number)),
+                TokenKind::Text(text) => ParsedTermKind::Constant(Constant::Symbol(text.as_str().into())),
+                TokenKind::Word if word == "_" => ParsedTermKind::Wildcard,
+                TokenKind::Word => ParsedTermKind::Variable,
                 _ => return Err(self.expected("a variable, a number or a string")),
             };
             self.advance();
@@ -57,20 +57,20 @@ impl Parser<'_> {
         self.finish(first, kind)
     }
 
-    fn functor(&mut self) -> Result<TermKind> {
+    fn functor(&mut self) -> Result<ParsedTermKind> {
         let (word, name) = (self.peek(0), self.advance());
         let Some(&(_, operator, count)) = FUNCTORS.iter().find(|it| it.0 == word) else {
             let error = self.source.error(name, format!("there is no functor `{word}`"));
             let error = error.suggesting(word, FUNCTORS.iter().map(|it| it.0));
             return Err(error.with_hint("those that are not Soufflé's start with `@`"));
         };
-        let arguments = self.list(Parser::term)?;
+        let arguments = self.list(RuleParser::term)?;
         if count.map_or(arguments.is_empty(), |count| count != arguments.len()) {
             let wanted = count.map_or("1 or more".into(), |count| count.to_string());
             let message = format!("`{word}` is given {} arguments, and takes {wanted}", arguments.len());
             return Err(self.source.error(name, message));
         }
-        Ok(TermKind::Apply(operator, arguments))
+        Ok(ParsedTermKind::Apply(operator, arguments))
     }
 
     /// The aggregator that starts here. Its word may also be a variable or a functor.
@@ -85,12 +85,12 @@ impl Parser<'_> {
         let has_target = match self.peek(1) {
             "(" => !self.after_parenthesis(1).1,
             "@" | ":" | "-" => true,
-            _ => !matches!(self.token(1).kind, Kind::Mark | Kind::End),
+            _ => !matches!(self.token(1).kind, TokenKind::Mark | TokenKind::End),
         };
         has_target.then_some(aggregator)
     }
 
-    fn aggregate(&mut self, aggregator: Aggregator) -> Result<TermKind> {
+    fn aggregate(&mut self, aggregator: Aggregator) -> Result<ParsedTermKind> {
         self.advance();
         let target = if aggregator == Aggregator::Count { None } else { Some(Box::new(self.term()?)) };
         self.expect(":")?;
@@ -98,18 +98,22 @@ impl Parser<'_> {
             let body = self.body()?;
             self.expect("}").map(|()| body)?
         } else {
-            Formula::Atom(self.atom()?)
+            BodyFormula::Atom(self.atom()?)
         };
-        Ok(TermKind::Aggregate(aggregator, target, Box::new(body)))
+        Ok(ParsedTermKind::Aggregate(aggregator, target, Box::new(body)))
     }
 
     /// A long chain of operators makes a deep tree without any nesting in the text.
-    fn finish(&self, first: Place, kind: TermKind) -> Result<Term> {
+    fn finish(&self, first: TextRange, kind: ParsedTermKind) -> Result<ParsedTerm> {
         let height = 1 + match &kind {
-            TermKind::Apply(_, arguments) | TermKind::Call(_, arguments) => height(arguments),
-            TermKind::Aggregate(_, target, body) => body.height().max(target.as_ref().map_or(0, |it| it.height)),
+            ParsedTermKind::Apply(_, arguments) | ParsedTermKind::Call(_, arguments) => height(arguments),
+            ParsedTermKind::Aggregate(_, target, body) => body.height().max(target.as_ref().map_or(0, |it| it.height)),
             _ => 0,
         };
-        if height > DEEPEST { Err(self.too_deep(first)) } else { Ok(Term { place: self.since(first), kind, height }) }
+        if height > DEEPEST {
+            Err(self.too_deep(first))
+        } else {
+            Ok(ParsedTerm { place: self.since(first), kind, height })
+        }
     }
 }

@@ -1,8 +1,8 @@
 //! What programs give.
 
-use super::{FUNCTORS, Fixed, run, show};
+use super::{FUNCTORS, FixedHost, run, show};
 use crate::Interrupt;
-use crate::datalog::{Fact, Ground, Program};
+use crate::datalog::{Justification, ProofFact, RuleProgram};
 
 const GRAPH: &str = ".decl e(a: number, b: number) e(1, 2). e(2, 3). e(3, 1). e(3, 4).";
 
@@ -100,23 +100,23 @@ fn a_proof_goes_down_to_the_facts() {
     let text = ".decl i(a: number, b: number) .input i .decl r(a: number) .output r .decl no(a: number) no(1).
         r(16).
         r(b) :- r(a), i(a, b), !no(b), !(b < a), n = count : i(a, _), r(a).";
-    let program = Program::compile(text, FUNCTORS).unwrap();
-    let proof = program.prove("r(0x12)", &Fixed, &Interrupt::new()).unwrap();
+    let program = RuleProgram::compile(text, FUNCTORS).unwrap();
+    let proof = program.prove("r(0x12)", &FixedHost, &Interrupt::new()).unwrap();
     let lines = proof.iter().map(|premise| {
         let fact = match &premise.fact {
-            Fact::Tuple(name, values) => {
+            ProofFact::Tuple(name, values) => {
                 values.iter().flatten().fold((*name).into(), |all, it| format!("{all} {}", show(&it.0, it.1)))
             }
-            Fact::Condition(text, values) => format!("{text} {}", values.len()),
+            ProofFact::Condition(text, values) => format!("{text} {}", values.len()),
         };
         let ground = match &premise.ground {
-            Ground::Input(_) => "input".into(),
-            Ground::Stated(line) => format!("fact {line}"),
-            Ground::Rule(line) => format!("rule {line}"),
-            Ground::Above(position) => format!("above {position}"),
-            Ground::Absent => "absent".into(),
-            Ground::Holds => "holds".into(),
-            Ground::Gives((value, kind)) => show(value, *kind),
+            Justification::Input(_) => "input".into(),
+            Justification::Stated(line) => format!("fact {line}"),
+            Justification::Rule(line) => format!("rule {line}"),
+            Justification::Above(position) => format!("above {position}"),
+            Justification::Absent => "absent".into(),
+            Justification::Holds => "holds".into(),
+            Justification::Gives((value, kind)) => show(value, *kind),
         };
         format!("{} {fact}: {ground}", premise.depth)
     });
@@ -124,13 +124,16 @@ fn a_proof_goes_down_to_the_facts() {
         2 !(b < a) 2: holds; 2 count : i(a, _) 1: 1; 2 r 0x10: fact 2; 1 i 0x11 0x12: input; 1 no 18: absent; \
         1 !(b < a) 2: holds; 1 count : i(a, _) 1: 1; 1 r 0x11: above 1";
     assert_eq!(lines.collect::<Vec<_>>().join("; "), expected);
-    assert_eq!(program.prove("r(5)", &Fixed, &Interrupt::new()).err().unwrap().to_string(), "`r(5)` is not derived");
+    assert_eq!(
+        program.prove("r(5)", &FixedHost, &Interrupt::new()).err().unwrap().to_string(),
+        "`r(5)` is not derived"
+    );
 }
 
 #[test]
 fn a_deep_proof_needs_no_stack() {
     let program =
-        Program::compile(".decl r(a: number) .output r r(0). r(a + 1) :- r(a), a < 20000.", FUNCTORS).unwrap();
-    let proof = program.prove("r(20000)", &Fixed, &Interrupt::new()).unwrap();
+        RuleProgram::compile(".decl r(a: number) .output r r(0). r(a + 1) :- r(a), a < 20000.", FUNCTORS).unwrap();
+    let proof = program.prove("r(20000)", &FixedHost, &Interrupt::new()).unwrap();
     assert_eq!(proof.iter().map(|premise| premise.depth).max(), Some(20000));
 }

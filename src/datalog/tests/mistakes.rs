@@ -1,8 +1,8 @@
 //! What wrong programs are told, and the limits.
 
-use super::{FUNCTORS, Fixed, run};
+use super::{FUNCTORS, FixedHost, run};
 use crate::Interrupt;
-use crate::datalog::Program;
+use crate::datalog::RuleProgram;
 
 const PRELUDE: &str = ".decl e(a: number, b: number) .decl r(x: number) .decl s(t: symbol) .output r, s e(1, 2).\n";
 
@@ -91,8 +91,8 @@ fn an_interrupt_stops_the_evaluation() {
                 interrupt.request();
             }
         });
-        let program = Program::compile(&format!("{PRELUDE}r(0). r(x + 1) :- r(x)."), FUNCTORS);
-        let error = program.and_then(|program| program.evaluate(&Fixed, &interrupt).map(drop));
+        let program = RuleProgram::compile(&format!("{PRELUDE}r(0). r(x + 1) :- r(x)."), FUNCTORS);
+        let error = program.and_then(|program| program.evaluate(&FixedHost, &interrupt).map(drop));
         done.store(true, std::sync::atomic::Ordering::Relaxed);
         assert!(error.unwrap_err().to_string().ends_with("interrupted"));
     });

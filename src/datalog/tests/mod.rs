@@ -4,16 +4,16 @@ mod language;
 mod mistakes;
 mod naive;
 
-use super::{Constant, Functor, Host, Input, Output, Program, Relation, TupleSink, Type};
+use super::{Constant, DatalogHost, Functor, InputDirective, OutputDirective, Relation, RuleProgram, TupleSink, Type};
 use crate::{Interrupt, Result};
 
 const FUNCTORS: &[Functor] = &[Functor { name: "half", takes: Some(Type::Number), gives: Type::Number }];
 
 /// Every input is the chain 0x10, 0x11, 0x12 of addresses, and every parameter but `:none` is 7.
-struct Fixed;
+struct FixedHost;
 
-impl Host for Fixed {
-    fn load(&self, _: &Relation, _: &Input, add: TupleSink) -> Result<Vec<bool>> {
+impl DatalogHost for FixedHost {
+    fn load(&self, _: &Relation, _: &InputDirective, add: TupleSink) -> Result<Vec<bool>> {
         (16..18).try_for_each(|from| add(&[from, from + 1].map(Constant::Number))).map(|()| vec![true; 2])
     }
 
@@ -41,14 +41,14 @@ fn show(constant: &Constant, kind: Type) -> String {
 
 /// The outputs with `|` between them, their tuples with spaces, and their values with commas.
 fn run(text: &str) -> Result<String> {
-    let program = Program::compile(text, FUNCTORS)?;
-    let model = program.evaluate(&Fixed, &Interrupt::new())?;
+    let program = RuleProgram::compile(text, FUNCTORS)?;
+    let model = program.evaluate(&FixedHost, &Interrupt::new())?;
     let mut outputs = Vec::new();
     for output in &program.outputs {
         let mut tuples = Vec::new();
         match *output {
-            Output::Size(relation) => tuples.push(model.size(relation).to_string()),
-            Output::Tuples(relation) => model.each(relation, &mut |tuple| {
+            OutputDirective::Size(relation) => tuples.push(model.size(relation).to_string()),
+            OutputDirective::Tuples(relation) => model.each(relation, &mut |tuple| {
                 let values = tuple.iter().zip(model.types(relation)).map(|(value, kind)| show(value, *kind));
                 tuples.push(if tuple.is_empty() { "()".into() } else { values.collect::<Vec<_>>().join(",") });
                 Ok(())

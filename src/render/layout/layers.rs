@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::rank::Ranks;
-use super::{Link, Pair};
+use super::{LayoutEdge, Point};
 
 /// The trunks that would take the waypoints past this many go round the outside of the picture instead.
 const MOST_WAYPOINTS: usize = 60_000;
@@ -12,14 +12,14 @@ const ROWS_PER_WAYPOINT: usize = 32;
 
 pub(super) struct Layers {
     /// The nodes, and after them the waypoints.
-    pub vertices: Vec<Vertex>,
+    pub vertices: Vec<LayerVertex>,
     pub nodes: usize,
     pub rows: Vec<Vec<usize>>,
-    pub trunks: Vec<Trunk>,
+    pub trunks: Vec<LinkBundle>,
 }
 
 #[derive(Default)]
-pub(super) struct Vertex {
+pub(super) struct LayerVertex {
     pub rank: usize,
     pub width: i64,
     /// Its neighbours in the row above and in the row below.
@@ -29,7 +29,7 @@ pub(super) struct Vertex {
 }
 
 /// The links of one class that reach one node from one side.
-pub(super) struct Trunk {
+pub(super) struct LinkBundle {
     pub target: usize,
     pub is_back: bool,
     pub links: Vec<usize>,
@@ -40,8 +40,8 @@ pub(super) struct Trunk {
 }
 
 impl Layers {
-    pub fn new(sizes: &[Pair], links: &[Link], ranks: &Ranks) -> Layers {
-        let node = |(size, &rank): (&Pair, &usize)| Vertex { rank, width: size[0], ..Vertex::default() };
+    pub fn new(sizes: &[Point], links: &[LayoutEdge], ranks: &Ranks) -> Layers {
+        let node = |(size, &rank): (&Point, &usize)| LayerVertex { rank, width: size[0], ..LayerVertex::default() };
         let vertices = sizes.iter().zip(&ranks.of).map(node).collect();
         let rows = vec![Vec::new(); ranks.of.iter().max().map_or(0, |last| last + 1)];
         let mut layers = Layers { vertices, nodes: sizes.len(), rows, trunks: Vec::new() };
@@ -69,9 +69,9 @@ impl Layers {
         positions
     }
 
-    fn thread(&mut self, trunk: &Trunk, links: &[Link]) {
+    fn thread(&mut self, trunk: &LinkBundle, links: &[LayoutEdge]) {
         let first = self.vertices.len();
-        self.vertices.extend(trunk.ranks.clone().map(|rank| Vertex { rank, ..Vertex::default() }));
+        self.vertices.extend(trunk.ranks.clone().map(|rank| LayerVertex { rank, ..LayerVertex::default() }));
         let end = self.vertices.len();
         (first + 1..end).for_each(|lower| self.join(lower - 1, lower));
         if trunk.is_back {
@@ -91,7 +91,7 @@ impl Layers {
     }
 }
 
-impl Trunk {
+impl LinkBundle {
     /// The vertex at which a link from a node of `rank` joins it, given its `first` waypoint.
     pub fn joined_from(&self, rank: usize, first: usize) -> usize {
         let rank = if self.is_back { rank } else { rank + 1 };
@@ -100,7 +100,7 @@ impl Trunk {
 }
 
 /// The shortest first.
-fn trunks(links: &[Link], rank: &[usize]) -> Vec<Trunk> {
+fn trunks(links: &[LayoutEdge], rank: &[usize]) -> Vec<LinkBundle> {
     let mut groups: BTreeMap<_, Vec<usize>> = BTreeMap::new();
     for (index, link) in links.iter().enumerate() {
         groups.entry((link.to, rank[link.to] <= rank[link.from], link.class)).or_default().push(index);
@@ -108,9 +108,9 @@ fn trunks(links: &[Link], rank: &[usize]) -> Vec<Trunk> {
     let trunk = |((target, is_back, _), members): ((usize, bool, u8), Vec<usize>)| {
         let (own, below) = (rank[target], members.iter().map(|&link| rank[links[link].from] + 1));
         let ranks = if is_back { own..below.fold(own, usize::max) } else { below.fold(own, usize::min)..own };
-        Trunk { target, is_back, links: members, ranks, first: None }
+        LinkBundle { target, is_back, links: members, ranks, first: None }
     };
-    let mut trunks: Vec<Trunk> = groups.into_iter().map(trunk).collect();
+    let mut trunks: Vec<LinkBundle> = groups.into_iter().map(trunk).collect();
     trunks.sort_by_key(|trunk| trunk.ranks.len());
     trunks
 }

@@ -16,7 +16,7 @@ const LINE_GAP: i64 = 10;
 const LINE_TO_NODE_GAP: i64 = 16;
 
 #[derive(Clone, Default)]
-struct Column {
+struct VertexColumn {
     /// The columns that edges join it to.
     pulls: Vec<usize>,
     /// The columns to its left and to its right, each with the least distance between the centres.
@@ -24,7 +24,7 @@ struct Column {
 }
 
 /// A boundary between two rows that no column spans, so that all below it can slide as one.
-struct Seam {
+struct RowBoundary {
     first_below: usize,
     /// The columns that edges join across it.
     joins: Vec<(usize, usize)>,
@@ -93,8 +93,8 @@ fn align(layers: &Layers) -> Vec<usize> {
     column_of
 }
 
-fn columns(layers: &Layers, column_of: &[usize], gap: i64) -> Vec<Column> {
-    let mut columns = vec![Column::default(); column_of.iter().max().map_or(0, |last| last + 1)];
+fn columns(layers: &Layers, column_of: &[usize], gap: i64) -> Vec<VertexColumn> {
+    let mut columns = vec![VertexColumn::default(); column_of.iter().max().map_or(0, |last| last + 1)];
     for (index, (vertex, &own)) in layers.vertices.iter().zip(column_of).enumerate() {
         for &other in vertex.neighbours[1].iter().chain(&vertex.beside).filter(|&&it| column_of[it] != own) {
             let weight = pull(layers, index, other);
@@ -118,7 +118,7 @@ fn pull(layers: &Layers, a: usize, b: usize) -> usize {
     if a.max(b) < layers.nodes { NODE_PULL } else { 1 }
 }
 
-fn seams(layers: &Layers, column_of: &[usize]) -> Vec<Seam> {
+fn seams(layers: &Layers, column_of: &[usize]) -> Vec<RowBoundary> {
     let seam = |row: &Vec<usize>| {
         let mut joins = Vec::new();
         for &lower in row {
@@ -127,15 +127,16 @@ fn seams(layers: &Layers, column_of: &[usize]) -> Vec<Seam> {
             }
         }
         let first_below = row.iter().map(|&vertex| column_of[vertex]).min()?;
-        (!joins.is_empty() && joins.iter().all(|(upper, lower)| upper != lower)).then_some(Seam { first_below, joins })
+        (!joins.is_empty() && joins.iter().all(|(upper, lower)| upper != lower))
+            .then_some(RowBoundary { first_below, joins })
     };
     layers.rows.iter().filter_map(seam).collect()
 }
 
 /// Centres what is below each seam under what is above it. Pulls alone leave a long sequence leaning to one side.
-fn slide(seams: &[Seam], x: &mut [f64]) {
+fn slide(seams: &[RowBoundary], x: &mut [f64]) {
     let mut shifts = vec![0.0; x.len()];
-    for Seam { first_below, joins } in seams {
+    for RowBoundary { first_below, joins } in seams {
         shifts[*first_below] =
             joins.iter().map(|&(upper, lower)| x[upper] - x[lower]).sum::<f64>() / joins.len() as f64;
     }
@@ -147,7 +148,7 @@ fn slide(seams: &[Seam], x: &mut [f64]) {
 }
 
 /// The columns, each after all that are to its left.
-fn from_the_left(columns: &[Column]) -> Vec<usize> {
+fn from_the_left(columns: &[VertexColumn]) -> Vec<usize> {
     let mut waiting: Vec<usize> = columns.iter().map(|column| column.sides[0].len()).collect();
     let mut order: Vec<usize> = (0..columns.len()).filter(|&index| waiting[index] == 0).collect();
     let mut done = 0;
@@ -162,7 +163,7 @@ fn from_the_left(columns: &[Column]) -> Vec<usize> {
 }
 
 /// Pushing overlaps to the right keeps every distance, and so does pushing them to the left; so their mean does too.
-fn separate(columns: &[Column], order: &[usize], x: &mut [f64]) {
+fn separate(columns: &[VertexColumn], order: &[usize], x: &mut [f64]) {
     let mut rightwards = x.to_vec();
     for &index in order {
         for &(left, distance) in &columns[index].sides[0] {
@@ -178,7 +179,7 @@ fn separate(columns: &[Column], order: &[usize], x: &mut [f64]) {
 }
 
 /// As near to the median of what pulls it as there is room for.
-fn straightened(column: &Column, x: &[f64]) -> Option<f64> {
+fn straightened(column: &VertexColumn, x: &[f64]) -> Option<f64> {
     let mut pulls: Vec<f64> = column.pulls.iter().map(|&other| x[other]).collect();
     pulls.sort_by(f64::total_cmp);
     let median = (pulls.get(pulls.len() / 2)? + pulls[(pulls.len() - 1) / 2]) / 2.0;

@@ -1,6 +1,6 @@
 //! Which row each node is in.
 
-use super::Link;
+use super::LayoutEdge;
 
 pub(super) struct Ranks {
     /// A link whose target's rank is not above its source's runs back.
@@ -9,7 +9,7 @@ pub(super) struct Ranks {
     pub met: Vec<usize>,
 }
 
-pub(super) fn ranks(count: usize, links: &[Link]) -> Ranks {
+pub(super) fn ranks(count: usize, links: &[LayoutEdge]) -> Ranks {
     let mut successors = vec![Vec::new(); count];
     links.iter().for_each(|link| successors[link.from].push(link.to));
     let (met, postorder) = walk(&successors);

@@ -3,9 +3,9 @@
 
 use std::collections::BTreeMap;
 
-use super::layers::{Layers, Trunk};
+use super::layers::{Layers, LinkBundle};
 use super::tracks::{self, Skyline};
-use super::{Direction, Layout, Link, Pair, Route};
+use super::{FlowDirection, GraphLayout, LayoutEdge, Point, Route};
 
 const TRACK_GAP: i64 = 8;
 const FAR: i64 = 1 << 40;
@@ -14,7 +14,7 @@ const PORT_GAP: i64 = 12;
 const CLEARANCE: i64 = 16;
 
 /// The way from one pin to the next, within one channel. A pin is a waypoint, or a port on a node.
-pub(super) struct Hop {
+pub(super) struct ChannelHop {
     pub pins: [usize; 2],
     pub channel: usize,
     /// For each pin, whether it is reached from the row above.
@@ -22,10 +22,10 @@ pub(super) struct Hop {
     next: Option<usize>,
 }
 
-struct Wiring {
+struct PinWiring {
     /// Of each pin. The vertices' centres come first.
     x: Vec<i64>,
-    hops: Vec<Hop>,
+    hops: Vec<ChannelHop>,
     /// The first hop of each link.
     starts: Vec<usize>,
     /// The pins on the bottoms of the nodes and those on the tops, by node and class.
@@ -34,13 +34,14 @@ struct Wiring {
 
 pub(super) fn route(
     layers: &Layers,
-    sizes: &[Pair],
-    links: &[Link],
+    sizes: &[Point],
+    links: &[LayoutEdge],
     centres: Vec<i64>,
-    direction: Direction,
-) -> Layout {
+    direction: FlowDirection,
+) -> GraphLayout {
     let right = centres.iter().zip(&layers.vertices).map(|(x, it)| x + (it.width + 1) / 2).max().unwrap_or(0);
-    let mut wiring = Wiring { x: centres, hops: Vec::new(), starts: vec![0; links.len()], ports: Default::default() };
+    let mut wiring =
+        PinWiring { x: centres, hops: Vec::new(), starts: vec![0; links.len()], ports: Default::default() };
     let mut lanes = Skyline::default();
     for trunk in &layers.trunks {
         let lane = trunk.first.is_none().then(|| lanes.stack(trunk.ranks.start as i64, trunk.ranks.end as i64));
@@ -48,7 +49,7 @@ pub(super) fn route(
     }
     wiring.place_ports(layers, direction);
 
-    let slants = |hop: &Hop| direction == Direction::Across && hop.above[0] != hop.above[1];
+    let slants = |hop: &ChannelHop| direction == FlowDirection::Across && hop.above[0] != hop.above[1];
     let (tracks, counts) = tracks::assign(&wiring.hops, &wiring.x, layers.rows.len() + 1, slants);
     let mut rooms = vec![0; counts.len()];
     for hop in wiring.hops.iter().filter(|hop| slants(hop)) {
@@ -65,7 +66,7 @@ pub(super) fn route(
     }
 
     let corner = |node: usize| [wiring.x[node] - sizes[node][0] / 2, channels[layers.vertices[node].rank][1]];
-    let route = |(link, &start): (&Link, &usize)| {
+    let route = |(link, &start): (&LayoutEdge, &usize)| {
         let mut points = vec![[wiring.x[wiring.hops[start].pins[0]], corner(link.from)[1] + sizes[link.from][1]]];
         let mut x = points[0][0];
         for index in std::iter::successors(Some(start), |&index| wiring.hops[index].next) {
@@ -81,25 +82,26 @@ pub(super) fn route(
         points.dedup();
         Route { points, is_back: layers.vertices[link.to].rank <= layers.vertices[link.from].rank }
     };
-    Layout {
+    GraphLayout {
         size: [wiring.x.iter().copied().fold(right, i64::max), y],
         corners: (0..sizes.len()).map(corner).collect(),
         routes: links.iter().zip(&wiring.starts).map(route).collect(),
     }
 }
 
-impl Wiring {
+impl PinWiring {
     /// Adds the hops of a trunk and of its links. One without waypoints runs at `lane`.
-    fn wire(&mut self, layers: &Layers, links: &[Link], trunk: &Trunk, lane: Option<i64>) {
+    fn wire(&mut self, layers: &Layers, links: &[LayoutEdge], trunk: &LinkBundle, lane: Option<i64>) {
         let (class, back, base) = (links[trunk.links[0]].class, trunk.is_back, self.hops.len());
         let (entrance, last_channel) = (self.port(1, (trunk.target, class, back)), layers.vertices[trunk.target].rank);
-        let arrival = |pin| Hop { pins: [pin, entrance], channel: last_channel, above: [!back, false], next: None };
+        let arrival =
+            |pin| ChannelHop { pins: [pin, entrance], channel: last_channel, above: [!back, false], next: None };
         let first = trunk.first.unwrap_or(self.x.len());
         self.x.extend(lane);
         self.hops.extend(lane.map(|_| arrival(first)));
         for (step, rank) in trunk.ranks.clone().enumerate().filter(|_| lane.is_none()) {
             let onward = if back { step.checked_sub(1) } else { Some(step + 1).filter(|&it| it < trunk.ranks.len()) };
-            self.hops.push(onward.map_or(arrival(first + step), |onward| Hop {
+            self.hops.push(onward.map_or(arrival(first + step), |onward| ChannelHop {
                 pins: [first + step, first + onward],
                 channel: rank + usize::from(!back),
                 above: [!back, back],
@@ -115,7 +117,7 @@ impl Wiring {
             };
             let pins = [self.port(0, (source, class, back)), pin];
             self.starts[link] = self.hops.len();
-            self.hops.push(Hop { pins, channel: rank + 1, above: [true, back], next });
+            self.hops.push(ChannelHop { pins, channel: rank + 1, above: [true, back], next });
         }
     }
 
@@ -127,7 +129,7 @@ impl Wiring {
     }
 
     /// Spreads each node's ports in the order of where they lead, in line with that if the node reaches so far.
-    fn place_ports(&mut self, layers: &Layers, direction: Direction) {
+    fn place_ports(&mut self, layers: &Layers, direction: FlowDirection) {
         for side in 0..2 {
             let mut others = vec![Vec::new(); self.x.len() - layers.vertices.len()];
             for hop in &self.hops {
@@ -150,7 +152,7 @@ impl Wiring {
                 let (gap, mut limit) = (PORT_GAP.min(2 * reach / ports.len() as i64), centre - reach);
                 for &(_, wish, pin) in ports {
                     self.x[pin] = limit.max(match wish - centre {
-                        _ if direction == Direction::Across => centre - gap * (ports.len() as i64 - 1) / 2,
+                        _ if direction == FlowDirection::Across => centre - gap * (ports.len() as i64 - 1) / 2,
                         offset if offset.abs() <= reach => wish,
                         offset => centre + offset.signum() * reach / 2,
                     });

@@ -2,15 +2,15 @@
 
 use super::*;
 
-fn links(pairs: impl IntoIterator<Item = (usize, usize)>) -> Vec<Link> {
-    pairs.into_iter().map(|(from, to)| Link { from, to, class: (from % 3) as u8 }).collect()
+fn links(pairs: impl IntoIterator<Item = (usize, usize)>) -> Vec<LayoutEdge> {
+    pairs.into_iter().map(|(from, to)| LayoutEdge { from, to, class: (from % 3) as u8 }).collect()
 }
 
 /// Nodes do not overlap, and each route joins its nodes at right angles, within the picture and through no node.
-fn check(sizes: &[Pair], links: &[Link]) -> Layout {
-    let layout = arrange(sizes, links, Direction::Down);
+fn check(sizes: &[Point], links: &[LayoutEdge]) -> GraphLayout {
+    let layout = arrange(sizes, links, FlowDirection::Down);
     let area = |node: usize| [layout.corners[node], [0, 1].map(|axis| layout.corners[node][axis] + sizes[node][axis])];
-    let meet = |a: [Pair; 2], b: [Pair; 2]| (0..2).all(|axis| a[0][axis] < b[1][axis] && b[0][axis] < a[1][axis]);
+    let meet = |a: [Point; 2], b: [Point; 2]| (0..2).all(|axis| a[0][axis] < b[1][axis] && b[0][axis] < a[1][axis]);
     let sample = || (0..sizes.len()).step_by(sizes.len() / 40 + 1);
     assert!(sample().all(|a| (0..a).all(|b| !meet(area(a), area(b)))));
     for (link, Route { points, .. }) in links.iter().zip(&layout.routes) {
@@ -32,10 +32,10 @@ fn check(sizes: &[Pair], links: &[Link]) -> Layout {
 fn random_graphs_are_drawn_cleanly() {
     let mut random = fastrand::Rng::with_seed(1);
     for count in (0..30).cycle().take(300) {
-        let sizes: Vec<Pair> = (0..count).map(|_| [random.i64(40..300), random.i64(20..200)]).collect();
+        let sizes: Vec<Point> = (0..count).map(|_| [random.i64(40..300), random.i64(20..200)]).collect();
         let links = links((0..random.usize(..=count * 2)).map(|_| (random.usize(..count), random.usize(..count))));
         check(&sizes, &links);
-        assert_eq!(arrange(&sizes, &links, Direction::Across).routes.len(), links.len());
+        assert_eq!(arrange(&sizes, &links, FlowDirection::Across).routes.len(), links.len());
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::route::Hop;
+use super::route::ChannelHop;
 
 /// Lines on one track end at least twice this far apart.
 const MARGIN: i64 = 4;
@@ -23,7 +23,12 @@ impl Skyline {
 }
 
 /// The track of each hop that needs one, and how many each of the `channels` has. `x` is that of each pin.
-pub(super) fn assign(hops: &[Hop], x: &[i64], channels: usize, slants: impl Fn(&Hop) -> bool) -> (Vec<i64>, Vec<i64>) {
+pub(super) fn assign(
+    hops: &[ChannelHop],
+    x: &[i64],
+    channels: usize,
+    slants: impl Fn(&ChannelHop) -> bool,
+) -> (Vec<i64>, Vec<i64>) {
     let mut leaving = vec![0; x.len()];
     hops.iter().for_each(|hop| leaving[hop.pins[0]] += 1);
     // Hops that fan out from one pin share a track, and so do the others that meet at one.
@@ -49,7 +54,7 @@ pub(super) fn assign(hops: &[Hop], x: &[i64], channels: usize, slants: impl Fn(&
 }
 
 /// The order from the top in which hops do not cross needlessly: turns nest, and steps to one side form a stair.
-fn precedence(hop: &Hop, x: &[i64]) -> (u8, i64) {
+fn precedence(hop: &ChannelHop, x: &[i64]) -> (u8, i64) {
     let [from, to] = hop.pins.map(|pin| x[pin]);
     let (upper, lower) = if hop.above[0] { (from, to) } else { (to, from) };
     match hop.above {

@@ -2,15 +2,15 @@
 
 use std::collections::BTreeMap;
 
-use super::{Node, Picture};
-use crate::project::highlight::Mark;
+use super::{Picture, PictureNode};
+use crate::project::highlight::HighlightKind;
 use crate::render::escape;
-use crate::render::layout::Direction;
+use crate::render::layout::FlowDirection;
 
 const BORDER: &str = "#aab3c0";
 
 pub(super) fn dot(picture: &Picture) -> String {
-    let direction = if picture.direction == Direction::Down { "TB" } else { "LR" };
+    let direction = if picture.direction == FlowDirection::Down { "TB" } else { "LR" };
     let heading = format!("{}\\n{}", escape::dot(&picture.title), escape::dot(&picture.caption));
     let mut lines = vec![
         "digraph {".into(),
@@ -32,7 +32,7 @@ pub(super) fn dot(picture: &Picture) -> String {
 }
 
 pub(super) fn mermaid(picture: &Picture) -> String {
-    let mut lines = vec![format!("flowchart {}", if picture.direction == Direction::Down { "TD" } else { "LR" })];
+    let mut lines = vec![format!("flowchart {}", if picture.direction == FlowDirection::Down { "TD" } else { "LR" })];
     for (index, node) in picture.nodes.iter().enumerate() {
         let label: Vec<String> = text(node).map(|line| escape::mermaid(&line)).collect();
         let (fill, border) = colours(node);
@@ -53,14 +53,14 @@ pub(super) fn mermaid(picture: &Picture) -> String {
 }
 
 /// The lines of a node. Colour is for the node as a whole, so a line that a patch wrote says so.
-fn text(node: &Node) -> impl Iterator<Item = String> {
+fn text(node: &PictureNode) -> impl Iterator<Item = String> {
     let rows = node.rows.iter().map(|row| {
-        let mark = row.mark.filter(|mark| *mark != Mark::Path).map(|mark| format!("  ({})", mark.name()));
+        let mark = row.mark.filter(|mark| *mark != HighlightKind::Path).map(|mark| format!("  ({})", mark.name()));
         row.tokens.iter().map(|token| &*token.text).chain(mark.as_deref()).collect()
     });
     std::iter::once(node.title.clone()).chain(rows)
 }
 
-fn colours(node: &Node) -> (&'static str, &'static str) {
+fn colours(node: &PictureNode) -> (&'static str, &'static str) {
     node.mark.map_or((node.kind.fill(), BORDER), |mark| (mark.fill(), mark.colour()))
 }

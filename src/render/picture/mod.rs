@@ -6,15 +6,15 @@ mod svg;
 
 use unicode_width::UnicodeWidthStr;
 
-use super::layout::{self, Direction, Layout, Link, Pair};
-use super::tokens::{self, Token};
-use crate::project::highlight::Mark;
+use super::layout::{self, FlowDirection, GraphLayout, LayoutEdge, Point};
+use super::tokens::{self, ListingToken};
+use crate::project::highlight::HighlightKind;
 
 /// In tenths of a pixel: enough for a character of the usual monospace fonts at 12 pixels.
 const CHARACTER_WIDTH: usize = 73;
 const LINE_HEIGHT: i64 = 16;
 const HEADER_HEIGHT: i64 = 22;
-const PADDING: Pair = [8, 4];
+const PADDING: Point = [8, 4];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum PictureFormat {
@@ -30,23 +30,23 @@ pub(crate) struct Picture {
     pub(super) title: String,
     /// A line under the title.
     pub caption: String,
-    direction: Direction,
-    pub(super) nodes: Vec<Node>,
-    pub(super) edges: Vec<Edge>,
+    direction: FlowDirection,
+    pub(super) nodes: Vec<PictureNode>,
+    pub(super) edges: Vec<PictureEdge>,
     /// Whether what is not marked recedes.
     fades: bool,
 }
 
-pub(super) struct Node {
+pub(super) struct PictureNode {
     pub title: String,
     pub kind: NodeKind,
-    mark: Option<Mark>,
-    rows: Vec<Row>,
+    mark: Option<HighlightKind>,
+    rows: Vec<NodeRow>,
 }
 
-struct Row {
-    tokens: Vec<Token>,
-    mark: Option<Mark>,
+struct NodeRow {
+    tokens: Vec<ListingToken>,
+    mark: Option<HighlightKind>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -60,16 +60,16 @@ pub(super) enum NodeKind {
     Outside,
 }
 
-pub(super) struct Edge {
+pub(super) struct PictureEdge {
     pub from: usize,
     pub to: usize,
-    pub stroke: Stroke,
+    pub stroke: EdgeStyle,
     is_marked: bool,
 }
 
 /// What an edge stands for.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Stroke {
+pub(super) enum EdgeStyle {
     Taken,
     NotTaken,
     Jump,
@@ -95,18 +95,18 @@ impl Picture {
     }
 
     /// The size of each node, and where everything goes.
-    pub(super) fn arrange(&self) -> (Vec<Pair>, Layout) {
-        let sizes: Vec<Pair> = self.nodes.iter().map(Node::size).collect();
-        let class = |edge: &Edge| edge.stroke as u8 * 2 + u8::from(edge.is_marked);
-        let links: Vec<Link> =
-            self.edges.iter().map(|it| Link { from: it.from, to: it.to, class: class(it) }).collect();
+    pub(super) fn arrange(&self) -> (Vec<Point>, GraphLayout) {
+        let sizes: Vec<Point> = self.nodes.iter().map(PictureNode::size).collect();
+        let class = |edge: &PictureEdge| edge.stroke as u8 * 2 + u8::from(edge.is_marked);
+        let links: Vec<LayoutEdge> =
+            self.edges.iter().map(|it| LayoutEdge { from: it.from, to: it.to, class: class(it) }).collect();
         let layout = layout::arrange(&sizes, &links, self.direction);
         (sizes, layout)
     }
 }
 
-impl Node {
-    fn size(&self) -> Pair {
+impl PictureNode {
+    fn size(&self) -> Point {
         let columns = self.rows.iter().map(|row| tokens::width(&row.tokens)).fold(self.title.width(), usize::max);
         let body = if self.rows.is_empty() { 0 } else { self.rows.len() as i64 * LINE_HEIGHT + 2 * PADDING[1] };
         [text_width(columns) + 2 * PADDING[0], HEADER_HEIGHT + body]
@@ -123,7 +123,7 @@ impl NodeKind {
     }
 }
 
-impl Stroke {
+impl EdgeStyle {
     pub fn name(self) -> &'static str {
         ["taken", "not taken", "jump", "next", "table", "exception", "call", "tail call"][self as usize]
     }
@@ -133,11 +133,11 @@ impl Stroke {
     }
 
     fn is_dashed(self) -> bool {
-        matches!(self, Stroke::Exception | Stroke::TailCall)
+        matches!(self, EdgeStyle::Exception | EdgeStyle::TailCall)
     }
 }
 
-impl Mark {
+impl HighlightKind {
     pub(super) fn name(self) -> &'static str {
         ["path", "moved", "detour", "new"][self as usize]
     }

@@ -4,13 +4,13 @@ use std::collections::BTreeSet;
 
 use unicode_width::UnicodeWidthStr;
 
-use super::{HEADER_HEIGHT, LINE_HEIGHT, Node, PADDING, Picture, Stroke, text_width};
-use crate::project::highlight::Mark;
+use super::{EdgeStyle, HEADER_HEIGHT, LINE_HEIGHT, PADDING, Picture, PictureNode, text_width};
+use crate::project::highlight::HighlightKind;
 use crate::render::escape::xml;
-use crate::render::layout::{Direction, Pair, Route};
+use crate::render::layout::{FlowDirection, Point, Route};
 use crate::render::printable;
 use crate::render::table::cut;
-use crate::render::tokens::Role;
+use crate::render::tokens::TokenRole;
 
 const MARGIN: i64 = 16;
 /// The height of the title, the caption and the legend.
@@ -20,7 +20,7 @@ const MOST_CAPTION_COLUMNS: usize = 100;
 
 pub(super) fn write(picture: &Picture) -> String {
     let (sizes, layout) = picture.arrange();
-    let strokes: BTreeSet<Stroke> = picture.edges.iter().map(|edge| edge.stroke).collect();
+    let strokes: BTreeSet<EdgeStyle> = picture.edges.iter().map(|edge| edge.stroke).collect();
     let (legend, legend_width) = legend(picture, &strokes, layout.routes.iter().any(|route| route.is_back));
     let caption = cut(printable(&picture.caption).into(), MOST_CAPTION_COLUMNS);
     let widths = [legend_width, text_width(caption.width()), text_width(picture.title.width()) * 5 / 4];
@@ -61,7 +61,7 @@ pub(super) fn write(picture: &Picture) -> String {
     parts.join("\n") + "\n</g>\n</svg>\n"
 }
 
-fn arrowhead(stroke: Stroke) -> String {
+fn arrowhead(stroke: EdgeStyle) -> String {
     format!(
         r#"<marker id="head{}" markerUnits="userSpaceOnUse" markerWidth="9" markerHeight="8" refX="7" refY="4" orient="auto"><path d="M0 0L9 4L0 8z" fill="{}"/></marker>"#,
         stroke as u8,
@@ -69,9 +69,9 @@ fn arrowhead(stroke: Stroke) -> String {
     )
 }
 
-fn boxed(node: &Node, [width, height]: Pair) -> String {
+fn boxed(node: &PictureNode, [width, height]: Point) -> String {
     let (left, outer) = (PADDING[0], format!(r#"width="{width}" height="{height}" rx="4""#));
-    let fill = node.mark.filter(|_| node.rows.is_empty()).map_or(node.kind.fill(), Mark::fill);
+    let fill = node.mark.filter(|_| node.rows.is_empty()).map_or(node.kind.fill(), HighlightKind::fill);
     let mut svg =
         format!(r#"<rect {outer} fill="{fill}"/><text class="title" x="{left}" y="15">{}</text>"#, xml(&node.title));
     if !node.rows.is_empty() {
@@ -85,7 +85,7 @@ fn boxed(node: &Node, [width, height]: Pair) -> String {
             );
         }
         let spans = row.tokens.iter().map(|token| match token.role {
-            Role::Plain => xml(&token.text),
+            TokenRole::Plain => xml(&token.text),
             role => format!(r#"<tspan class="{}">{}</tspan>"#, role.class(), xml(&token.text)),
         });
         svg += &format!(r#"<text x="{left}" y="{}">{}</text>"#, top + 12, spans.collect::<String>());
@@ -95,11 +95,12 @@ fn boxed(node: &Node, [width, height]: Pair) -> String {
 }
 
 /// The route with its corners rounded, and its slants as curves.
-fn outline(route: &Route, direction: Direction) -> String {
+fn outline(route: &Route, direction: FlowDirection) -> String {
     let points = &route.points;
-    let is_slant = |a: Pair, b: Pair| direction == Direction::Across && a[0] != b[0] && a[1] != b[1];
-    let towards = |from: Pair, to: Pair, by: i64| [0, 1].map(|axis| from[axis] + (to[axis] - from[axis]).signum() * by);
-    let distance = |a: Pair, b: Pair| (a[0] - b[0]).abs() + (a[1] - b[1]).abs();
+    let is_slant = |a: Point, b: Point| direction == FlowDirection::Across && a[0] != b[0] && a[1] != b[1];
+    let towards =
+        |from: Point, to: Point, by: i64| [0, 1].map(|axis| from[axis] + (to[axis] - from[axis]).signum() * by);
+    let distance = |a: Point, b: Point| (a[0] - b[0]).abs() + (a[1] - b[1]).abs();
     let mut outline = format!("M{} {}", points[0][0], points[0][1]);
     for index in 1..points.len() {
         let (before, point @ [x, y]) = (points[index - 1], points[index]);
@@ -122,13 +123,13 @@ fn outline(route: &Route, direction: Direction) -> String {
 }
 
 /// What the colours in this picture mean, and how wide that is.
-fn legend(picture: &Picture, strokes: &BTreeSet<Stroke>, has_loops: bool) -> (String, i64) {
+fn legend(picture: &Picture, strokes: &BTreeSet<EdgeStyle>, has_loops: bool) -> (String, i64) {
     let line = |class: &str, colour: &str| format!(r#"<path class="edge {class}" stroke="{colour}" d="M0 .5h14"/>"#);
     let mut entries: Vec<(String, &str)> =
         strokes.iter().map(|it| (line(if it.is_dashed() { "dashed" } else { "" }, it.colour()), it.name())).collect();
-    entries.extend(has_loops.then(|| (line("back", Stroke::Next.colour()), "loop")));
+    entries.extend(has_loops.then(|| (line("back", EdgeStyle::Next.colour()), "loop")));
     let marks = picture.nodes.iter().flat_map(|node| node.rows.iter().map(|row| row.mark).chain([node.mark]));
-    for mark in marks.flatten().collect::<BTreeSet<Mark>>() {
+    for mark in marks.flatten().collect::<BTreeSet<HighlightKind>>() {
         let (fill, colour) = (mark.fill(), mark.colour());
         entries.push((
             format!(r#"<rect y="-5" width="14" height="10" rx="2" fill="{fill}" stroke="{colour}"/>"#),

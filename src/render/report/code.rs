@@ -2,25 +2,25 @@
 
 use serde_json::{Value as Json, json};
 
-use crate::project::highlight::{Highlight, Mark};
-use crate::project::listing::{Comments, Line};
+use crate::project::highlight::{Highlight, HighlightKind};
+use crate::project::listing::{Comments, ListingLine};
 use crate::render::layout::Route;
 use crate::render::picture::Picture;
 use crate::render::printable;
-use crate::render::tokens::{self, Naming, Role, Token};
+use crate::render::tokens::{self, AddressStyle, ListingToken, TokenRole};
 use crate::{Function, Project, Result};
 
-pub(super) struct Writer<'a> {
+pub(super) struct FunctionEncoder<'a> {
     project: &'a Project,
     comments: Comments,
     patched: Highlight,
 }
 
-impl<'a> Writer<'a> {
-    pub fn new(project: &'a Project) -> Result<Writer<'a>> {
+impl<'a> FunctionEncoder<'a> {
+    pub fn new(project: &'a Project) -> Result<FunctionEncoder<'a>> {
         let mut patched = Highlight::default();
         project.patches()?.iter().for_each(|patch| patched.add_patch(patch));
-        Ok(Writer { project, comments: project.comments()?, patched })
+        Ok(FunctionEncoder { project, comments: project.comments()?, patched })
     }
 
     pub fn function(&self, function: &Function) -> Result<Json> {
@@ -45,17 +45,17 @@ impl<'a> Writer<'a> {
     }
 
     /// Its address is left out if it `follows` the last line.
-    fn line(&self, line: &Line, follows: bool) -> Json {
-        let token = |token: Token| match (token.role, token.target) {
-            (Role::Plain, None) => token.text.into(),
+    fn line(&self, line: &ListingLine, follows: bool) -> Json {
+        let token = |token: ListingToken| match (token.role, token.target) {
+            (TokenRole::Plain, None) => token.text.into(),
             (role, None) => json!([role.class(), token.text]),
             (role, Some(target)) => json!([role.class(), token.text, target.to_string()]),
         };
         let addr = if follows { String::new() } else { line.span().start.to_string() };
         let label = printable(line.label.as_deref().unwrap_or_default());
-        let mark = self.patched.within(line.span()).map_or("", Mark::name);
+        let mark = self.patched.within(line.span()).map_or("", HighlightKind::name);
         let head = [addr, hex::encode(line.instruction.bytes()), label.into(), mark.into()].map(Json::from);
-        array(head.into_iter().chain(tokens::of(line, Naming::Instead).into_iter().map(token)))
+        array(head.into_iter().chain(tokens::of(line, AddressStyle::Instead).into_iter().map(token)))
     }
 }
 

@@ -32,7 +32,7 @@ pub(crate) fn page(project: &Project) -> Result<(String, usize)> {
     };
     // This fills the tables once, where each listing would fill its own part of them.
     let mut index = index::tables(project, functions.is_some())?;
-    let (writer, functions) = (code::Writer::new(project)?, functions.unwrap_or_default());
+    let (writer, functions) = (code::FunctionEncoder::new(project)?, functions.unwrap_or_default());
     let (mut parts, mut open, mut rows) = (Vec::new(), String::new(), Vec::new());
     for (number, function) in functions.iter().enumerate() {
         rows.push(index::function(function, parts.len()));

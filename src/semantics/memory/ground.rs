@@ -47,21 +47,21 @@ impl<B: Backing + ?Sized> Backing for Arc<B> {
 }
 
 #[derive(Clone)]
-pub(super) struct Ground<B> {
+pub(super) struct InitialMemory<B> {
     pub layout: Layout,
     pub backing: B,
-    pub damage: Damage,
+    pub damage: ClobberedMemory,
 }
 
 /// Where the ground no longer holds what it did on entry.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub(super) struct Damage {
+pub(super) struct ClobberedMemory {
     pub everywhere: bool,
     /// The first and last of absolute addresses, in order and apart.
     pub ranges: Vec<(u64, u64)>,
 }
 
-impl<B: Backing> Ground<B> {
+impl<B: Backing> InitialMemory<B> {
     /// The `count` bytes at `base + offset`.
     pub fn read<D: Domain>(&self, domain: &mut D, base: Option<&D::Value>, offset: u64, count: u8) -> D::Value {
         if base.is_some() {
@@ -89,7 +89,7 @@ impl<B: Backing> Ground<B> {
 
     /// The `count` bytes at an address that may be one of several.
     pub fn read_somewhere<D: Domain>(&self, domain: &mut D, address: &D::Value, count: u8) -> D::Value {
-        self.initial(domain, address, count, self.damage != Damage::default())
+        self.initial(domain, address, count, self.damage != ClobberedMemory::default())
     }
 
     /// Whether the image gives the byte at `base + offset`.
@@ -114,7 +114,7 @@ impl<B: Backing> Ground<B> {
     }
 }
 
-impl Damage {
+impl ClobberedMemory {
     /// Adds what a write of `count` bytes between `first` and `last` may reach.
     pub fn add_write(&mut self, layout: Layout, first: u64, last: u64, count: u8) {
         let end = layout.advance(last, i64::from(count) - 1);
@@ -127,7 +127,7 @@ impl Damage {
     }
 
     /// Adds all of `other`, and says whether that was anything new.
-    pub fn merge(&mut self, other: &Damage) -> bool {
+    pub fn merge(&mut self, other: &ClobberedMemory) -> bool {
         if self == other {
             return false;
         }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::ground::{Backing, Ground};
+use super::ground::{Backing, InitialMemory};
 use super::layout::{ByteOrder, Layout, resized, size};
 use crate::ir::{BinaryOp, signed};
 use crate::semantics::{Domain, Location, Value};
@@ -10,31 +10,31 @@ use crate::semantics::{Domain, Location, Value};
 /// The cells, oldest first.
 #[derive(Clone, PartialEq, Eq)]
 pub(super) struct CellList<V: Value> {
-    cells: Arc<Vec<Cell<V>>>,
+    cells: Arc<Vec<ListCell<V>>>,
 }
 
 /// An address, and what the domain can tell of it.
 #[derive(Clone, PartialEq, Eq)]
-pub(super) struct Place<V> {
+pub(super) struct CellAddress<V> {
     pub address: V,
     pub location: Location<V>,
 }
 
 #[derive(Clone, PartialEq, Eq)]
-pub(super) struct Cell<V> {
-    pub place: Place<V>,
+pub(super) struct ListCell<V> {
+    pub place: CellAddress<V>,
     pub value: V,
 }
 
-impl<V: Value> Place<V> {
+impl<V: Value> CellAddress<V> {
     /// The place `distance` bytes on.
-    pub fn advance<D: Domain<Value = V>>(&self, domain: &mut D, layout: Layout, distance: u8) -> Place<V> {
+    pub fn advance<D: Domain<Value = V>>(&self, domain: &mut D, layout: Layout, distance: u8) -> CellAddress<V> {
         let address = layout.address(domain, Some(&self.address), distance.into());
-        Place { location: domain.locate(&address), address }
+        CellAddress { location: domain.locate(&address), address }
     }
 
     /// How far this lies past `other`, if that is certain.
-    fn distance_from(&self, other: &Place<V>) -> Option<i64> {
+    fn distance_from(&self, other: &CellAddress<V>) -> Option<i64> {
         match (&self.location, &other.location) {
             (Location::Exact { base, offset }, Location::Exact { base: other, offset: start }) if base == other => {
                 Some(signed(offset.wrapping_sub(*start), self.address.width()))
@@ -44,14 +44,14 @@ impl<V: Value> Place<V> {
     }
 }
 
-impl<V: Value> Cell<V> {
-    fn is_certainly_apart(&self, place: &Place<V>, count: u8) -> bool {
+impl<V: Value> ListCell<V> {
+    fn is_certainly_apart(&self, place: &CellAddress<V>, count: u8) -> bool {
         let overlap = 1 - i64::from(count)..size(&self.value).into();
         place.distance_from(&self.place).is_some_and(|distance| !overlap.contains(&distance))
     }
 
     /// Where in this cell the `count` bytes at `place` start, if all of them are in it for certain.
-    fn index_of(&self, place: &Place<V>, count: u8) -> Option<u8> {
+    fn index_of(&self, place: &CellAddress<V>, count: u8) -> Option<u8> {
         let index = u8::try_from(place.distance_from(&self.place)?).ok()?;
         (index.saturating_add(count) <= size(&self.value)).then_some(index)
     }
@@ -76,7 +76,7 @@ impl<V: Value> Cell<V> {
         (inside, domain.extract(&shifted, 0, 8))
     }
 
-    fn has_extent_of(&self, other: &Cell<V>) -> bool {
+    fn has_extent_of(&self, other: &ListCell<V>) -> bool {
         self.place == other.place && self.value.width() == other.value.width()
     }
 }
@@ -86,23 +86,23 @@ impl<V: Value> CellList<V> {
         CellList { cells: Arc::default() }
     }
 
-    pub fn of(cells: Vec<Cell<V>>) -> Self {
+    pub fn of(cells: Vec<ListCell<V>>) -> Self {
         CellList { cells: cells.into() }
     }
 
-    pub fn cells(&self) -> &[Cell<V>] {
+    pub fn cells(&self) -> &[ListCell<V>] {
         &self.cells
     }
 
-    pub fn holds_byte(&self, place: &Place<V>) -> bool {
+    pub fn holds_byte(&self, place: &CellAddress<V>) -> bool {
         self.cells.iter().rev().any(|cell| cell.index_of(place, 1).is_some())
     }
 
     pub fn read<D: Domain<Value = V>>(
         &self,
         domain: &mut D,
-        ground: &Ground<impl Backing>,
-        place: &Place<V>,
+        ground: &InitialMemory<impl Backing>,
+        place: &CellAddress<V>,
         count: u8,
     ) -> V {
         let layout = ground.layout;
@@ -127,18 +127,18 @@ impl<V: Value> CellList<V> {
         })
     }
 
-    pub fn write(&mut self, new: Cell<V>) {
+    pub fn write(&mut self, new: ListCell<V>) {
         let cells = Arc::make_mut(&mut self.cells);
         cells.retain(|old| new.index_of(&old.place, size(&old.value)).is_none());
         cells.push(new);
     }
 
     /// Adds what memory held before every write.
-    pub fn underlay(&mut self, cell: Cell<V>) {
+    pub fn underlay(&mut self, cell: ListCell<V>) {
         Arc::make_mut(&mut self.cells).insert(0, cell);
     }
 
-    pub fn retain(&mut self, keep: impl FnMut(&Cell<V>) -> bool) {
+    pub fn retain(&mut self, keep: impl FnMut(&ListCell<V>) -> bool) {
         Arc::make_mut(&mut self.cells).retain(keep);
     }
 
@@ -148,7 +148,7 @@ impl<V: Value> CellList<V> {
         &mut self,
         domain: &mut D,
         other: &Self,
-        grounds: [&Ground<B>; 2],
+        grounds: [&InitialMemory<B>; 2],
         mut policy: impl FnMut(&mut D, &V, &V) -> V,
     ) -> bool {
         let common = self.cells.iter().zip(other.cells.iter()).take_while(|(ours, theirs)| ours == theirs).count();
@@ -157,7 +157,7 @@ impl<V: Value> CellList<V> {
         let reused = self.cells[..common].iter().position(|ours| theirs.iter().any(|cell| cell.has_extent_of(ours)));
         let kept = reused.unwrap_or(common);
         let mut cover = |domain: &mut D, old: V, new: V| if old == new { old } else { policy(domain, &old, &new) };
-        let mut merged: Vec<Cell<V>> = Vec::new();
+        let mut merged: Vec<ListCell<V>> = Vec::new();
         for (position, cell) in self.cells[kept..].iter().chain(theirs).enumerate() {
             let is_ours = kept + position < self.cells.len();
             if is_ours || !merged.iter().any(|ours| ours.has_extent_of(cell)) {
@@ -165,7 +165,7 @@ impl<V: Value> CellList<V> {
                 let new = other.read(domain, grounds[1], &cell.place, size(&cell.value));
                 // Starting from the stored value makes each cell only ever grow.
                 let old = if is_ours { cover(domain, cell.value.clone(), old) } else { old };
-                merged.push(Cell { place: cell.place.clone(), value: cover(domain, old, new) });
+                merged.push(ListCell { place: cell.place.clone(), value: cover(domain, old, new) });
             }
         }
         let changed = merged != self.cells[kept..];
@@ -178,8 +178,8 @@ impl<V: Value> CellList<V> {
 
 fn read_ground<D: Domain>(
     domain: &mut D,
-    ground: &Ground<impl Backing>,
-    place: &Place<D::Value>,
+    ground: &InitialMemory<impl Backing>,
+    place: &CellAddress<D::Value>,
     count: u8,
 ) -> D::Value {
     match &place.location {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::ground::{Backing, Ground};
+use super::ground::{Backing, InitialMemory};
 use super::layout::{Layout, size};
 use crate::ir::signed;
 use crate::semantics::{Domain, Value};
@@ -17,15 +17,15 @@ const PAGE: u64 = 128;
 type PageKey<V> = (Option<V>, u64);
 
 /// Cells that do not overlap, each with its offset, in order. It is never empty.
-type Page<V> = Arc<Vec<(u64, V)>>;
+type CellPage<V> = Arc<Vec<(u64, V)>>;
 
 #[derive(Clone, PartialEq, Eq)]
 pub(super) struct CellMap<V: Value> {
-    pages: Arc<FxHashMap<PageKey<V>, Page<V>>>,
+    pages: Arc<FxHashMap<PageKey<V>, CellPage<V>>>,
 }
 
 /// A stretch of an access, with its distance from the start of the access and its size.
-struct Stretch<'a, V> {
+struct AccessPart<'a, V> {
     start: u8,
     count: u8,
     /// The cell that holds it, and how far into the cell it starts.
@@ -51,14 +51,14 @@ impl<V: Value> CellMap<V> {
     pub fn read<D: Domain<Value = V>>(
         &self,
         domain: &mut D,
-        ground: &Ground<impl Backing>,
+        ground: &InitialMemory<impl Backing>,
         base: Option<&V>,
         offset: u64,
         count: u8,
     ) -> V {
         let layout = ground.layout;
         let mut so_far = None;
-        for Stretch { start, count, cell } in self.stretches(layout, base, offset, count) {
+        for AccessPart { start, count, cell } in self.stretches(layout, base, offset, count) {
             let next = match cell {
                 Some((value, index)) => layout.slice(domain, value, index, count),
                 None => ground.read(domain, base, layout.advance(offset, start.into()), count),
@@ -77,7 +77,7 @@ impl<V: Value> CellMap<V> {
         value: V,
     ) {
         let mut remnants = SmallVec::<[(u64, Option<V>); 3]>::new();
-        for Stretch { start, count, cell } in self.stretches(layout, base, offset, size(&value)) {
+        for AccessPart { start, count, cell } in self.stretches(layout, base, offset, size(&value)) {
             let Some((old, index)) = cell else { continue };
             let (at, end) = (layout.advance(offset, i64::from(start) - i64::from(index)), index + count);
             if at != offset {
@@ -102,7 +102,7 @@ impl<V: Value> CellMap<V> {
         &mut self,
         domain: &mut D,
         other: &Self,
-        grounds: [&Ground<B>; 2],
+        grounds: [&InitialMemory<B>; 2],
         mut policy: impl FnMut(&mut D, &V, &V) -> V,
     ) -> bool {
         if Arc::ptr_eq(&self.pages, &other.pages) {
@@ -119,7 +119,7 @@ impl<V: Value> CellMap<V> {
         for (base, offset, value) in other.cells_apart_from(self) {
             let gaps =
                 self.stretches(layout, base, offset, size(value)).into_iter().filter(|stretch| stretch.cell.is_none());
-            for Stretch { start, count, .. } in gaps {
+            for AccessPart { start, count, .. } in gaps {
                 let at = layout.advance(offset, start.into());
                 let (old, new) = (grounds[0].read(domain, base, at, count), layout.slice(domain, value, start, count));
                 let merged = if old == new { new } else { policy(domain, &old, &new) };
@@ -142,7 +142,7 @@ impl<V: Value> CellMap<V> {
     }
 
     /// An access, cut where cells start and end.
-    fn stretches(&self, layout: Layout, base: Option<&V>, offset: u64, count: u8) -> SmallVec<[Stretch<'_, V>; 4]> {
+    fn stretches(&self, layout: Layout, base: Option<&V>, offset: u64, count: u8) -> SmallVec<[AccessPart<'_, V>; 4]> {
         let (mut stretches, mut covered) = (SmallVec::new(), 0);
         let distance = |cell: &(u64, V)| signed(cell.0.wrapping_sub(offset), layout.address_width);
         // A cell that starts up to 7 bytes earlier may reach into the access.
@@ -158,14 +158,14 @@ impl<V: Value> CellMap<V> {
                 }
                 let (inside, index) = (start.max(0) as u8, (-start).max(0) as u8);
                 if covered < inside {
-                    stretches.push(Stretch { start: covered, count: inside - covered, cell: None });
+                    stretches.push(AccessPart { start: covered, count: inside - covered, cell: None });
                 }
-                stretches.push(Stretch { start: inside, count: end as u8 - inside, cell: Some((&cell.1, index)) });
+                stretches.push(AccessPart { start: inside, count: end as u8 - inside, cell: Some((&cell.1, index)) });
                 covered = end as u8;
             }
         }
         if covered < count {
-            stretches.push(Stretch { start: covered, count: count - covered, cell: None });
+            stretches.push(AccessPart { start: covered, count: count - covered, cell: None });
         }
         stretches
     }

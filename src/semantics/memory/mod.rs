@@ -12,10 +12,10 @@ use std::hash::{BuildHasher, Hash, Hasher};
 use rustc_hash::FxBuildHasher;
 
 pub use ground::Backing;
-use ground::{Damage, Ground};
+use ground::{ClobberedMemory, InitialMemory};
 pub use layout::{ByteOrder, CellSize, Layout, Organization};
 use layout::{resized, size};
-use list::{Cell, CellList, Place};
+use list::{CellAddress, CellList, ListCell};
 use map::CellMap;
 pub(crate) use parts::MemoryParts;
 
@@ -44,13 +44,13 @@ use crate::ir::{Width, signed};
 /// ```
 #[derive(Clone)]
 pub struct MemoryState<V: Value, B = ()> {
-    ground: Ground<B>,
-    cells: Cells<V>,
+    ground: InitialMemory<B>,
+    cells: CellStorage<V>,
     lost_writes: bool,
 }
 
 #[derive(Clone, PartialEq, Eq)]
-enum Cells<V: Value> {
+enum CellStorage<V: Value> {
     Map(CellMap<V>),
     List(CellList<V>),
 }
@@ -71,8 +71,8 @@ impl<V: Value, B: Backing> MemoryState<V, B> {
     /// A memory to which nothing has been written.
     pub fn new(mut layout: Layout, backing: B) -> Self {
         layout.address_width = layout.address_width.clamp(8, 64);
-        let ground = Ground { layout, backing, damage: Damage::default() };
-        MemoryState { ground, cells: Cells::new(layout), lost_writes: false }
+        let ground = InitialMemory { layout, backing, damage: ClobberedMemory::default() };
+        MemoryState { ground, cells: CellStorage::new(layout), lost_writes: false }
     }
 
     /// How it is laid out.
@@ -85,11 +85,11 @@ impl<V: Value, B: Backing> MemoryState<V, B> {
         let Some(count) = bytes_in(width) else { return domain.unknown(width.clamp(1, 64)) };
         let place = self.place(domain, address);
         match (&self.cells, &place.location) {
-            (Cells::List(list), _) => list.read(domain, &self.ground, &place, count),
-            (Cells::Map(map), Location::Exact { base, offset }) => {
+            (CellStorage::List(list), _) => list.read(domain, &self.ground, &place, count),
+            (CellStorage::Map(map), Location::Exact { base, offset }) => {
                 map.read(domain, &self.ground, base.as_ref(), *offset, count)
             }
-            (Cells::Map(_), _) => domain.unknown(width),
+            (CellStorage::Map(_), _) => domain.unknown(width),
         }
     }
 
@@ -147,7 +147,8 @@ impl<V: Value, B: Backing> MemoryState<V, B> {
 
     /// Goes back to the content on entry.
     pub fn clear(&mut self) {
-        (self.cells, self.ground.damage, self.lost_writes) = (Cells::new(self.layout()), Damage::default(), false);
+        (self.cells, self.ground.damage, self.lost_writes) =
+            (CellStorage::new(self.layout()), ClobberedMemory::default(), false);
     }
 
     /// Makes everything unknown, as a call to unknown code does, but for read-only bytes and the cells to `keep`.
@@ -159,8 +160,8 @@ impl<V: Value, B: Backing> MemoryState<V, B> {
     /// Drops the cells that are not to `keep`, as if they had never been written.
     pub fn retain(&mut self, mut keep: impl FnMut(MemoryCell<'_, V>) -> bool) {
         match &mut self.cells {
-            Cells::Map(map) => map.retain(|base, offset, value| keep(MemoryCell { base, offset, value })),
-            Cells::List(list) => list.retain(|cell| keep(cell.into())),
+            CellStorage::Map(map) => map.retain(|base, offset, value| keep(MemoryCell { base, offset, value })),
+            CellStorage::List(list) => list.retain(|cell| keep(cell.into())),
         }
     }
 
@@ -174,8 +175,8 @@ impl<V: Value, B: Backing> MemoryState<V, B> {
     ) -> bool {
         let (grounds, alike) = ([&self.ground, &other.ground], self.layout() == other.layout());
         let mut changed = match (&mut self.cells, &other.cells) {
-            (Cells::Map(map), Cells::Map(other)) if alike => map.merge(domain, other, grounds, policy),
-            (Cells::List(list), Cells::List(other)) if alike => list.merge(domain, other, grounds, policy),
+            (CellStorage::Map(map), CellStorage::Map(other)) if alike => map.merge(domain, other, grounds, policy),
+            (CellStorage::List(list), CellStorage::List(other)) if alike => list.merge(domain, other, grounds, policy),
             _ => {
                 let changed = !self.ground.damage.everywhere || !self.cells().is_empty();
                 self.clobber(|_| false);
@@ -202,29 +203,29 @@ impl<V: Value, B: Backing> MemoryState<V, B> {
         Listing::new(self.cells().into_iter().map(row).collect())
     }
 
-    fn place<D: Domain<Value = V>>(&self, domain: &mut D, address: &V) -> Place<V> {
+    fn place<D: Domain<Value = V>>(&self, domain: &mut D, address: &V) -> CellAddress<V> {
         let width = self.layout().address_width;
         let address = if address.width() == width { address.clone() } else { resized(domain, address, width) };
-        Place { location: domain.locate(&address), address }
+        CellAddress { location: domain.locate(&address), address }
     }
 
-    fn holds_byte<D: Domain<Value = V>>(&self, domain: &mut D, place: &Place<V>, index: u8) -> bool {
+    fn holds_byte<D: Domain<Value = V>>(&self, domain: &mut D, place: &CellAddress<V>, index: u8) -> bool {
         let layout = self.layout();
         match (&self.cells, &place.location) {
-            (Cells::List(list), _) => list.holds_byte(&place.advance(domain, layout, index)),
-            (Cells::Map(map), Location::Exact { base, offset }) => {
+            (CellStorage::List(list), _) => list.holds_byte(&place.advance(domain, layout, index)),
+            (CellStorage::Map(map), Location::Exact { base, offset }) => {
                 map.holds(layout, base.as_ref(), layout.advance(*offset, index.into()), 1)
             }
-            (Cells::Map(_), _) => false,
+            (CellStorage::Map(_), _) => false,
         }
     }
 
     fn store<D: Domain<Value = V>>(
         &mut self,
         domain: &mut D,
-        place: Place<V>,
+        place: CellAddress<V>,
         value: V,
-        add: fn(&mut CellList<V>, Cell<V>),
+        add: fn(&mut CellList<V>, ListCell<V>),
     ) {
         let layout = self.layout();
         if layout.cell_size == CellSize::Byte && size(&value) > 1 {
@@ -235,12 +236,12 @@ impl<V: Value, B: Backing> MemoryState<V, B> {
             return;
         }
         match (&mut self.cells, &place.location) {
-            (Cells::List(list), _) => add(list, Cell { place, value }),
-            (Cells::Map(map), Location::Exact { base, offset }) => {
+            (CellStorage::List(list), _) => add(list, ListCell { place, value }),
+            (CellStorage::Map(map), Location::Exact { base, offset }) => {
                 map.write(domain, layout, base.as_ref(), *offset, value)
             }
-            (Cells::Map(map), &Location::Within { first, last }) => {
-                let mut reach = Damage::default();
+            (CellStorage::Map(map), &Location::Within { first, last }) => {
+                let mut reach = ClobberedMemory::default();
                 reach.add_write(layout, first, last, size(&value));
                 let is_hit = |offset, value: &V| {
                     (0..size(value)).any(|index| reach.reaches(layout.advance(offset, index.into())))
@@ -252,7 +253,7 @@ impl<V: Value, B: Backing> MemoryState<V, B> {
                 }
                 self.ground.damage.merge(&reach);
             }
-            (Cells::Map(_), Location::Unknown) => self.lost_writes = true,
+            (CellStorage::Map(_), Location::Unknown) => self.lost_writes = true,
         }
     }
 }
@@ -261,8 +262,8 @@ impl<V: Value, B> MemoryState<V, B> {
     /// The cells: those of a list from the oldest on, those of a map by base and then by offset.
     pub fn cells(&self) -> Vec<MemoryCell<'_, V>> {
         match &self.cells {
-            Cells::List(list) => list.cells().iter().map(MemoryCell::from).collect(),
-            Cells::Map(map) => {
+            CellStorage::List(list) => list.cells().iter().map(MemoryCell::from).collect(),
+            CellStorage::Map(map) => {
                 let mut cells: Vec<_> =
                     map.cells().map(|(base, offset, value)| MemoryCell { base, offset, value }).collect();
                 cells.sort_by_cached_key(|cell| match cell.base {
@@ -275,17 +276,17 @@ impl<V: Value, B> MemoryState<V, B> {
     }
 }
 
-impl<V: Value> Cells<V> {
+impl<V: Value> CellStorage<V> {
     fn new(layout: Layout) -> Self {
         match layout.organization {
-            Organization::Map => Cells::Map(CellMap::new()),
-            Organization::List => Cells::List(CellList::new()),
+            Organization::Map => CellStorage::Map(CellMap::new()),
+            Organization::List => CellStorage::List(CellList::new()),
         }
     }
 }
 
-impl<'a, V> From<&'a Cell<V>> for MemoryCell<'a, V> {
-    fn from(Cell { place, value }: &'a Cell<V>) -> Self {
+impl<'a, V> From<&'a ListCell<V>> for MemoryCell<'a, V> {
+    fn from(ListCell { place, value }: &'a ListCell<V>) -> Self {
         match &place.location {
             Location::Exact { base, offset } => MemoryCell { base: base.as_ref(), offset: *offset, value },
             _ => MemoryCell { base: Some(&place.address), offset: 0, value },

@@ -1,7 +1,7 @@
 //! Taking a memory apart, and putting the same one together again.
 
-use super::list::{Cell, CellList};
-use super::{Backing, Cells, Layout, MemoryState, bytes_in};
+use super::list::{CellList, ListCell};
+use super::{Backing, CellStorage, Layout, MemoryState, bytes_in};
 use crate::ir::mask;
 use crate::semantics::{Domain, Value};
 
@@ -24,10 +24,12 @@ impl<V: Value, B: Backing> MemoryState<V, B> {
 
     pub(crate) fn parts(&self) -> MemoryParts<V> {
         let cells = match &self.cells {
-            Cells::List(list) => {
+            CellStorage::List(list) => {
                 list.cells().iter().map(|cell| (Some(cell.place.address.clone()), 0, cell.value.clone())).collect()
             }
-            Cells::Map(_) => self.cells().iter().map(|it| (it.base.cloned(), it.offset, it.value.clone())).collect(),
+            CellStorage::Map(_) => {
+                self.cells().iter().map(|it| (it.base.cloned(), it.offset, it.value.clone())).collect()
+            }
         };
         let (clobbered, unknown) = (self.ground.damage.everywhere, self.ground.damage.ranges.clone());
         MemoryParts { layout: self.layout(), clobbered, lost_writes: self.lost_writes, unknown, cells }
@@ -47,11 +49,11 @@ impl<V: Value, B: Backing> MemoryState<V, B> {
         }
         let mut memory = MemoryState { lost_writes, ..MemoryState::new(layout, backing) };
         (memory.ground.damage.everywhere, memory.ground.damage.ranges) = (clobbered, unknown);
-        if let Cells::Map(map) = &mut memory.cells {
+        if let CellStorage::Map(map) = &mut memory.cells {
             cells.into_iter().for_each(|(base, offset, value)| map.write(domain, layout, base.as_ref(), offset, value));
         } else {
-            let cell = |(address, _, value)| Some(Cell { place: memory.place(domain, &address?), value });
-            memory.cells = Cells::List(CellList::of(cells.into_iter().map(cell).collect::<Option<_>>()?));
+            let cell = |(address, _, value)| Some(ListCell { place: memory.place(domain, &address?), value });
+            memory.cells = CellStorage::List(CellList::of(cells.into_iter().map(cell).collect::<Option<_>>()?));
         }
         Some(memory)
     }

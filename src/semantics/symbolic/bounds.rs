@@ -25,7 +25,7 @@ impl Expr {
     /// assert_eq!(entry.bounds(&[above.inverted()]).unwrap().to_string(), "[0x2000, 0x207c] step 4");
     /// ```
     pub fn bounds(&self, conditions: &[Expr]) -> Option<StridedInterval> {
-        let mut bounds = Bounds { choices: REFINED_CHOICES, ..Bounds::default() };
+        let mut bounds = ExprBounds { choices: REFINED_CHOICES, ..ExprBounds::default() };
         // A second round lets `i < n` profit from a later `n < 8`.
         for _ in 0..conditions.len().min(2) {
             for condition in conditions.iter().filter(|condition| condition.width() == 1) {
@@ -37,14 +37,14 @@ impl Expr {
 }
 
 #[derive(Default)]
-struct Bounds<'a> {
+struct ExprBounds<'a> {
     /// For a term, what is known of its low bits, at one or more widths.
     facts: FxHashMap<&'a Expr, Vec<StridedInterval>>,
     cache: FxHashMap<&'a Expr, StridedInterval>,
     choices: u32,
 }
 
-impl<'a> Bounds<'a> {
+impl<'a> ExprBounds<'a> {
     fn evaluate(&mut self, term: &'a Expr) -> Option<StridedInterval> {
         if let Some(value) = term.as_constant() {
             return Some(StridedInterval::constant(value, term.width()));
@@ -86,7 +86,7 @@ impl<'a> Bounds<'a> {
     }
 
     fn evaluate_if(&mut self, condition: &'a Expr, truth: u64, term: &'a Expr) -> Option<StridedInterval> {
-        let mut inner = Bounds { facts: self.facts.clone(), cache: FxHashMap::default(), choices: self.choices };
+        let mut inner = ExprBounds { facts: self.facts.clone(), cache: FxHashMap::default(), choices: self.choices };
         let result = inner.narrow(condition, StridedInterval::constant(truth, 1)).and_then(|()| inner.evaluate(term));
         self.choices = inner.choices;
         result

@@ -23,10 +23,10 @@ use crate::semantics::{Value, fold};
 /// assert_eq!(sum.node(), Node::Binary(BinaryOp::Add, &x, &Expr::constant(16, 64)));
 /// ```
 #[derive(Clone, PartialEq, Eq)]
-pub struct Expr(Form);
+pub struct Expr(ExprForm);
 
 #[derive(Clone, PartialEq, Eq)]
-enum Form {
+enum ExprForm {
     Constant { width: Width, value: u64 },
     Register { width: Width, register: Register },
     Unknown { width: Width, index: u32, origin: u64 },
@@ -52,12 +52,12 @@ impl Expr {
     #[inline]
     pub fn constant(value: u64, width: Width) -> Expr {
         let width = width.clamp(1, 64);
-        Expr(Form::Constant { width, value: value & mask(width) })
+        Expr(ExprForm::Constant { width, value: value & mask(width) })
     }
 
     /// What a whole cell held on entry. For a part of it, [`extract`](Expr::extract) from this.
     pub fn register(cell: Register) -> Expr {
-        Expr(Form::Register { width: cell.width(), register: cell })
+        Expr(ExprForm::Register { width: cell.width(), register: cell })
     }
 
     /// What the `width` bits at `address`, a whole number of bytes, held on entry, read as little-endian.
@@ -67,12 +67,12 @@ impl Expr {
 
     /// The unknown number that `origin`, `index` and `width` name.
     pub fn unknown(origin: u64, index: u32, width: Width) -> Expr {
-        Expr(Form::Unknown { width: width.clamp(1, 64), index, origin })
+        Expr(ExprForm::Unknown { width: width.clamp(1, 64), index, origin })
     }
 
     /// See [`Node::Any`].
     pub fn any(width: Width) -> Expr {
-        Expr(Form::Any { width: width.clamp(1, 64) })
+        Expr(ExprForm::Any { width: width.clamp(1, 64) })
     }
 
     /// An operation on one integer.
@@ -182,12 +182,12 @@ impl Expr {
     #[inline(always)]
     pub fn node(&self) -> Node<&Expr> {
         match self.0 {
-            Form::Constant { value, .. } => Node::Constant(value),
-            Form::Register { register, .. } => Node::Register(register),
-            Form::Unknown { origin, index, .. } => Node::Unknown { origin, index },
-            Form::Abbreviation { index, .. } => Node::Abbreviation(index),
-            Form::Any { .. } => Node::Any,
-            Form::Compound { ref shared, .. } => shared.node.map(|operand| operand),
+            ExprForm::Constant { value, .. } => Node::Constant(value),
+            ExprForm::Register { register, .. } => Node::Register(register),
+            ExprForm::Unknown { origin, index, .. } => Node::Unknown { origin, index },
+            ExprForm::Abbreviation { index, .. } => Node::Abbreviation(index),
+            ExprForm::Any { .. } => Node::Any,
+            ExprForm::Compound { ref shared, .. } => shared.node.map(|operand| operand),
         }
     }
 
@@ -200,13 +200,13 @@ impl Expr {
     /// The number of nodes, counting a shared one each time it is used.
     #[inline]
     pub fn size(&self) -> u32 {
-        if let Form::Compound { size, .. } = self.0 { size } else { 1 }
+        if let ExprForm::Compound { size, .. } = self.0 { size } else { 1 }
     }
 
     /// The number of nodes on the longest way down to a leaf.
     #[inline]
     pub fn depth(&self) -> u8 {
-        if let Form::Compound { depth, .. } = self.0 { depth } else { 1 }
+        if let ExprForm::Compound { depth, .. } = self.0 { depth } else { 1 }
     }
 
     /// `self op constant`.
@@ -233,7 +233,7 @@ impl Expr {
     /// The node in place, unless it is a leaf. The simplifier looks at many nodes, and this copies nothing.
     #[inline]
     pub(super) fn compound(&self) -> Option<&Node<Expr>> {
-        if let Form::Compound { shared, .. } = &self.0 { Some(&shared.node) } else { None }
+        if let ExprForm::Compound { shared, .. } = &self.0 { Some(&shared.node) } else { None }
     }
 
     /// The expression that means `node`, simplified.
@@ -260,7 +260,7 @@ impl Expr {
             Node::Constant(value) => return Expr::constant(value, width),
             Node::Register(cell) => return Expr::register(cell),
             Node::Unknown { origin, index } => return Expr::unknown(origin, index, width),
-            Node::Abbreviation(index) => return Expr(Form::Abbreviation { width, index }),
+            Node::Abbreviation(index) => return Expr(ExprForm::Abbreviation { width, index }),
             Node::Any => return Expr::any(width),
             _ => {}
         }
@@ -272,12 +272,12 @@ impl Expr {
         let mut hasher = FxHasher::default();
         (node, width).hash(&mut hasher);
         let shared = Arc::new(Compound { hash: hasher.finish(), node: node.map(|&operand| operand.clone()) });
-        Expr(Form::Compound { width, depth, size, shared })
+        Expr(ExprForm::Compound { width, depth, size, shared })
     }
 
     #[inline(always)]
     fn checked(mut fits: bool, node: Node<&Expr>, width: Width) -> Expr {
-        node.each_operand(|operand| fits &= !matches!(operand.0, Form::Any { .. }));
+        node.each_operand(|operand| fits &= !matches!(operand.0, ExprForm::Any { .. }));
         if !fits || !(1..=64).contains(&width) {
             return Expr::any(width);
         }
@@ -292,12 +292,12 @@ impl Expr {
     #[inline]
     fn key(&self) -> (u64, u64) {
         let (kind, index, number) = match self.0 {
-            Form::Compound { ref shared, .. } => (0, 0, shared.hash),
-            Form::Register { register, .. } => (1, register.cell() as u32, register.offset().into()),
-            Form::Unknown { index, origin, .. } => (2, index, origin),
-            Form::Abbreviation { index, .. } => (3, index, 0),
-            Form::Any { .. } => (4, 0, 0),
-            Form::Constant { value, .. } => (5, 0, value),
+            ExprForm::Compound { ref shared, .. } => (0, 0, shared.hash),
+            ExprForm::Register { register, .. } => (1, register.cell() as u32, register.offset().into()),
+            ExprForm::Unknown { index, origin, .. } => (2, index, origin),
+            ExprForm::Abbreviation { index, .. } => (3, index, 0),
+            ExprForm::Any { .. } => (4, 0, 0),
+            ExprForm::Constant { value, .. } => (5, 0, value),
         };
         (kind << 40 | u64::from(index) << 8 | u64::from(self.width()), number)
     }
@@ -306,18 +306,18 @@ impl Expr {
 impl Value for Expr {
     #[inline]
     fn width(&self) -> Width {
-        let (Form::Constant { width, .. }
-        | Form::Register { width, .. }
-        | Form::Unknown { width, .. }
-        | Form::Abbreviation { width, .. }
-        | Form::Any { width }
-        | Form::Compound { width, .. }) = self.0;
+        let (ExprForm::Constant { width, .. }
+        | ExprForm::Register { width, .. }
+        | ExprForm::Unknown { width, .. }
+        | ExprForm::Abbreviation { width, .. }
+        | ExprForm::Any { width }
+        | ExprForm::Compound { width, .. }) = self.0;
         width
     }
 
     #[inline]
     fn as_constant(&self) -> Option<u64> {
-        if let Form::Constant { value, .. } = self.0 { Some(value) } else { None }
+        if let ExprForm::Constant { value, .. } = self.0 { Some(value) } else { None }
     }
 }
 

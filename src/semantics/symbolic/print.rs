@@ -9,19 +9,23 @@ use crate::semantics::Value;
 impl Expr {
     /// The expression with registers under their names, such as `mem32[zext64(edi) * 4 + 0x2000]`.
     pub fn display<'a>(&'a self, registers: &'a RegisterDictionary) -> impl Display + 'a {
-        Printed { expr: self, registers: Some(registers), inputs: None, nested: false }
+        ExprDisplay { expr: self, registers: Some(registers), inputs: None, nested: false }
     }
 
     /// The same, with whole registers, memory and unknowns as `name` calls them.
-    pub(crate) fn display_with<'a>(&'a self, registers: &'a RegisterDictionary, name: Namer<'a>) -> impl Display + 'a {
-        Printed { expr: self, registers: Some(registers), inputs: Some(name), nested: false }
+    pub(crate) fn display_with<'a>(
+        &'a self,
+        registers: &'a RegisterDictionary,
+        name: InputNamer<'a>,
+    ) -> impl Display + 'a {
+        ExprDisplay { expr: self, registers: Some(registers), inputs: Some(name), nested: false }
     }
 }
 
 /// Registers are shown by the number of their cell.
 impl Display for Expr {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        Printed { expr: self, registers: None, inputs: None, nested: false }.fmt(f)
+        ExprDisplay { expr: self, registers: None, inputs: None, nested: false }.fmt(f)
     }
 }
 
@@ -31,21 +35,21 @@ impl fmt::Debug for Expr {
     }
 }
 
-type Namer<'a> = &'a dyn Fn(&Expr) -> String;
+type InputNamer<'a> = &'a dyn Fn(&Expr) -> String;
 
 #[derive(Clone, Copy)]
-struct Printed<'a> {
+struct ExprDisplay<'a> {
     expr: &'a Expr,
     registers: Option<&'a RegisterDictionary>,
-    inputs: Option<Namer<'a>>,
+    inputs: Option<InputNamer<'a>>,
     /// Whether an infix operation needs parentheses here.
     nested: bool,
 }
 
-impl Display for Printed<'_> {
+impl Display for ExprDisplay<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let plain = |expr| Printed { expr, nested: false, ..*self };
-        let nested = |expr| Printed { expr, nested: true, ..*self };
+        let plain = |expr| ExprDisplay { expr, nested: false, ..*self };
+        let nested = |expr| ExprDisplay { expr, nested: true, ..*self };
         let name = |register| self.registers.and_then(|registers| registers.name(register));
         let width = self.expr.width();
         match self.expr.node() {
@@ -68,7 +72,7 @@ impl Display for Printed<'_> {
             Node::Unary(UnaryOp::TrailingZeros, value) => write!(f, "trailing_zeros({})", plain(value)),
             Node::Binary(..) | Node::Select { .. } if self.nested => write!(f, "({})", plain(self.expr)),
             Node::Binary(op, left, right) => {
-                let term = |expr| Printed { expr, nested: !binds_tighter(expr, op), ..*self };
+                let term = |expr| ExprDisplay { expr, nested: !binds_tighter(expr, op), ..*self };
                 match right.as_constant() {
                     // A byte such as 0xd0 reads best as it is, a stack offset as a difference.
                     Some(constant) if op == BinaryOp::Add && width > 16 && signed(constant, width) < 0 => {

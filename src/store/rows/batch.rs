@@ -5,23 +5,23 @@ use std::borrow::Cow;
 use rusqlite::Connection;
 use rusqlite::types::{Null, ValueRef};
 
-use super::{Table, Tables};
+use super::{DerivedTable, TableSet};
 use crate::Addr;
 
 /// How many rows one statement inserts. Starting a statement costs as much as inserting a row.
 const ROWS_PER_INSERT: usize = 32;
 
 /// Rows of several tables, with no allocation for each.
-pub(in crate::store) struct Batch {
-    wanted: Tables,
+pub(in crate::store) struct RowBatch {
+    wanted: TableSet,
     /// For each table, the number of its columns, and the cells of its rows one after the other.
-    tables: Vec<(usize, Vec<Stored>)>,
+    tables: Vec<(usize, Vec<BufferedValue>)>,
     /// The texts and blobs.
     bytes: Vec<u8>,
 }
 
 /// A value for a column.
-pub(in crate::store) enum Cell<'a> {
+pub(in crate::store) enum ColumnValue<'a> {
     Null,
     Integer(i64),
     Text(&'a str),
@@ -29,7 +29,7 @@ pub(in crate::store) enum Cell<'a> {
 }
 
 #[derive(Clone, Copy)]
-enum Stored {
+enum BufferedValue {
     Null,
     Integer(i64),
     /// The start and the size of a part of the batch's bytes.
@@ -40,41 +40,42 @@ enum Stored {
 /// Adds a row to a batch, and computes its values only if the batch wants the table.
 macro_rules! row {
     ($batch:expr, $table:ident: $($value:expr),+ $(,)?) => {
-        if $batch.wants($crate::store::rows::Table::$table) {
-            $batch.push($crate::store::rows::Table::$table, &[$($crate::store::rows::batch::Cell::from($value)),+]);
+        if $batch.wants($crate::store::rows::DerivedTable::$table) {
+            $batch.push($crate::store::rows::DerivedTable::$table, &[$($crate::store::rows::batch::ColumnValue::from($value)),+]);
         }
     };
 }
 pub(super) use row;
 
-impl Batch {
-    pub fn new(wanted: Tables) -> Batch {
-        Batch { wanted, tables: vec![(0, Vec::new()); Table::ALL.len()], bytes: Vec::new() }
+impl RowBatch {
+    pub fn new(wanted: TableSet) -> RowBatch {
+        RowBatch { wanted, tables: vec![(0, Vec::new()); DerivedTable::ALL.len()], bytes: Vec::new() }
     }
 
-    pub fn wants(&self, table: Table) -> bool {
+    pub fn wants(&self, table: DerivedTable) -> bool {
         self.wanted.contains(table)
     }
 
-    pub fn push(&mut self, table: Table, row: &[Cell]) {
+    pub fn push(&mut self, table: DerivedTable, row: &[ColumnValue]) {
         let (columns, cells) = &mut self.tables[table as usize];
         *columns = row.len();
         cells.extend(row.iter().map(|cell| match *cell {
-            Cell::Null => Stored::Null,
-            Cell::Integer(number) => Stored::Integer(number),
-            Cell::Text(text) => {
+            ColumnValue::Null => BufferedValue::Null,
+            ColumnValue::Integer(number) => BufferedValue::Integer(number),
+            ColumnValue::Text(text) => {
                 self.bytes.extend_from_slice(text.as_bytes());
-                Stored::Text(self.bytes.len() - text.len(), text.len() as u32)
+                BufferedValue::Text(self.bytes.len() - text.len(), text.len() as u32)
             }
-            Cell::Blob(blob) => {
+            ColumnValue::Blob(blob) => {
                 self.bytes.extend_from_slice(blob);
-                Stored::Blob(self.bytes.len() - blob.len(), blob.len() as u32)
+                BufferedValue::Blob(self.bytes.len() - blob.len(), blob.len() as u32)
             }
         }));
     }
 
     pub fn insert(&self, connection: &Connection) -> rusqlite::Result<()> {
-        for (table, (columns, cells)) in Table::ALL.iter().zip(&self.tables).filter(|(_, (_, cells))| !cells.is_empty())
+        for (table, (columns, cells)) in
+            DerivedTable::ALL.iter().zip(&self.tables).filter(|(_, (_, cells))| !cells.is_empty())
         {
             let (bulk, rest) = cells.split_at(cells.len() - cells.len() % (columns * ROWS_PER_INSERT));
             for (cells, rows) in [(bulk, ROWS_PER_INSERT), (rest, 1)].into_iter().filter(|(cells, _)| !cells.is_empty())
@@ -86,13 +87,13 @@ impl Batch {
                 for group in cells.chunks(columns * rows) {
                     for (position, cell) in (1..).zip(group) {
                         match *cell {
-                            Stored::Null => statement.raw_bind_parameter::<usize, _>(position, Null)?,
-                            Stored::Integer(number) => statement.raw_bind_parameter(position, number)?,
-                            Stored::Text(start, size) => {
+                            BufferedValue::Null => statement.raw_bind_parameter::<usize, _>(position, Null)?,
+                            BufferedValue::Integer(number) => statement.raw_bind_parameter(position, number)?,
+                            BufferedValue::Text(start, size) => {
                                 let text = ValueRef::Text(&self.bytes[start..start + size as usize]);
                                 statement.raw_bind_parameter(position, text)?;
                             }
-                            Stored::Blob(start, size) => statement.raw_bind_parameter(
+                            BufferedValue::Blob(start, size) => statement.raw_bind_parameter(
                                 position,
                                 ValueRef::Blob(&self.bytes[start..start + size as usize]),
                             )?,
@@ -108,47 +109,47 @@ impl Batch {
 
 macro_rules! integer_cells {
     ($($integer:ty)*) => {$(
-        impl From<$integer> for Cell<'_> {
+        impl From<$integer> for ColumnValue<'_> {
             fn from(number: $integer) -> Self {
-                Cell::Integer(number as i64)
+                ColumnValue::Integer(number as i64)
             }
         }
     )*};
 }
 integer_cells!(bool u8 u32 u64 usize i64);
 
-impl From<Addr> for Cell<'_> {
+impl From<Addr> for ColumnValue<'_> {
     fn from(addr: Addr) -> Self {
         addr.0.into()
     }
 }
 
-impl<'a> From<&'a str> for Cell<'a> {
+impl<'a> From<&'a str> for ColumnValue<'a> {
     fn from(text: &'a str) -> Self {
-        Cell::Text(text)
+        ColumnValue::Text(text)
     }
 }
 
-impl<'a> From<&'a [u8]> for Cell<'a> {
+impl<'a> From<&'a [u8]> for ColumnValue<'a> {
     fn from(blob: &'a [u8]) -> Self {
-        Cell::Blob(blob)
+        ColumnValue::Blob(blob)
     }
 }
 
-impl<'a> From<&'a String> for Cell<'a> {
+impl<'a> From<&'a String> for ColumnValue<'a> {
     fn from(text: &'a String) -> Self {
-        Cell::Text(text)
+        ColumnValue::Text(text)
     }
 }
 
-impl<'a> From<&'a Cow<'_, str>> for Cell<'a> {
+impl<'a> From<&'a Cow<'_, str>> for ColumnValue<'a> {
     fn from(text: &'a Cow<str>) -> Self {
-        Cell::Text(text)
+        ColumnValue::Text(text)
     }
 }
 
-impl<'a, T: Into<Cell<'a>>> From<Option<T>> for Cell<'a> {
+impl<'a, T: Into<ColumnValue<'a>>> From<Option<T>> for ColumnValue<'a> {
     fn from(value: Option<T>) -> Self {
-        value.map_or(Cell::Null, Into::into)
+        value.map_or(ColumnValue::Null, Into::into)
     }
 }

@@ -1,36 +1,36 @@
 //! The rows that come from instructions, a piece of code at a time.
 
 use super::batch::row;
-use super::{Batch, Chunk, Source, Table};
+use super::{DerivedTable, RowBatch, RowChunk, RowSource};
 use crate::analysis::{self, Block, Body, Code, Db, EdgeKind, Ending, Known};
 use crate::arch::{Access, Flow, Text};
 use crate::image::Binding;
 use crate::{Addr, Span};
 
-pub(in crate::store) const SOURCE: Source = Source {
+pub(in crate::store) const SOURCE: RowSource = RowSource {
     id: 5,
     stage: "writing instructions",
     tables: &[
-        (Table::Blocks, "addr BETWEEN ?1 AND ?2"),
-        (Table::FunctionBlocks, "block BETWEEN ?1 AND ?2"),
-        (Table::Instructions, "addr BETWEEN ?1 AND ?2"),
-        (Table::Edges, "src BETWEEN ?1 AND ?2"),
-        (Table::Calls, "site BETWEEN ?1 AND ?2"),
-        (Table::Xrefs, "src BETWEEN ?1 AND ?2 AND kind != 'pointer'"),
-        (Table::JumpTables, "jump BETWEEN ?1 AND ?2"),
-        (Table::JumpTargets, "jump BETWEEN ?1 AND ?2"),
-        (Table::Literals, "site BETWEEN ?1 AND ?2"),
-        (Table::Problems, "addr BETWEEN ?1 AND ?2"),
+        (DerivedTable::Blocks, "addr BETWEEN ?1 AND ?2"),
+        (DerivedTable::FunctionBlocks, "block BETWEEN ?1 AND ?2"),
+        (DerivedTable::Instructions, "addr BETWEEN ?1 AND ?2"),
+        (DerivedTable::Edges, "src BETWEEN ?1 AND ?2"),
+        (DerivedTable::Calls, "site BETWEEN ?1 AND ?2"),
+        (DerivedTable::Xrefs, "src BETWEEN ?1 AND ?2 AND kind != 'pointer'"),
+        (DerivedTable::JumpTables, "jump BETWEEN ?1 AND ?2"),
+        (DerivedTable::JumpTargets, "jump BETWEEN ?1 AND ?2"),
+        (DerivedTable::Literals, "site BETWEEN ?1 AND ?2"),
+        (DerivedTable::Problems, "addr BETWEEN ?1 AND ?2"),
     ],
-    chunks: |db| analysis::pieces(db).iter().map(|piece| Chunk::over(piece.span, piece.fingerprint(db))).collect(),
+    chunks: |db| analysis::pieces(db).iter().map(|piece| RowChunk::over(piece.span, piece.fingerprint(db))).collect(),
     rows,
 };
 
-struct Writer<'a> {
+struct CodeRowWriter<'a> {
     db: &'a dyn Db,
     code: Code<'a>,
     known: &'a Known,
-    batch: &'a mut Batch,
+    batch: &'a mut RowBatch,
     text: Text,
     /// Where the block in hand leads, for any of its owners.
     exits: Vec<(Addr, EdgeKind)>,
@@ -38,14 +38,14 @@ struct Writer<'a> {
     references: Vec<(Addr, &'static str)>,
 }
 
-fn rows(db: &dyn Db, chunk: &Chunk, batch: &mut Batch) {
+fn rows(db: &dyn Db, chunk: &RowChunk, batch: &mut RowBatch) {
     if let Some(piece) = analysis::piece_at(db, chunk.first) {
         piece_rows(db, piece.span, &piece.functions(db).map(|function| function.body(db)).collect::<Vec<_>>(), batch);
     }
 }
 
 /// The rows of the piece at `span`, which `bodies` own.
-pub(super) fn piece_rows(db: &dyn Db, span: Span, bodies: &[&Body], batch: &mut Batch) {
+pub(super) fn piece_rows(db: &dyn Db, span: Span, bodies: &[&Body], batch: &mut RowBatch) {
     let Some(code) = Code::new(db) else { return };
     let mut blocks: Vec<(&Body, usize)> = Vec::new();
     for body in bodies {
@@ -55,7 +55,7 @@ pub(super) fn piece_rows(db: &dyn Db, span: Span, bodies: &[&Body], batch: &mut 
     blocks.sort_by_key(start);
     let known = analysis::known(db);
     let mut writer =
-        Writer { db, code, known, batch, text: Text::default(), exits: Vec::new(), references: Vec::new() };
+        CodeRowWriter { db, code, known, batch, text: Text::default(), exits: Vec::new(), references: Vec::new() };
     for owners in blocks.chunk_by(|a, b| start(a) == start(b)) {
         writer.block(owners);
     }
@@ -63,7 +63,7 @@ pub(super) fn piece_rows(db: &dyn Db, span: Span, bodies: &[&Body], batch: &mut 
 }
 
 /// The jump tables, literals and problems, each once however many owners found it.
-fn tables_and_problems(span: Span, bodies: &[&Body], batch: &mut Batch) {
+fn tables_and_problems(span: Span, bodies: &[&Body], batch: &mut RowBatch) {
     let mut tables: Vec<_> = bodies.iter().flat_map(|body| &body.tables).filter(|it| span.contains(it.jump)).collect();
     let mut targets: Vec<_> = tables.iter().flat_map(|it| it.targets.iter().map(|target| (it.jump, *target))).collect();
     tables.sort_unstable_by_key(|table| (table.jump, table.addr, std::cmp::Reverse((table.entries, table.entry_size))));
@@ -92,7 +92,7 @@ fn tables_and_problems(span: Span, bodies: &[&Body], batch: &mut Batch) {
     }
 }
 
-impl Writer<'_> {
+impl CodeRowWriter<'_> {
     fn block(&mut self, owners: &[(&Body, usize)]) {
         let block = owners[0].0.blocks[owners[0].1];
         self.exits.clear();
@@ -100,7 +100,7 @@ impl Writer<'_> {
             row!(self.batch, FunctionBlocks: body.entry, block.addr, body.blocks[index].live);
             let first = self.exits.len();
             self.exits.extend(body.edges_from(index..index + 1).iter().map(|edge| (edge.target, edge.kind)));
-            if self.batch.wants(Table::Calls) {
+            if self.batch.wants(DerivedTable::Calls) {
                 self.calls(body.entry, body.blocks[index], first);
             }
         }
@@ -113,7 +113,10 @@ impl Writer<'_> {
         {
             row!(self.batch, Edges: block.addr, target, kind.name());
         }
-        if [Table::Blocks, Table::Instructions, Table::Xrefs].iter().any(|table| self.batch.wants(*table)) {
+        if [DerivedTable::Blocks, DerivedTable::Instructions, DerivedTable::Xrefs]
+            .iter()
+            .any(|table| self.batch.wants(*table))
+        {
             self.instructions(block, owners);
         }
     }
@@ -149,11 +152,11 @@ impl Writer<'_> {
         while let Some(bytes) = self.code.bytes(addr).filter(|_| addr < block.span().end) {
             let architecture = self.code.architecture;
             let decoded = architecture.decode(bytes, addr);
-            if self.batch.wants(Table::Instructions) {
+            if self.batch.wants(DerivedTable::Instructions) {
                 architecture.format(bytes, addr, &mut self.text);
                 row!(self.batch, Instructions: addr, decoded.size, block.addr, &self.text.mnemonic, &self.text.operands);
             }
-            if self.batch.wants(Table::Xrefs) {
+            if self.batch.wants(DerivedTable::Xrefs) {
                 self.xrefs(addr, &decoded, addr == block.last(), owners);
             }
             (addr, count) = (addr + decoded.size.into(), count + 1);

@@ -2,28 +2,28 @@
 
 use super::batch::row;
 use super::functions::encoded;
-use super::{Batch, Chunk, Source, Table, WHOLE};
+use super::{DerivedTable, RowBatch, RowChunk, RowSource, WHOLE};
 use crate::Addr;
 use crate::analysis::{self, Db};
 use crate::fingerprint::Fingerprint;
 use crate::image::{Binding, Layout, SymbolKind};
 
-pub(super) const SOURCE: Source = Source {
+pub(super) const SOURCE: RowSource = RowSource {
     id: 0,
     stage: "writing symbols",
     tables: &[
         (
-            Table::Meta,
+            DerivedTable::Meta,
             "key IN ('format', 'kind', 'architecture', 'entry', 'interpreter', 'libraries', 'build_id', 'protections')",
         ),
-        (Table::Symbols, WHOLE),
-        (Table::Exports, WHOLE),
-        (Table::Imports, WHOLE),
-        (Table::Relocations, WHOLE),
-        (Table::Layout, "addr != -1"),
-        (Table::Problems, "kind IN ('damaged_file', 'unsupported_architecture')"),
+        (DerivedTable::Symbols, WHOLE),
+        (DerivedTable::Exports, WHOLE),
+        (DerivedTable::Imports, WHOLE),
+        (DerivedTable::Relocations, WHOLE),
+        (DerivedTable::Layout, "addr != -1"),
+        (DerivedTable::Problems, "kind IN ('damaged_file', 'unsupported_architecture')"),
     ],
-    chunks: |db| vec![Chunk::at(Addr(0), Fingerprint::of(&(analysis::layout(db).fingerprint, analysis::stubs(db))))],
+    chunks: |db| vec![RowChunk::at(Addr(0), Fingerprint::of(&(analysis::layout(db).fingerprint, analysis::stubs(db))))],
     rows,
 };
 
@@ -31,15 +31,15 @@ pub(super) const SOURCE: Source = Source {
 pub(in crate::store) const MEMORY_MAP: Addr = Addr(u64::MAX);
 
 /// Apart from the rest, since these change when a patch adds memory.
-pub(in crate::store) const MAP: Source = Source {
+pub(in crate::store) const MAP: RowSource = RowSource {
     id: 11,
     stage: SOURCE.stage,
-    tables: &[(Table::Segments, WHOLE), (Table::Sections, WHOLE), (Table::Layout, "addr = -1")],
-    chunks: |db| vec![Chunk::at(Addr(0), analysis::layout(db).fingerprint.and(analysis::layout(db).annex.0))],
+    tables: &[(DerivedTable::Segments, WHOLE), (DerivedTable::Sections, WHOLE), (DerivedTable::Layout, "addr = -1")],
+    chunks: |db| vec![RowChunk::at(Addr(0), analysis::layout(db).fingerprint.and(analysis::layout(db).annex.0))],
     rows: map,
 };
 
-fn rows(db: &dyn Db, _: &Chunk, batch: &mut Batch) {
+fn rows(db: &dyn Db, _: &RowChunk, batch: &mut RowBatch) {
     let layout = analysis::layout(db);
     row!(batch, Meta: "format", layout.format);
     row!(batch, Meta: "kind", layout.kind);
@@ -57,12 +57,12 @@ fn rows(db: &dyn Db, _: &Chunk, batch: &mut Batch) {
         row!(batch, Problems: None::<Addr>, "unsupported_architecture", &detail);
     }
     names(db, layout, batch);
-    if batch.wants(Table::Layout) {
+    if batch.wants(DerivedTable::Layout) {
         layout.rewrites_by_window().for_each(|(window, it)| row!(batch, Layout: window, &encoded(&it)[..]));
     }
 }
 
-fn map(db: &dyn Db, _: &Chunk, batch: &mut Batch) {
+fn map(db: &dyn Db, _: &RowChunk, batch: &mut RowBatch) {
     let layout = analysis::layout(db);
     layout.memory_map().iter().for_each(|memory_map| row!(batch, Layout: MEMORY_MAP, &encoded(memory_map)[..]));
     for segment in &layout.segments {
@@ -76,7 +76,7 @@ fn map(db: &dyn Db, _: &Chunk, batch: &mut Batch) {
     }
 }
 
-fn names(db: &dyn Db, layout: &Layout, batch: &mut Batch) {
+fn names(db: &dyn Db, layout: &Layout, batch: &mut RowBatch) {
     for symbol in &layout.symbols {
         let (name, kind) = (&symbol.name, symbol.kind.name());
         row!(batch, Symbols: symbol.addr, symbol.size, name.readable(), name.mangled(), kind, symbol.binding);

@@ -1,28 +1,28 @@
 //! The deep tables that come from frames.
 
 use super::batch::row;
-use super::{Batch, Chunk, Source, Table};
+use super::{DerivedTable, RowBatch, RowChunk, RowSource};
 use crate::Addr;
 use crate::analysis::{self, Code, Db, Frame};
 use crate::ir::Register;
 
-pub(super) const SOURCE: Source = Source {
+pub(super) const SOURCE: RowSource = RowSource {
     id: 8,
     stage: "writing frames",
     tables: &[
-        (Table::Frames, "function = ?1"),
-        (Table::StackVariables, "function = ?1"),
-        (Table::CallArguments, "caller = ?1"),
-        (Table::SystemCalls, "function = ?1"),
-        (Table::UninitializedReads, "function = ?1"),
+        (DerivedTable::Frames, "function = ?1"),
+        (DerivedTable::StackVariables, "function = ?1"),
+        (DerivedTable::CallArguments, "caller = ?1"),
+        (DerivedTable::SystemCalls, "function = ?1"),
+        (DerivedTable::UninitializedReads, "function = ?1"),
     ],
     chunks: |db| {
-        analysis::frame_questions(db).iter().flatten().map(|it| Chunk::at(it.entry(), it.fingerprint(db))).collect()
+        analysis::frame_questions(db).iter().flatten().map(|it| RowChunk::at(it.entry(), it.fingerprint(db))).collect()
     },
     rows,
 };
 
-fn rows(db: &dyn Db, chunk: &Chunk, batch: &mut Batch) {
+fn rows(db: &dyn Db, chunk: &RowChunk, batch: &mut RowBatch) {
     let question =
         analysis::program(db).index_of(chunk.first).and_then(|index| analysis::frame_questions(db)[index].as_ref());
     let (Some(question), Some(code)) = (question, Code::new(db)) else { return };
@@ -53,7 +53,7 @@ fn rows(db: &dyn Db, chunk: &Chunk, batch: &mut Batch) {
     calls(db, &code, function, frame, batch);
 }
 
-fn calls(db: &dyn Db, code: &Code, function: Addr, frame: &Frame, batch: &mut Batch) {
+fn calls(db: &dyn Db, code: &Code, function: Addr, frame: &Frame, batch: &mut RowBatch) {
     let (known, layout) = (analysis::known(db), code.memory.layout);
     let wrapped = frame.calls.iter().filter_map(|call| Some((call.site, call.system_call()?, "library")));
     for (site, number, how) in

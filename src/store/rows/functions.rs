@@ -1,18 +1,18 @@
 //! The rows that describe a function as a whole. They need its summary, and not its body.
 
 use super::batch::row;
-use super::{Batch, Chunk, Source, Table};
+use super::{DerivedTable, RowBatch, RowChunk, RowSource};
 use crate::analysis::{self, Db, Dossier, Function, Reason};
 use crate::fingerprint::Fingerprint;
 use crate::{Addr, Span};
 
-pub(in crate::store) const SOURCE: Source = Source {
+pub(in crate::store) const SOURCE: RowSource = RowSource {
     id: 3,
     stage: "writing functions",
     tables: &[
-        (Table::Functions, "addr = ?1"),
-        (Table::FunctionExtents, "function = ?1"),
-        (Table::Dossiers, "addr = ?1"),
+        (DerivedTable::Functions, "addr = ?1"),
+        (DerivedTable::FunctionExtents, "function = ?1"),
+        (DerivedTable::Dossiers, "addr = ?1"),
     ],
     chunks: |db| analysis::program(db).functions.iter().map(|it| chunk(db, it, &it.dossier(db))).collect(),
     rows: |db, chunk, batch| {
@@ -24,11 +24,13 @@ pub(in crate::store) const SOURCE: Source = Source {
 pub(in crate::store) const SETTING: Addr = Addr(u64::MAX);
 
 /// The limits that discovery ran into, and its setting.
-pub(super) const LIMITS: Source = Source {
+pub(super) const LIMITS: RowSource = RowSource {
     id: 4,
     stage: SOURCE.stage,
-    tables: &[(Table::Problems, "kind = 'limit'"), (Table::Dossiers, "addr = -1")],
-    chunks: |db| vec![Chunk::at(Addr(0), Fingerprint::of(&(&analysis::program(db).problems, analysis::setting(db))))],
+    tables: &[(DerivedTable::Problems, "kind = 'limit'"), (DerivedTable::Dossiers, "addr = -1")],
+    chunks: |db| {
+        vec![RowChunk::at(Addr(0), Fingerprint::of(&(&analysis::program(db).problems, analysis::setting(db))))]
+    },
     rows: |db, _, batch| {
         row!(batch, Dossiers: SETTING, &encoded(analysis::setting(db))[..]);
         for problem in &analysis::program(db).problems {
@@ -37,11 +39,11 @@ pub(super) const LIMITS: Source = Source {
     },
 };
 
-pub(super) fn chunk(db: &dyn Db, function: &Function, dossier: &Dossier) -> Chunk {
-    Chunk::at(function.entry(), function.fingerprint(db).and_bytes(&encoded(dossier)))
+pub(super) fn chunk(db: &dyn Db, function: &Function, dossier: &Dossier) -> RowChunk {
+    RowChunk::at(function.entry(), function.fingerprint(db).and_bytes(&encoded(dossier)))
 }
 
-pub(super) fn rows(db: &dyn Db, function: &Function, dossier: &Dossier, batch: &mut Batch) {
+pub(super) fn rows(db: &dyn Db, function: &Function, dossier: &Dossier, batch: &mut RowBatch) {
     row!(batch, Dossiers: function.entry(), &encoded(dossier)[..]);
     let total = |spans: &mut dyn Iterator<Item = Span>| spans.map(Span::size).sum::<u64>();
     let code_size = total(&mut function.code());

@@ -1,37 +1,37 @@
 //! The deep tables that the datafrog rules derive.
 
 use super::batch::row;
-use super::{Batch, Chunk, Source, Table, WHOLE};
+use super::{DerivedTable, RowBatch, RowChunk, RowSource, WHOLE};
 use crate::Addr;
 use crate::analysis::rules::{self, Dominators, Node};
 use crate::analysis::{self, Db};
 use crate::fingerprint::Fingerprint;
 
-pub(super) const FLOW: Source = Source {
+pub(super) const FLOW: RowSource = RowSource {
     id: 6,
     stage: "finding loops",
     tables: &[
-        (Table::Dominators, "function = ?1"),
-        (Table::Loops, "function = ?1"),
-        (Table::LoopBlocks, "function = ?1"),
+        (DerivedTable::Dominators, "function = ?1"),
+        (DerivedTable::Loops, "function = ?1"),
+        (DerivedTable::LoopBlocks, "function = ?1"),
     ],
     chunks: |db| {
-        analysis::program(db).functions.iter().map(|it| Chunk::at(it.entry(), it.body_fingerprint(db))).collect()
+        analysis::program(db).functions.iter().map(|it| RowChunk::at(it.entry(), it.body_fingerprint(db))).collect()
     },
     rows: flow,
 };
 
-pub(super) const CALLS: Source = Source {
+pub(super) const CALLS: RowSource = RowSource {
     id: 7,
     stage: "following calls",
-    tables: &[(Table::Reachable, WHOLE), (Table::Recursion, WHOLE)],
+    tables: &[(DerivedTable::Reachable, WHOLE), (DerivedTable::Recursion, WHOLE)],
     chunks: |db| {
-        vec![Chunk::at(Addr(0), Fingerprint::of(&(analysis::reachable_functions(db), analysis::recursion(db))))]
+        vec![RowChunk::at(Addr(0), Fingerprint::of(&(analysis::reachable_functions(db), analysis::recursion(db))))]
     },
     rows: calls,
 };
 
-fn flow(db: &dyn Db, chunk: &Chunk, batch: &mut Batch) {
+fn flow(db: &dyn Db, chunk: &RowChunk, batch: &mut RowBatch) {
     let Some(body) = analysis::program(db).function(chunk.first).map(|function| function.body(db)) else { return };
     let Some(entry) = body.block_at(body.entry) else { return };
     let addr = |block: Node| body.blocks[block as usize].addr;
@@ -54,7 +54,7 @@ fn flow(db: &dyn Db, chunk: &Chunk, batch: &mut Batch) {
     }
 }
 
-fn calls(db: &dyn Db, _: &Chunk, batch: &mut Batch) {
+fn calls(db: &dyn Db, _: &RowChunk, batch: &mut RowBatch) {
     for &function in analysis::reachable_functions(db) {
         row!(batch, Reachable: function);
     }

@@ -1,29 +1,29 @@
 //! The deep tables that say more of each instruction.
 
 use super::batch::row;
-use super::{Batch, Chunk, Source, Table};
+use super::{DerivedTable, RowBatch, RowChunk, RowSource};
 use crate::analysis::{self, Body, Code, Db};
 use crate::arch::{OperandKind, Text};
 use crate::ir::{self, Op};
 use crate::{Addr, Span};
 
-pub(super) const OPERANDS: Source = Source {
+pub(super) const OPERANDS: RowSource = RowSource {
     id: 9,
     stage: "writing operands",
-    tables: &[(Table::Operands, "addr BETWEEN ?1 AND ?2")],
+    tables: &[(DerivedTable::Operands, "addr BETWEEN ?1 AND ?2")],
     chunks: super::code::SOURCE.chunks,
     rows: operands,
 };
 
-pub(super) const UNLIFTED: Source = Source {
+pub(super) const UNLIFTED: RowSource = RowSource {
     id: 10,
     stage: "lifting instructions",
-    tables: &[(Table::Unlifted, "addr BETWEEN ?1 AND ?2")],
+    tables: &[(DerivedTable::Unlifted, "addr BETWEEN ?1 AND ?2")],
     chunks: super::code::SOURCE.chunks,
     rows: unlifted,
 };
 
-fn operands(db: &dyn Db, chunk: &Chunk, batch: &mut Batch) {
+fn operands(db: &dyn Db, chunk: &RowChunk, batch: &mut RowBatch) {
     each_instruction(db, chunk, |code, body, addr, bytes| {
         let references: Vec<Addr> = code.references(&code.architecture.decode(bytes, addr)).map(|it| it.addr).collect();
         let operands = code.architecture.operands(bytes, addr);
@@ -41,7 +41,7 @@ fn operands(db: &dyn Db, chunk: &Chunk, batch: &mut Batch) {
     });
 }
 
-fn unlifted(db: &dyn Db, chunk: &Chunk, batch: &mut Batch) {
+fn unlifted(db: &dyn Db, chunk: &RowChunk, batch: &mut RowBatch) {
     let (mut lifted, mut text) = (ir::Code::default(), Text::default());
     each_instruction(db, chunk, |code, _, addr, bytes| {
         code.architecture.lift(bytes, addr, &mut lifted);
@@ -52,7 +52,7 @@ fn unlifted(db: &dyn Db, chunk: &Chunk, batch: &mut Batch) {
     });
 }
 
-fn each_instruction(db: &dyn Db, chunk: &Chunk, mut visit: impl FnMut(&Code, &Body, Addr, &[u8])) {
+fn each_instruction(db: &dyn Db, chunk: &RowChunk, mut visit: impl FnMut(&Code, &Body, Addr, &[u8])) {
     let (Some(piece), Some(code)) = (analysis::piece_at(db, chunk.first), Code::new(db)) else { return };
     let bodies = piece.functions(db).map(|function| function.body(db));
     let mut blocks: Vec<(Span, &Body)> = bodies

@@ -1,19 +1,19 @@
 //! Where in the source each run of code comes from.
 
 use super::batch::row;
-use super::{Batch, Chunk, Source, Table, WHOLE};
+use super::{DerivedTable, RowBatch, RowChunk, RowSource, WHOLE};
 use crate::Addr;
 use crate::analysis::{self, Db};
 
-pub(super) const SOURCE: Source = Source {
+pub(super) const SOURCE: RowSource = RowSource {
     id: 20,
     stage: "writing source lines",
-    tables: &[(Table::SourceLines, WHOLE)],
-    chunks: |db| vec![Chunk::at(Addr(0), analysis::layout(db).fingerprint)],
+    tables: &[(DerivedTable::SourceLines, WHOLE)],
+    chunks: |db| vec![RowChunk::at(Addr(0), analysis::layout(db).fingerprint)],
     rows,
 };
 
-fn rows(db: &dyn Db, _: &Chunk, batch: &mut Batch) {
+fn rows(db: &dyn Db, _: &RowChunk, batch: &mut RowBatch) {
     let (lines, damage) = analysis::layout(db).source_lines();
     // `problems` is written before anyone asks for lines, so their damage has to show here.
     if let Some(damage) = &damage {

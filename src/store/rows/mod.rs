@@ -1,6 +1,6 @@
 //! Derived rows, in chunks that can each be rewritten alone.
 //!
-//! A [`Source`] divides its tables' rows by address into [`Chunk`]s, and gives each a fingerprint that is cheap to
+//! A [`RowSource`] divides its tables' rows by address into [`RowChunk`]s, and gives each a fingerprint that is cheap to
 //! compute. Filling a table is writing all chunks; bringing it up to date is writing those whose fingerprints differ.
 
 mod batch;
@@ -12,8 +12,10 @@ mod functions;
 mod graphs;
 mod instructions;
 mod lines;
+pub(super) mod local;
+pub(super) mod sync;
 
-pub(super) use batch::Batch;
+pub(super) use batch::RowBatch;
 pub(super) use code::SOURCE as CODE;
 pub(super) use container::{MAP, MEMORY_MAP};
 pub(super) use functions::{SETTING, SOURCE as FUNCTIONS};
@@ -27,13 +29,13 @@ macro_rules! tables {
     ($($table:ident $name:literal)*) => {
         /// A table that binq derives from the binary.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-        pub(crate) enum Table { $($table),* }
+        pub(crate) enum DerivedTable { $($table),* }
 
-        impl Table {
-            pub const ALL: &[Table] = &[$(Table::$table),*];
+        impl DerivedTable {
+            pub const ALL: &[DerivedTable] = &[$(DerivedTable::$table),*];
 
             pub fn name(self) -> &'static str {
-                match self { $(Table::$table => $name),* }
+                match self { $(DerivedTable::$table => $name),* }
             }
         }
     };
@@ -50,34 +52,34 @@ tables! {
     UninitializedReads "uninitialized_reads" Operands "operands" Unlifted "unlifted" SourceLines "source_lines"
 }
 
-/// A set of [`Table`]s.
+/// A set of [`DerivedTable`]s.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Tables(u64);
+pub(crate) struct TableSet(u64);
 
 /// Where some tables' rows come from.
-pub(super) struct Source {
+pub(super) struct RowSource {
     /// Names it in `binq_chunks`.
     pub id: u8,
     /// What a progress bar says.
     pub stage: &'static str,
     /// Its tables, each with the condition that selects the rows of the chunk from `?1` to `?2`.
-    pub tables: &'static [(Table, &'static str)],
+    pub tables: &'static [(DerivedTable, &'static str)],
     /// By address, disjoint.
-    pub chunks: fn(&dyn Db) -> Vec<Chunk>,
+    pub chunks: fn(&dyn Db) -> Vec<RowChunk>,
     /// Adds the rows of a chunk that the batch wants.
-    pub rows: fn(&dyn Db, &Chunk, &mut Batch),
+    pub rows: fn(&dyn Db, &RowChunk, &mut RowBatch),
 }
 
 /// The rows that are keyed by the addresses from `first` to `last`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Chunk {
+pub(super) struct RowChunk {
     pub first: Addr,
     pub last: Addr,
     pub fingerprint: Fingerprint,
 }
 
 /// Those that need no functions come first, so that they are written while functions are being found.
-pub(super) const SOURCES: &[Source] = &[
+pub(super) const SOURCES: &[RowSource] = &[
     container::SOURCE,
     container::MAP,
     data::STRINGS,
@@ -97,21 +99,21 @@ pub(super) const SOURCES: &[Source] = &[
 const WHOLE: &str = "1";
 
 /// Adds the rows of a function that shares no code, and returns its chunk of [`FUNCTIONS`] and those of [`CODE`].
-pub(super) fn revised(db: &dyn Db, revised: &Revised, batch: &mut Batch) -> (Chunk, Vec<Chunk>) {
+pub(super) fn revised(db: &dyn Db, revised: &Revised, batch: &mut RowBatch) -> (RowChunk, Vec<RowChunk>) {
     let (function, dossier) = (&revised.function, &revised.dossier);
     functions::rows(db, function, dossier, batch);
     function.parts().for_each(|part| code::piece_rows(db, part, &[revised.body(db)], batch));
     let fingerprint = function.add_to_piece(db, Fingerprint::default());
-    (functions::chunk(db, function, dossier), function.parts().map(|part| Chunk::over(part, fingerprint)).collect())
+    (functions::chunk(db, function, dossier), function.parts().map(|part| RowChunk::over(part, fingerprint)).collect())
 }
 
-impl Table {
-    pub fn named(name: &str) -> Option<Table> {
-        Table::ALL.iter().copied().find(|table| table.name().eq_ignore_ascii_case(name))
+impl DerivedTable {
+    pub fn named(name: &str) -> Option<DerivedTable> {
+        DerivedTable::ALL.iter().copied().find(|table| table.name().eq_ignore_ascii_case(name))
     }
 
     pub fn is_deep(self) -> bool {
-        super::schema::definition(self.name()).is_some_and(|it| it.kind == super::schema::TableKind::Deep)
+        crate::store::schema::definition(self.name()).is_some_and(|it| it.kind == crate::store::schema::TableKind::Deep)
     }
 
     /// Whether it has nothing to show without decoding instructions.
@@ -121,16 +123,16 @@ impl Table {
     }
 }
 
-impl Tables {
-    pub fn core() -> Tables {
-        Table::ALL.iter().copied().filter(|table| !table.is_deep()).collect()
+impl TableSet {
+    pub fn core() -> TableSet {
+        DerivedTable::ALL.iter().copied().filter(|table| !table.is_deep()).collect()
     }
 
-    pub fn all() -> Tables {
-        Table::ALL.iter().copied().collect()
+    pub fn all() -> TableSet {
+        DerivedTable::ALL.iter().copied().collect()
     }
 
-    pub fn contains(self, table: Table) -> bool {
+    pub fn contains(self, table: DerivedTable) -> bool {
         self.0 >> table as u32 & 1 == 1
     }
 
@@ -142,42 +144,42 @@ impl Tables {
         self.0 == 0
     }
 
-    pub fn iter(self) -> impl Iterator<Item = Table> {
-        Table::ALL.iter().copied().filter(move |table| self.contains(*table))
+    pub fn iter(self) -> impl Iterator<Item = DerivedTable> {
+        DerivedTable::ALL.iter().copied().filter(move |table| self.contains(*table))
     }
 
-    pub fn union(self, other: Tables) -> Tables {
-        Tables(self.0 | other.0)
+    pub fn union(self, other: TableSet) -> TableSet {
+        TableSet(self.0 | other.0)
     }
 
-    pub fn intersection(self, other: Tables) -> Tables {
-        Tables(self.0 & other.0)
+    pub fn intersection(self, other: TableSet) -> TableSet {
+        TableSet(self.0 & other.0)
     }
 
-    pub fn without(self, other: Tables) -> Tables {
-        Tables(self.0 & !other.0)
-    }
-}
-
-impl FromIterator<Table> for Tables {
-    fn from_iter<I: IntoIterator<Item = Table>>(tables: I) -> Tables {
-        Tables(tables.into_iter().fold(0, |bits, table| bits | 1 << table as u32))
+    pub fn without(self, other: TableSet) -> TableSet {
+        TableSet(self.0 & !other.0)
     }
 }
 
-impl Source {
-    pub fn table_set(&self) -> Tables {
+impl FromIterator<DerivedTable> for TableSet {
+    fn from_iter<I: IntoIterator<Item = DerivedTable>>(tables: I) -> TableSet {
+        TableSet(tables.into_iter().fold(0, |bits, table| bits | 1 << table as u32))
+    }
+}
+
+impl RowSource {
+    pub fn table_set(&self) -> TableSet {
         self.tables.iter().map(|(table, _)| *table).collect()
     }
 }
 
-impl Chunk {
-    pub fn over(span: crate::Span, fingerprint: Fingerprint) -> Chunk {
-        Chunk { first: span.start, last: Addr(span.end.0 - 1), fingerprint }
+impl RowChunk {
+    pub fn over(span: crate::Span, fingerprint: Fingerprint) -> RowChunk {
+        RowChunk { first: span.start, last: Addr(span.end.0 - 1), fingerprint }
     }
 
-    pub fn at(addr: Addr, fingerprint: Fingerprint) -> Chunk {
-        Chunk { first: addr, last: addr, fingerprint }
+    pub fn at(addr: Addr, fingerprint: Fingerprint) -> RowChunk {
+        RowChunk { first: addr, last: addr, fingerprint }
     }
 
     pub fn span(&self) -> crate::Span {

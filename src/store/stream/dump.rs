@@ -2,7 +2,7 @@
 
 use rusqlite::types::ValueRef;
 
-use super::part::{Cell, Few, Outline, Part};
+use super::part::{BoundedList, ProjectHeader, ProjectPart, StreamedValue};
 use super::scalar::{Blob, Integer, Real};
 use super::{CARRIED, COUNTERS, quoted, quoted_list, screen, stored_columns};
 use crate::store::{Store, file};
@@ -14,15 +14,15 @@ const PIECE: usize = 48 << 10;
 const INLINE: usize = 1 << 10;
 
 /// Something that the user created.
-struct Object {
+struct UserObject {
     kind: String,
     name: String,
     sql: String,
 }
 
-struct Dump<'a> {
+struct ProjectDumper<'a> {
     store: &'a Store,
-    emit: &'a mut dyn FnMut(Part) -> Result<()>,
+    emit: &'a mut dyn FnMut(ProjectPart) -> Result<()>,
     /// In rows, and pieces of files.
     done: usize,
     total: usize,
@@ -30,16 +30,16 @@ struct Dump<'a> {
 
 impl Store {
     /// Gives `emit` the parts of a saved project, as of one moment.
-    pub fn dump(&self, emit: &mut dyn FnMut(Part) -> Result<()>) -> Result<()> {
+    pub fn dump(&self, emit: &mut dyn FnMut(ProjectPart) -> Result<()>) -> Result<()> {
         // Unlike `Store::transaction` this takes no lock for writing, so the project may be read-only.
         self.connection.execute_batch("SAVEPOINT dump")?;
-        let result = Dump { store: self, emit, done: 0, total: 0 }.project();
+        let result = ProjectDumper { store: self, emit, done: 0, total: 0 }.project();
         let released = self.connection.execute_batch("RELEASE dump");
         result.and(released.map_err(Error::from))
     }
 }
 
-impl Dump<'_> {
+impl ProjectDumper<'_> {
     fn project(&mut self) -> Result<()> {
         let (connection, objects) = (&self.store.connection, self.users_objects()?);
         let exists = |table: &&str| connection.table_exists(Some("main"), *table).unwrap_or(true);
@@ -53,25 +53,29 @@ impl Dump<'_> {
         }
         let deep = self.store.tables_in_file()?.iter().filter(|it| it.is_deep()).map(|it| it.name().into()).collect();
         let mode = self.store.origin()?.mode;
-        (self.emit)(Part::Project(Outline { format: crate::store::migrate::FORMAT, mode, deep: Few(deep) }))?;
-        if self.file("binq_file", Part::File)? as i64 != size {
+        (self.emit)(ProjectPart::Project(ProjectHeader {
+            format: crate::store::file::migrate::FORMAT,
+            mode,
+            deep: BoundedList(deep),
+        }))?;
+        if self.file("binq_file", ProjectPart::File)? as i64 != size {
             let error = Error::new(ErrorKind::Format, "the project is damaged: a part of its binary is missing");
             return Err(error.about(&self.store.target));
         }
-        self.file("binq_debug_file", Part::DebugFile)?;
+        self.file("binq_debug_file", ProjectPart::DebugFile)?;
         own.iter().try_for_each(|table| self.table(table))?;
         for table in &tables {
-            (self.emit)(Part::Create(table.sql.clone()))?;
+            (self.emit)(ProjectPart::Create(table.sql.clone()))?;
             self.table(&table.name)?;
         }
         if exists(&COUNTERS) && connection.prepare(&format!("SELECT 1 FROM main.{COUNTERS}"))?.exists([])? {
             self.table(COUNTERS)?;
         }
-        others.iter().try_for_each(|object| (self.emit)(Part::Create(object.sql.clone())))
+        others.iter().try_for_each(|object| (self.emit)(ProjectPart::Create(object.sql.clone())))
     }
 
     /// Oldest first, but with triggers after the views that they may be on. Fails if one could not be imported.
-    fn users_objects(&self) -> Result<Vec<Object>> {
+    fn users_objects(&self) -> Result<Vec<UserObject>> {
         let mut statement = self.store.connection.prepare(
             "SELECT type, name, tbl_name, sql FROM main.sqlite_schema
              WHERE name NOT LIKE 'sqlite\\_%' ESCAPE '\\' ORDER BY type = 'trigger', rowid",
@@ -84,7 +88,7 @@ impl Dump<'_> {
                 "table" | "view" | "index" if screen::is_reserved(&name) => continue,
                 _ if !screen::is_plain_creation(&sql) => "is virtual",
                 _ => {
-                    objects.push(Object { kind, name, sql });
+                    objects.push(UserObject { kind, name, sql });
                     continue;
                 }
             };
@@ -95,7 +99,7 @@ impl Dump<'_> {
     }
 
     /// Returns its size.
-    fn file(&mut self, table: &str, part: fn(Blob) -> Part) -> Result<usize> {
+    fn file(&mut self, table: &str, part: fn(Blob) -> ProjectPart) -> Result<usize> {
         let select = format!("SELECT bytes FROM main.{table} ORDER BY file_offset");
         let mut statement = self.store.connection.prepare(&select)?;
         let (mut rows, mut size) = (statement.query([])?, 0);
@@ -114,36 +118,36 @@ impl Dump<'_> {
         let order = rowid.map(|rowid| format!("ORDER BY {rowid}")).unwrap_or_default();
         let select = format!("SELECT {} FROM main.{} NOT INDEXED {order}", quoted_list(&columns), quoted(name));
         let (mut statement, count) = (self.store.connection.prepare(&select)?, columns.len());
-        (self.emit)(Part::Table { name: name.into(), columns: Few(columns) })?;
+        (self.emit)(ProjectPart::Table { name: name.into(), columns: BoundedList(columns) })?;
         let mut rows = statement.query([])?;
         while let Some(row) = rows.next()? {
             let cells = (0..count).map(|column| self.cell(column, row.get_ref(column)?)).collect::<Result<_>>()?;
-            self.counted(Part::Row(Few(cells)))?;
+            self.counted(ProjectPart::Row(BoundedList(cells)))?;
         }
         Ok(())
     }
 
-    fn cell(&mut self, column: usize, value: ValueRef) -> Result<Option<Cell>> {
+    fn cell(&mut self, column: usize, value: ValueRef) -> Result<Option<StreamedValue>> {
         let mut rest = |bytes: &[u8]| -> Result<Blob> {
             if bytes.len() <= INLINE {
                 return Ok(Blob(bytes.into()));
             }
-            bytes.chunks(PIECE).try_for_each(|piece| (self.emit)(Part::Piece(column, Blob(piece.into()))))?;
+            bytes.chunks(PIECE).try_for_each(|piece| (self.emit)(ProjectPart::Piece(column, Blob(piece.into()))))?;
             Ok(Blob(Vec::new()))
         };
         Ok(Some(match value {
             ValueRef::Null => return Ok(None),
-            ValueRef::Integer(number) => Cell::Int(Integer(number)),
-            ValueRef::Real(number) => Cell::Real(Real(number)),
+            ValueRef::Integer(number) => StreamedValue::Int(Integer(number)),
+            ValueRef::Real(number) => StreamedValue::Real(Real(number)),
             ValueRef::Text(bytes) => match str::from_utf8(bytes) {
-                Ok(text) if text.len() <= INLINE => Cell::Text(text.into()),
-                _ => Cell::RawText(rest(bytes)?),
+                Ok(text) if text.len() <= INLINE => StreamedValue::Text(text.into()),
+                _ => StreamedValue::RawText(rest(bytes)?),
             },
-            ValueRef::Blob(bytes) => Cell::Blob(rest(bytes)?),
+            ValueRef::Blob(bytes) => StreamedValue::Blob(rest(bytes)?),
         }))
     }
 
-    fn counted(&mut self, part: Part) -> Result<()> {
+    fn counted(&mut self, part: ProjectPart) -> Result<()> {
         if self.done.is_multiple_of(64) {
             self.store.settings.progress.report("exporting", self.done, self.total.max(self.done));
         }

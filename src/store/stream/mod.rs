@@ -10,11 +10,11 @@ use std::fmt::Display;
 
 use rusqlite::Connection;
 
-pub(crate) use part::{Outline, Part};
-pub(crate) use restore::Restorer;
+pub(crate) use part::{ProjectHeader, ProjectPart};
+pub(crate) use restore::ProjectRestorer;
 pub(crate) use scalar::{Blob, Hex};
 
-use super::results::quoted;
+use crate::store::saved::results::quoted;
 use crate::{Error, ErrorKind, Result};
 
 /// Those of binq's tables whose rows travel. `findings` does because a check can take long, and may not end alike.

@@ -8,11 +8,13 @@ use rusqlite::params;
 use rusqlite::types::ValueRef;
 use sha1::{Digest, Sha1};
 
-use super::part::{Cell, Few, Outline, Part};
+use super::part::{BoundedList, ProjectHeader, ProjectPart, StreamedValue};
 use super::scalar::Blob;
 use super::{CARRIED, COUNTERS, damaged, quoted, quoted_list, screen, stored_columns};
 use crate::analysis::Settings;
-use crate::store::{Origin, Store, Table, Tables, create_deep, file, migrate, schema, sync};
+use crate::store::file::{self, BinaryOrigin, migrate};
+use crate::store::rows::{DerivedTable, TableSet, sync};
+use crate::store::{Store, schema};
 use crate::{Error, ErrorKind, Result};
 
 const PAGE_SIZE: usize = 16384;
@@ -25,10 +27,10 @@ const ALLOWANCE: usize = 64 << 20;
 const GROWTH: usize = 64;
 
 /// A project file that is being filled. It is of no use unless it is finished.
-pub(crate) struct Restorer {
+pub(crate) struct ProjectRestorer {
     /// Its authorizer is replaced, so it runs no statement of a user's.
     store: Store,
-    tables: Tables,
+    tables: TableSet,
     /// For each of [`FILE_TABLES`], how many bytes are in it, and those that are not yet.
     files: [(usize, Vec<u8>); 2],
     digest: Sha1,
@@ -45,9 +47,9 @@ pub(crate) struct Restorer {
     has_trigger: bool,
 }
 
-impl Restorer {
+impl ProjectRestorer {
     /// Starts on the empty file at `path`, which nothing else may use.
-    pub fn new(path: &Path, outline: Outline, all_tables: bool, settings: &Settings) -> Result<Restorer> {
+    pub fn new(path: &Path, outline: ProjectHeader, all_tables: bool, settings: &Settings) -> Result<ProjectRestorer> {
         if outline.format > migrate::FORMAT {
             let (found, own) = (outline.format, migrate::FORMAT);
             let message = format!("the stream has a project of format {found}, and this binq reads up to format {own}");
@@ -61,13 +63,13 @@ impl Restorer {
              PRAGMA ignore_check_constraints = ON; BEGIN"
         ))?;
         file::create_tables(&connection)?;
-        let deep = outline.deep.0.iter().filter_map(|name| Table::named(name)).collect();
+        let deep = outline.deep.0.iter().filter_map(|name| DerivedTable::named(name)).collect();
         let store = Store::new(connection, "the stream's project", settings.clone())?;
         // Nothing reads this file yet, so there is no reason to hold pages back.
         store.connection.pragma_update(None, "cache_spill", 1)?;
-        Ok(Restorer {
+        Ok(ProjectRestorer {
             store,
-            tables: if all_tables { Tables::all() } else { Tables::core().union(deep) },
+            tables: if all_tables { TableSet::all() } else { TableSet::core().union(deep) },
             files: Default::default(),
             digest: Sha1::new(),
             insert: None,
@@ -79,22 +81,22 @@ impl Restorer {
         })
     }
 
-    pub fn add(&mut self, part: Part) -> Result<()> {
+    pub fn add(&mut self, part: ProjectPart) -> Result<()> {
         let result = match part {
-            Part::Piece(column, Blob(bytes)) => self.add_piece(column, &bytes),
-            Part::Row(Few(cells)) => self.add_row(cells),
+            ProjectPart::Piece(column, Blob(bytes)) => self.add_piece(column, &bytes),
+            ProjectPart::Row(BoundedList(cells)) => self.add_row(cells),
             _ if !self.pieces.is_empty() => Err(disordered()),
-            Part::Project(_) => Err(disordered()),
-            Part::File(Blob(bytes)) => self.add_to_file(0, &bytes).map(|()| self.digest.update(&bytes)),
-            Part::DebugFile(Blob(bytes)) => self.add_to_file(1, &bytes),
-            Part::Table { name, columns: Few(columns) } => self.start_table(&name, &columns),
-            Part::Create(sql) => self.create(&sql),
+            ProjectPart::Project(_) => Err(disordered()),
+            ProjectPart::File(Blob(bytes)) => self.add_to_file(0, &bytes).map(|()| self.digest.update(&bytes)),
+            ProjectPart::DebugFile(Blob(bytes)) => self.add_to_file(1, &bytes),
+            ProjectPart::Table { name, columns: BoundedList(columns) } => self.start_table(&name, &columns),
+            ProjectPart::Create(sql) => self.create(&sql),
         };
         result.map_err(|error| self.blame(error))
     }
 
     /// Completes the file, and returns where its binary came from.
-    pub fn finish(&mut self) -> Result<Origin> {
+    pub fn finish(&mut self) -> Result<BinaryOrigin> {
         if !self.pieces.is_empty() {
             return Err(disordered());
         }
@@ -172,9 +174,11 @@ impl Restorer {
         Ok(())
     }
 
-    fn add_row(&mut self, mut cells: Vec<Option<Cell>>) -> Result<()> {
+    fn add_row(&mut self, mut cells: Vec<Option<StreamedValue>>) -> Result<()> {
         for (column, mut start) in std::mem::take(&mut self.pieces) {
-            let Some(Some(Cell::RawText(Blob(rest)) | Cell::Blob(Blob(rest)))) = cells.get_mut(column) else {
+            let Some(Some(StreamedValue::RawText(Blob(rest)) | StreamedValue::Blob(Blob(rest)))) =
+                cells.get_mut(column)
+            else {
                 return Err(damaged("a long value fits no row"));
             };
             start.append(rest);
@@ -182,11 +186,11 @@ impl Restorer {
         }
         let values = cells.iter().map(|cell| match cell {
             None => ValueRef::Null,
-            Some(Cell::Int(number)) => ValueRef::Integer(number.0),
-            Some(Cell::Real(number)) => ValueRef::Real(number.0),
-            Some(Cell::Text(text)) => ValueRef::Text(text.as_bytes()),
-            Some(Cell::RawText(bytes)) => ValueRef::Text(&bytes.0),
-            Some(Cell::Blob(bytes)) => ValueRef::Blob(&bytes.0),
+            Some(StreamedValue::Int(number)) => ValueRef::Integer(number.0),
+            Some(StreamedValue::Real(number)) => ValueRef::Real(number.0),
+            Some(StreamedValue::Text(text)) => ValueRef::Text(text.as_bytes()),
+            Some(StreamedValue::RawText(bytes)) => ValueRef::Text(&bytes.0),
+            Some(StreamedValue::Blob(bytes)) => ValueRef::Blob(&bytes.0),
         });
         self.allow(values.clone().map(|value| value.as_bytes().map_or(0, <[u8]>::len) + 8).sum())?;
         let mut insert = self.store.connection.prepare_cached(self.insert.as_ref().ok_or_else(disordered)?)?;
@@ -221,7 +225,7 @@ impl Restorer {
             return Err(damaged("a saved result claims a table that is not a result's"));
         }
         let engine = self.store.engine(false)?;
-        create_deep(connection, tables, false)?;
+        sync::create_deep(connection, tables, false)?;
         // Some rows of `meta` are derived, and those of this analyzer take the place of those that came.
         connection.execute_batch("CREATE TEMP TABLE carried AS SELECT * FROM meta; DELETE FROM meta")?;
         engine.read(|db, _| {

@@ -26,12 +26,12 @@ struct Rewrite {
 
 /// A rule's identity, and the expression before and after it.
 #[cfg(test)]
-type Logged = (&'static str, Expr, Expr);
+type LoggedRewrite = (&'static str, Expr, Expr);
 
 #[cfg(test)]
 thread_local! {
     /// While it is set, each rewrite on this thread.
-    pub(crate) static LOG: std::cell::RefCell<Option<Vec<Logged>>> = const { std::cell::RefCell::new(None) };
+    pub(crate) static LOG: std::cell::RefCell<Option<Vec<LoggedRewrite>>> = const { std::cell::RefCell::new(None) };
 }
 
 #[inline(always)]

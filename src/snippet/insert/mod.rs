@@ -1,0 +1,4 @@
+//! Carries out insertions in a target.
+
+mod rounds;
+pub(super) mod target;

@@ -1,0 +1,4 @@
+//! Adds patches and annotations to a project, and undoes them.
+
+pub(super) mod changes;
+mod survey;

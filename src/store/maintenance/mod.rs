@@ -1,0 +1,4 @@
+//! Opens, upgrades, verifies and repairs a project file.
+
+mod open;
+pub(super) mod verify;

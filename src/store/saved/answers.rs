@@ -1,0 +1,90 @@
+//! The saved answers of path searches.
+
+use std::sync::Arc;
+
+use rusqlite::{Connection, OptionalExtension};
+
+use super::{patches, revision};
+use crate::Result;
+use crate::analysis::{self, Db, Engine};
+use crate::fingerprint::Fingerprint;
+use crate::paths::{self, Answer, Question, Record};
+use crate::rows::Value;
+use crate::store::file;
+
+pub(crate) const COLUMNS: &[&str] = &["verdict", "reason", "inputs", "assumptions", "blocks"];
+
+/// What the project has of an answer.
+pub(crate) enum SavedAnswer {
+    Current(Arc<Record>),
+    /// From before a change, which may not have affected it.
+    Earlier(Vec<u8>),
+    Nothing,
+}
+
+/// `question` about the same instructions, wherever patches have moved them.
+pub(crate) fn followed(connection: &Connection, mut question: Question) -> Result<Question> {
+    for (place, is_start) in question.places_mut() {
+        *place = patches::follow(connection, *place, is_start)?;
+    }
+    Ok(question)
+}
+
+pub(crate) fn saved(connection: &Connection, question: &Question) -> Result<SavedAnswer> {
+    saved_at(connection, question, revision::current(connection)?)
+}
+
+pub(crate) fn saved_at(connection: &Connection, question: &Question, revision: Fingerprint) -> Result<SavedAnswer> {
+    let mut statement = connection.prepare_cached("SELECT revision, record FROM binq_answers WHERE question = ?")?;
+    let row =
+        statement.query_row([key(question)], |row| Ok((row.get::<_, Fingerprint>(0)?, row.get::<_, Vec<u8>>(1)?)));
+    Ok(match row.optional()? {
+        Some((then, bytes)) if then == revision => {
+            Record::decode(&bytes).map_or(SavedAnswer::Nothing, |it| SavedAnswer::Current(it.into()))
+        }
+        Some((_, bytes)) => SavedAnswer::Earlier(bytes),
+        None => SavedAnswer::Nothing,
+    })
+}
+
+/// An answer under [`COLUMNS`].
+pub(crate) fn row(answer: &Answer) -> Vec<Value> {
+    let of_path =
+        |text: fn(&paths::FoundPath) -> serde_json::Value| answer.paths.first().map(|path| text(path).to_string());
+    let texts = [
+        Some(answer.verdict.to_string()),
+        answer.reason(),
+        of_path(|path| path.inputs_as_json()),
+        of_path(|path| path.assumptions.clone().into()),
+        of_path(|path| path.blocks_as_json()),
+    ];
+    texts.map(|text| text.map_or(Value::Null, Value::Text)).into()
+}
+
+impl SavedAnswer {
+    /// The record, from the analysis unless it is current.
+    pub fn or_ask(self, engine: impl FnOnce() -> Result<Arc<Engine>>, question: &Question) -> Result<Arc<Record>> {
+        match self {
+            SavedAnswer::Current(record) => Ok(record),
+            saved => engine()?.read(|db, _| saved.ask(db, question)),
+        }
+    }
+
+    pub fn offer(self, db: &dyn Db, question: &Question) {
+        match self {
+            SavedAnswer::Current(record) => db.context().offer_answer(question.key(), record.encode()),
+            SavedAnswer::Earlier(bytes) => db.context().offer_answer(question.key(), bytes),
+            SavedAnswer::Nothing => {}
+        }
+    }
+
+    pub fn ask(self, db: &dyn Db, question: &Question) -> Result<Arc<Record>> {
+        paths::validate(db, question)?;
+        self.offer(db, question);
+        paths::record(db, question).ok_or_else(|| analysis::undecodable(analysis::layout(db).target.name()))
+    }
+}
+
+pub(crate) fn key(question: &Question) -> Fingerprint {
+    question.key().and_bytes(file::ANALYZER.as_bytes())
+}

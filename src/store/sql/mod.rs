@@ -1,0 +1,8 @@
+//! What binq adds to SQL: its functions, names for addresses, and the authorizer.
+
+pub(super) mod functions;
+pub(super) mod guard;
+pub(super) mod names;
+pub(super) mod needs;
+mod state;
+mod table_function;
