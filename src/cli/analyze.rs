@@ -12,13 +12,13 @@ use crate::{Project, Result};
 pub(super) struct AnalyzeCommand {
     /// An executable, a library, an object file or a memory image
     binary: PathBuf,
-    /// The project to write [default: ./NAME.binq]
+    /// The project file to write [default: ./NAME.binq]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
-    /// Fill the deep tables too
+    /// Also fill the deep tables, such as `frames` and `loops`, which are otherwise filled on first use
     #[arg(long)]
     all: bool,
-    /// Replace the file even if it holds patches, annotations, saved results or your own tables
+    /// Replace the output file even if it holds patches, annotations, saved results or your own tables
     #[arg(short, long)]
     force: bool,
     #[command(flatten)]

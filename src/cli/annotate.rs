@@ -6,18 +6,18 @@ use super::{FormatFlags, Session, change};
 use crate::project::size_of;
 use crate::{Annotation, Error, ErrorKind, Result};
 
-/// Name, comment and correct what binq found
+/// Add a name or a comment, or correct the analysis
 #[derive(clap::Args)]
 #[command(
     after_help = "Examples:\n  binq annotate ls.binq main+0x10 --comment \"options start here\"\n  binq annotate ls.binq --file notes.txt"
 )]
 pub(super) struct AnnotateCommand {
-    /// A project
+    /// The project file
     project: PathBuf,
-    /// A name, an address, or name+0x10
+    /// The place: a name, an address, or name+0x10
     #[arg(required_unless_present = "file")]
     place: Option<String>,
-    /// Read lines of PLACE KIND [VALUE], with the kinds named as the options below
+    /// Read annotations from FILE. Each line is PLACE KIND [VALUE], where KIND is the name of an option below
     #[arg(long, value_name = "FILE", conflicts_with_all = ["place", "AnnotationFlags"])]
     file: Option<PathBuf>,
     #[command(flatten)]
@@ -28,34 +28,34 @@ pub(super) struct AnnotateCommand {
 
 #[derive(clap::Args)]
 struct AnnotationFlags {
-    /// Call it this
+    /// Give PLACE this name
     #[arg(long)]
     name: Option<String>,
-    /// Words for listings to show
+    /// Add a comment, which listings show at PLACE
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     comment: Option<String>,
-    /// Where in the source it comes from
+    /// Record the source line that PLACE was compiled from
     #[arg(long, value_name = "FILE:LINE")]
     source: Option<String>,
-    /// A function starts here
+    /// Declare that a function starts at PLACE
     #[arg(long)]
     function: bool,
-    /// No function starts here
+    /// Declare that no function starts at PLACE
     #[arg(long, conflicts_with = "function")]
     no_function: bool,
-    /// This function, import or call does not return
+    /// Declare that the function, import or call at PLACE does not return
     #[arg(long)]
     no_return: bool,
-    /// This many bytes are data
+    /// Declare that SIZE bytes at PLACE are data
     #[arg(long, value_name = "SIZE", value_parser = size_of, conflicts_with = "function")]
     data: Option<u64>,
-    /// Their type
+    /// Set the type of the bytes that --data declares
     #[arg(long = "type", value_name = "TYPE", requires = "data")]
     kind: Option<String>,
-    /// This indirect jump or call goes to just these places
+    /// Declare all the targets of the indirect jump or call at PLACE
     #[arg(long, value_name = "PLACE,...", value_delimiter = ',')]
     targets: Vec<String>,
-    /// Forget what was said of the place before
+    /// Remove the earlier annotations at PLACE
     #[arg(long)]
     clear: bool,
 }

@@ -11,33 +11,33 @@ use crate::paths::{Check, FaultKind, Report};
 use crate::render::{RowFormat, RowWriter, paths, sarif};
 use crate::{Error, ErrorKind, Project, Result, Rows, Value};
 
-/// Look for null pointers, overruns in the stack, uninitialised variables and divisions by zero
+/// Look for null dereferences, stack buffer overruns, uninitialised variables and divisions by zero
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  binq check a.out\n  binq check a.binq --from parse --sarif parse.sarif")]
 pub(super) struct CheckCommand {
     #[command(flatten)]
     target: TargetFlags,
-    /// Where paths start; may be repeated [default: every function]
+    /// Start paths at PLACE; may be repeated [default: every function]
     #[arg(long, value_name = "PLACE")]
     from: Vec<String>,
-    /// Look only for these, separated by commas
+    /// Look only for these kinds of fault, separated by commas
     #[arg(long, value_name = "KINDS", value_delimiter = ',', value_parser = one_of::<FaultKind>(&[
         "null_read", "null_write", "stack_read", "stack_write", "uninitialized_read", "division_by_zero",
     ]))]
     kind: Vec<FaultKind>,
-    /// Report too what depends on arguments that no caller was seen to pass
+    /// Also report faults that need arguments which no caller was seen to pass
     #[arg(long)]
     unconfirmed: bool,
-    /// The instructions for each start [default: 10000 in every function, 500000 from a place]
+    /// Execute at most N instructions from each start [default: 10000, or 500000 with --from]
     #[arg(long, value_name = "N")]
     max_work: Option<u64>,
-    /// Summarise the calls that are deeper than this [default: 3]
+    /// Replace calls that nest more than N deep by a summary [default: 3]
     #[arg(long, value_name = "N")]
     max_call_depth: Option<u32>,
-    /// Begin no further function after this time [default: 120]
+    /// Start no more functions after this many seconds [default: 120]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     timeout: Option<Duration>,
-    /// Write the findings as SARIF; - for standard output
+    /// Write the findings as SARIF to FILE, or to standard output if FILE is -
     #[arg(long, value_name = "FILE")]
     sarif: Option<PathBuf>,
     #[command(flatten)]

@@ -14,18 +14,18 @@ use crate::{Addr, Error, ErrorKind, Project, Result};
 pub(super) struct DiffCommand {
     #[command(flatten)]
     target: TargetFlags,
-    /// A project or a binary to take as the later version [default: TARGET is, and its original the earlier]
+    /// The newer project or binary to compare TARGET with [default: compare TARGET with its unpatched original]
     other: Option<PathBuf>,
-    /// Show only the function that has PLACE; may be repeated
+    /// Show only the function that contains PLACE; may be repeated
     #[arg(long, value_name = "PLACE")]
     function: Vec<String>,
-    /// List whole functions, the added and removed ones too
+    /// List functions in full, including added and removed functions
     #[arg(long)]
     full: bool,
-    /// List no instructions
+    /// Print only the summary, without instructions
     #[arg(long, conflicts_with = "full")]
     summary: bool,
-    /// Then ask z3 whether the last patch leaves live registers, flags and memory as they were
+    /// Also ask z3 whether the last patch preserves live registers, flags and memory
     #[arg(long, conflicts_with_all = ["other", "format"])]
     verify: bool,
     #[command(flatten)]

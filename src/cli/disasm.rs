@@ -4,15 +4,15 @@ use super::{FormatFlags, Session, TargetFlags};
 use crate::Result;
 use crate::render::{ArrowStyle, listing};
 
-/// List the instructions of a function
+/// Disassemble a function
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  binq disasm /usr/bin/ls main\n  binq disasm ls.binq main+0x10 -n 5")]
 pub(super) struct DisasmCommand {
     #[command(flatten)]
     target: TargetFlags,
-    /// A name, an address, or name+0x10
+    /// The place: a name, an address, or name+0x10
     place: String,
-    /// List N instructions from the place on, whatever they belong to
+    /// List N instructions starting at PLACE, instead of the function that contains PLACE
     #[arg(short = 'n', long, value_name = "N")]
     count: Option<usize>,
     /// Show what each instruction does, in binq's IR

@@ -12,19 +12,19 @@ use crate::{Error, ErrorKind, Result};
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  binq export ls.binq --as text -o ls.jsonl")]
 pub(super) struct ExportCommand {
-    /// The project
+    /// The project file
     project: PathBuf,
-    /// The format of the stream [default: by the extension, `.xml` or `.jsonl`, and otherwise binary]
+    /// The format of the stream [default: xml for a `.xml` file, text for a `.jsonl` file, and otherwise binary]
     #[arg(long = "as", value_enum, value_name = "FORMAT")]
     format: Option<StreamFormat>,
-    /// The stream to write; `-` is standard output
+    /// The file to write, or - for standard output
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum StreamFormat {
-    /// Compact
+    /// Compact binary records
     Binary,
     /// JSON Lines
     Text,

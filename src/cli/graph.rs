@@ -12,22 +12,22 @@ use crate::render::picture::{Picture, PictureFormat};
 use crate::render::{paths, printable};
 use crate::{Addr, Error, ErrorKind, Project, Result};
 
-/// Draw the control flow of a function, or the calls around it
+/// Draw the control-flow graph of a function, or its callers and callees
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  binq graph /usr/bin/ls main -o main.svg\n  \
     binq graph ls.binq getenv --callers 2 --format mermaid\n  binq graph crackme main --to unlocked -o path.svg")]
 pub(super) struct GraphCommand {
     #[command(flatten)]
     target: TargetFlags,
-    /// A name, an address, or name+0x10
+    /// The place: a name, an address, or name+0x10
     place: String,
-    /// Where to write it [default: standard output]
+    /// The file to write [default: standard output]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
-    /// What to write [default: by the file's extension, or svg]
+    /// The output format [default: chosen by the extension of the output file, and otherwise svg]
     #[arg(long, value_enum)]
     format: Option<PictureFormat>,
-    /// Leave the instructions out, to show only the shape
+    /// Draw the blocks without their instructions
     #[arg(long, conflicts_with_all = ["calls", "callers", "callees"])]
     outline: bool,
     #[command(flatten)]
@@ -59,19 +59,19 @@ struct HighlightFlags {
     /// Search for a feasible path to PLACE, and highlight it; may be repeated
     #[arg(long, value_name = "PLACE")]
     to: Vec<String>,
-    /// Where that path starts [default: the function's entry]
+    /// Start the highlighted path at PLACE [default: the function's entry]
     #[arg(long, value_name = "PLACE", requires = "to")]
     from: Option<String>,
-    /// Where it must not get; may be repeated
+    /// Reject paths that reach PLACE; may be repeated
     #[arg(long, value_name = "PLACE", requires = "to")]
     avoid: Vec<String>,
-    /// The time for the search [default: 60]
+    /// Stop the path search after this many seconds [default: 60]
     #[arg(long, value_name = "SECONDS", value_parser = seconds, requires = "to")]
     timeout: Option<Duration>,
-    /// Highlight the path of a row of `verdicts`, where `binq path` saves its answers
+    /// Highlight a path that `binq path` saved, given its ID in the table `verdicts`
     #[arg(long, value_name = "ID", conflicts_with = "to")]
     verdict: Option<u32>,
-    /// Highlight what a row of `patches` wrote and moved [default: all of them]
+    /// Highlight the code that a patch wrote or moved, given its ID in the table `patches` [default: all patches]
     #[arg(long, value_name = "ID", num_args = 0..=1)]
     patch: Option<Option<usize>>,
 }

@@ -8,16 +8,16 @@ use super::{Session, keep};
 use crate::render::printable;
 use crate::{Error, ErrorKind, Project, Result};
 
-/// Make a project from a stream that `export` wrote
+/// Create a project from a stream that `binq export` wrote
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  binq export ls.binq -o - | binq import - -o copy.binq")]
 pub(super) struct ImportCommand {
-    /// The stream, in any format; `-` is standard input
+    /// The stream to read, in any format, or - for standard input
     file: PathBuf,
-    /// The project to write
+    /// The project file to write
     #[arg(short, long, value_name = "PROJECT")]
     output: PathBuf,
-    /// Replace the file even if it holds patches, annotations, saved results or your own tables
+    /// Replace the output file even if it holds patches, annotations, saved results or your own tables
     #[arg(short, long)]
     force: bool,
 }

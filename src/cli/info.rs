@@ -4,7 +4,7 @@ use super::{FormatFlags, Session, TargetFlags, counted};
 use crate::render::{RowFormat, RowWriter, printable};
 use crate::{ErrorKind, Project, Result, Rows, Value};
 
-/// Describe a project or a binary on one screen
+/// Print a one-screen summary of a project or a binary
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  binq info /usr/bin/ls")]
 pub(super) struct InfoCommand {

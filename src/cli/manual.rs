@@ -5,11 +5,11 @@ use clap::CommandFactory;
 use super::{Cli, Session};
 use crate::{Error, ErrorKind, Result};
 
-/// Print the script that completes binq's commands in a shell
+/// Print a shell completion script for binq
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  binq completions bash > ~/.local/share/bash-completion/completions/binq")]
 pub(super) struct CompletionsCommand {
-    /// The shell
+    /// The shell to print the script for
     shell: clap_complete::Shell,
 }
 
@@ -17,7 +17,7 @@ pub(super) struct CompletionsCommand {
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  binq man patch | man -l -")]
 pub(super) struct ManCommand {
-    /// The command
+    /// The command whose page to print [default: the page of binq itself]
     command: Option<String>,
 }
 

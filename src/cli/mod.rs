@@ -45,7 +45,7 @@ use crate::{Addr, Error, ErrorKind, Interrupt, Options, Project, Result};
 struct Cli {
     #[command(subcommand)]
     command: Command,
-    /// Work on N threads [default: one for each core]
+    /// Use N threads [default: one for each core]
     #[arg(short = 'j', long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=256))]
     threads: Option<u16>,
 }
@@ -81,7 +81,7 @@ enum Command {
 
 #[derive(Args)]
 struct TargetFlags {
-    /// A project, or a binary to analyse in memory
+    /// A project file, or a binary to analyse in memory
     target: PathBuf,
     #[command(flatten)]
     load: LoadFlags,
@@ -89,26 +89,26 @@ struct TargetFlags {
 
 #[derive(Args)]
 struct LoadFlags {
-    /// Load the binary at ADDR, if it can move
+    /// Load the binary at ADDR. The binary has to be relocatable
     #[arg(long, value_name = "ADDR", value_parser = address)]
     base: Option<Addr>,
-    /// The architecture of raw bytes, Intel HEX or S-records, or the slice of a universal file
+    /// Set the architecture of raw bytes, Intel HEX or S-records, or choose a slice of a universal Mach-O file
     #[arg(long, value_name = "NAME")]
     arch: Option<String>,
-    /// Where the code of raw bytes, Intel HEX or S-records starts
+    /// Set the entry point of raw bytes, Intel HEX or S-records
     #[arg(long, value_name = "ADDR", value_parser = address)]
     entry: Option<Addr>,
-    /// Take the file for raw bytes, whatever it starts with
+    /// Load the file as raw bytes, even if it has a known header
     #[arg(long, requires = "arch")]
     raw: bool,
-    /// Take symbols and DWARF from FILE
+    /// Read symbols and DWARF from FILE
     #[arg(long, value_name = "FILE")]
     debug_file: Option<PathBuf>,
 }
 
 #[derive(Args)]
 struct FormatFlags {
-    /// How to print rows
+    /// The output format
     #[arg(long, value_enum, default_value_t)]
     format: RowFormat,
 }

@@ -8,32 +8,33 @@ use crate::paths::{Answer, EdgeOrder, Globals, InputValue, MemoryModel, Search, 
 use crate::render::paths::{PathDetails, print};
 use crate::{Addr, Error, ErrorKind, Project, Result};
 
-/// Ask whether control can get from one place to another, and with what input
+/// Find out whether execution can get from one place to another, and with what input
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  binq path crackme --from main --to unlocked --stdin 16 --witness password\n  \
     binq path a.out --from parse --assert 'eax == -1'")]
 pub(super) struct PathCommand {
     #[command(flatten)]
     target: TargetFlags,
-    /// Where paths start; may be repeated
+    /// Start paths at PLACE; may be repeated
     #[arg(long, value_name = "PLACE", required_unless_present = "along")]
     from: Vec<String>,
-    /// Where they have to get: an instruction or an import; may be repeated [default: wherever they end]
+    /// Search for a path to this instruction or import; may be repeated [default: follow each path to its end]
     #[arg(long, value_name = "PLACE")]
     to: Vec<String>,
-    /// An instruction or an import that they must not get to; may be repeated
+    /// Reject paths that reach this instruction or import; may be repeated
     #[arg(long, value_name = "PLACE")]
     avoid: Vec<String>,
-    /// An edge that they must not take, as two blocks; may be repeated
+    /// Reject paths that take the edge from block SOURCE to block TARGET; may be repeated
     #[arg(long, value_names = ["SOURCE", "TARGET"], num_args = 2)]
     avoid_edge: Vec<String>,
-    /// Check one path: its blocks, separated by commas
+    /// Check only the path through these blocks, which are separated by commas
     #[arg(long, value_name = "BLOCKS", value_delimiter = ',')]
     along: Vec<String>,
-    /// A condition at the end, as in 'eax == 0', or at a place, as in 'main+0x20: mem8[rdi] != 0'; may be repeated
+    /// Require a condition at the end of the path ('eax == 0') or at a place ('main+0x20: mem8[rdi] != 0'); may be
+    /// repeated
     #[arg(long = "assert", value_name = "EXPR", allow_hyphen_values = true)]
     assertions: Vec<String>,
-    /// How many paths to find, or `all` [default: 1, or all if there is no goal]
+    /// Find up to N paths, or `all` [default: 1, or all if the search has no goal]
     #[arg(long, value_name = "N", value_parser = count)]
     paths: Option<u64>,
     #[command(flatten)]
@@ -54,13 +55,13 @@ struct InputFlags {
     /// Make standard input exactly N unknown bytes
     #[arg(long, value_name = "N")]
     stdin: Option<u32>,
-    /// Pass argc and argv, with an argument of up to N unknown bytes for each N
+    /// Pass argc and argv. Each N adds one argument of up to N unknown bytes
     #[arg(long, value_name = "N,...", value_delimiter = ',', num_args = 0..=1)]
     argv: Option<Vec<u32>>,
-    /// What writable data holds at the start
+    /// Whether writable data starts with its values from the file (initial) or with unknown values (symbolic)
     #[arg(long, default_value = "auto", value_parser = one_of::<Globals>(&["auto", "initial", "symbolic"]))]
     globals: Globals,
-    /// The stack pointer at the start
+    /// Start with the stack pointer at ADDR
     #[arg(long, value_name = "ADDR", value_parser = address)]
     stack_pointer: Option<Addr>,
 }
@@ -68,7 +69,7 @@ struct InputFlags {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Output")]
 struct OutputFlags {
-    /// Save the first path's standard input or its arguments; if it has both, the arguments go to FILE.argv
+    /// Save the first path's standard input or arguments to FILE. If the path has both, the arguments go to FILE.argv
     #[arg(long, value_name = "FILE")]
     witness: Option<PathBuf>,
     /// Show each path's constraints, and where their variables come from
@@ -77,7 +78,7 @@ struct OutputFlags {
     /// Show each path's constraints in SMT-LIB
     #[arg(long)]
     smt: bool,
-    /// Show the state after the block that has PLACE, the last time that a path runs it; may be repeated
+    /// Show the state after each path's last run of the block that contains PLACE; may be repeated
     #[arg(long, value_name = "PLACE")]
     state_after: Vec<String>,
 }
@@ -90,22 +91,23 @@ struct MethodFlags {
         "auto", "nearest", "depth-first", "breadth-first", "merged", "shortest", "longest", "coverage", "random",
     ]))]
     search: Strategy,
-    /// The order among a block's successors
+    /// The order in which the successors of a block are tried
     #[arg(long, value_name = "ORDER", default_value = "natural", value_parser = one_of::<EdgeOrder>(&["natural", "reverse", "random"]))]
     edge_order: EdgeOrder,
-    /// The seed of the random orders
+    /// The seed for --search random and --edge-order random
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
-    /// How memory is kept that the inputs may point at
+    /// Whether unknown pointers may alias: `list` allows aliasing, `map` assumes none and is faster, and `auto` tries
+    /// `map` and then `list`
     #[arg(long, default_value = "auto", value_parser = one_of::<MemoryModel>(&["auto", "list", "map"]))]
     memory: MemoryModel,
-    /// What is done with calls to the program's own functions
+    /// Whether calls to the program's own functions are executed (inline) or replaced by a summary (summarize)
     #[arg(long, default_value = "inline", value_parser = ["inline", "summarize"])]
     calls: String,
-    /// Summarise the calls to this function; may be repeated
+    /// Replace calls to FUNCTION by a summary; may be repeated
     #[arg(long, value_name = "FUNCTION")]
     summarize: Vec<String>,
-    /// Inline the calls to this function; may be repeated
+    /// Execute calls to FUNCTION; may be repeated
     #[arg(long, value_name = "FUNCTION")]
     inline: Vec<String>,
 }
@@ -113,34 +115,34 @@ struct MethodFlags {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Limits")]
 struct LimitFlags {
-    /// The time for the whole search [default: 60]
+    /// Stop the search after this many seconds [default: 60]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     timeout: Option<Duration>,
-    /// The time for one question to the solver [default: 20]
+    /// Give up on one solver query after this many seconds [default: 20]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     solver_timeout: Option<Duration>,
-    /// The instructions on a path [default: 50000000]
+    /// Stop a path after N instructions [default: 50000000]
     #[arg(long, value_name = "N")]
     max_length: Option<u64>,
-    /// Extend that by K times the instructions of a block, each time that a path returns to it
+    /// Each time a path returns to a block, raise --max-length by K times the block's instruction count
     #[arg(long, value_name = "K", value_parser = coefficient)]
     loop_coefficient: Option<u32>,
-    /// How often a path may enter one block
+    /// Let a path enter each block at most N times
     #[arg(long, value_name = "N")]
     max_visits: Option<u32>,
-    /// The calls under way at once [default: 10000]
+    /// Let calls nest at most N deep [default: 10000]
     #[arg(long, value_name = "N")]
     max_call_depth: Option<u32>,
-    /// How many of those may be recursive calls to one function
+    /// Allow at most N nested recursive calls to one function
     #[arg(long, value_name = "N")]
     max_recursion: Option<u32>,
-    /// The terms in a condition [default: 1000000]
+    /// Allow at most N terms in a condition [default: 1000000]
     #[arg(long, value_name = "N")]
     max_expression_size: Option<u32>,
-    /// The unknown bytes in a string [default: 64]
+    /// Allow at most N unknown bytes in a string [default: 64]
     #[arg(long, value_name = "N")]
     max_string: Option<u32>,
-    /// The whole search, in instructions; unlike time, it is the same on every machine
+    /// Stop the search after N instructions in total. Unlike --timeout, this limit is the same on every machine
     #[arg(long, value_name = "N")]
     max_work: Option<u64>,
 }

@@ -4,11 +4,11 @@ use super::{FormatFlags, Session};
 use crate::render::{RowFormat, RowWriter, printable};
 use crate::{Query, Result, Rows, Value};
 
-/// List the named queries, or show one
+/// List the named queries, or print the source of one
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  binq queries callers > mine.sql")]
 pub(super) struct QueriesCommand {
-    /// Print this query's SQL or Datalog, to read or to start your own from
+    /// The query whose SQL or Datalog source to print
     name: Option<String>,
     #[command(flatten)]
     style: FormatFlags,

@@ -6,7 +6,7 @@ use super::{FormatFlags, Session, TargetFlags, counted, folder};
 use crate::render::RowWriter;
 use crate::{Error, ErrorKind, Query, Result};
 
-/// Run a named query, or one of your own from a file, on one program or on all in a folder
+/// Run a named query or a query file on a project, a binary, or each binary in a folder
 #[derive(clap::Args)]
 #[command(
     after_help = "Examples:\n  binq query /usr/bin/ls callers function=malloc\n  binq query ls.binq mine.sql bytes=500 --save"
@@ -16,10 +16,10 @@ pub(super) struct QueryCommand {
     target: TargetFlags,
     /// A name from `binq queries`, or a .sql or .dl file
     name: String,
-    /// The query's parameters
+    /// The parameters of the query
     #[arg(value_name = "KEY=VALUE")]
     parameters: Vec<String>,
-    /// Keep the result in the project, under NAME or else under the query and its parameters
+    /// Save the result in the project as NAME [default: the query's name and parameters]
     #[arg(long, value_name = "NAME", num_args = 0..=1)]
     save: Option<Option<String>>,
     #[command(flatten)]

@@ -7,16 +7,16 @@ use crate::Result;
 use crate::paths::Check;
 use crate::render::{printable, report};
 
-/// Write one HTML page to browse the program in, which needs no other file and no network
+/// Write a self-contained HTML page for browsing the program
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  binq report /usr/bin/ls -o ls.html\n  binq report a.binq --check -o a.html")]
 pub(super) struct ReportCommand {
     #[command(flatten)]
     target: TargetFlags,
-    /// The page; - for standard output
+    /// The HTML file to write, or - for standard output
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
-    /// Look for faults first, as `binq check` does [default: show those of the project's last check, if any]
+    /// Run `binq check` first and include its findings [default: include the findings of the project's last check]
     #[arg(long)]
     check: bool,
 }

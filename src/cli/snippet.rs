@@ -9,7 +9,7 @@ use crate::render::{RowWriter, printable};
 use crate::snippet::{Declarations, Exclusion, Options, Place, SnippetFile, Target, WordList};
 use crate::{Error, ErrorKind, Result, Rows, Value};
 
-/// Insert a function written in C into C source
+/// Insert the body of a C function into a C source file
 #[derive(clap::Args)]
 #[command(
     after_help = "Examples:\n  binq snippet trace.c show --into main.c --before main:12 --arg 'n + 1' -o traced.c\n  \
@@ -24,25 +24,25 @@ pub(super) struct SnippetCommand {
     /// The C file to insert into
     #[arg(long, value_name = "TARGET.c", required_unless_present = "list")]
     into: Option<PathBuf>,
-    /// Insert at the start of a function, or before the statement on a line of the file; can be repeated
+    /// Insert at the start of FUNCTION, or before the statement on line LINE of the file; may be repeated
     #[arg(long, value_name = "FUNCTION[:LINE]", requires = "name")]
     before: Vec<Place>,
     /// Insert at the start of every function
     #[arg(long, requires = "name", conflicts_with = "before")]
     every_function: bool,
-    /// The variable or expression for the next parameter
+    /// Pass this variable or expression as the snippet's next argument
     #[arg(long = "arg", value_name = "EXPR", requires = "name", allow_hyphen_values = true)]
     arguments: Vec<String>,
     /// The file to write, which may be the target [default: standard output]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
-    /// Replace the file even if it is neither the target nor an earlier output
+    /// Replace the output file even if it is neither the target nor an earlier output
     #[arg(short, long, requires = "output")]
     force: bool,
     /// Print the change as a unified diff, and write nothing
     #[arg(long)]
     diff: bool,
-    /// List the snippets, or with --into the insertions that the target has
+    /// List the snippets. With --into, list the insertions in the target
     #[arg(long, conflicts_with_all = ["before", "every_function", "arguments", "output", "diff"])]
     list: bool,
     #[command(flatten)]
@@ -54,28 +54,28 @@ pub(super) struct SnippetCommand {
 #[derive(clap::Args)]
 #[command(next_help_heading = "How to insert")]
 struct InsertionFlags {
-    /// Insert statements and no block, so that snippets can share locals
+    /// Insert the statements without enclosing braces, so that snippets can share local variables
     #[arg(long)]
     statements: bool,
     /// Where the snippet's declarations go in the function
     #[arg(long, value_name = "WHERE", default_value = "here", value_parser = one_of::<Declarations>(&["here", "start", "after-leading"]))]
     declarations: Declarations,
-    /// Leave a snippet's calls to other snippets as calls
+    /// Do not expand a snippet's calls to other snippets
     #[arg(long)]
     no_recursion: bool,
-    /// Copy the snippets into the target as functions too
+    /// Also copy the snippets into the target as function definitions
     #[arg(long)]
     copy_definitions: bool,
-    /// Keep a global or an include of the snippet file out of the target
+    /// Do not copy this global or include from the snippet file to the target
     #[arg(long, value_name = "NAME[:TYPE]")]
     exclude: Vec<Exclusion>,
-    /// Let arguments use a name that one of the target's headers declares
+    /// Allow arguments to use NAME, which a header of the target declares
     #[arg(long, value_name = "NAME")]
     declared: Vec<String>,
-    /// Seed the fresh names of locals that begin with tmp
+    /// The seed for the random names that binq gives to local variables whose names begin with tmp
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
-    /// Draw those names from FILE, which has one a line
+    /// Take the new names of tmp variables from FILE, which has one name on each line
     #[arg(long, value_name = "FILE")]
     words: Option<PathBuf>,
 }

@@ -12,10 +12,10 @@ use crate::render::RowWriter;
 pub(super) struct SqlCommand {
     #[command(flatten)]
     target: TargetFlags,
-    /// One or more statements; `binq schema` describes the tables
+    /// One or more SQL statements; `binq schema` describes the tables
     #[arg(allow_hyphen_values = true)]
     sql: String,
-    /// Let the statements make and change tables of your own in the project
+    /// Allow the statements to create and change your own tables in the project
     #[arg(long)]
     write: bool,
     #[command(flatten)]

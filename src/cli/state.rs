@@ -4,7 +4,7 @@ use super::{FormatFlags, Session, TargetFlags};
 use crate::render::{RowFormat, RowWriter};
 use crate::{Query, Result};
 
-/// Show the registers and memory before an instruction, from the entry of its function
+/// Show the registers and memory before an instruction, computed from the entry of its function
 #[derive(clap::Args)]
 #[command(
     after_help = "Examples:\n  binq state /usr/bin/ls main+0x40\n  binq state a.out square+9 --domain concrete --set rdi=5"
@@ -12,12 +12,14 @@ use crate::{Query, Result};
 pub(super) struct StateCommand {
     #[command(flatten)]
     target: TargetFlags,
-    /// A name, an address, or name+0x10
+    /// The place: a name, an address, or name+0x10
     place: String,
-    /// What a value is: a number, a range with a stride, or an expression over the state on entry
+    /// Compute values as numbers (concrete), as ranges with a stride (interval), or as expressions over the state on
+    /// entry (symbolic)
     #[arg(long, default_value = "symbolic", value_parser = ["concrete", "interval", "symbolic"])]
     domain: String,
-    /// A value on entry: rdi=5, arg1=-1, esi=0..9, arg0='"text"' or mem32[counter]=1
+    /// Set a value on entry to the function: rdi=5, arg1=-1, esi=0..9, arg0='"text"' or mem32[counter]=1; may be
+    /// repeated
     #[arg(long, value_name = "NAME=VALUE")]
     set: Vec<String>,
     #[command(flatten)]

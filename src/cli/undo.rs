@@ -5,11 +5,11 @@ use std::path::PathBuf;
 use super::{FormatFlags, Session};
 use crate::Result;
 
-/// Take back the last patch or annotation
+/// Undo the last patch or annotation
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  binq undo ls.binq")]
 pub(super) struct UndoCommand {
-    /// A project
+    /// The project file
     project: PathBuf,
     #[command(flatten)]
     style: FormatFlags,

@@ -6,13 +6,13 @@ use super::{FormatFlags, Session, counted};
 use crate::render::{RowFormat, RowWriter};
 use crate::{Damage, Error, ErrorKind, Result, Rows, Value};
 
-/// Check that a project is whole, and that its tables are those of a fresh analysis
+/// Check that a project file is intact, and that its tables match a fresh analysis
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  binq verify ls.binq")]
 pub(super) struct VerifyCommand {
-    /// A project
+    /// The project file
     project: PathBuf,
-    /// Compute the derived tables anew if they differ. Your own work is not touched
+    /// Recompute the derived tables if they differ. Your patches, annotations, results and tables are kept
     #[arg(long)]
     repair: bool,
     #[command(flatten)]

@@ -16,10 +16,10 @@ const DEEPEST_INDENT: usize = 24;
 pub(super) struct WhyCommand {
     #[command(flatten)]
     target: TargetFlags,
-    /// A name, an address, or name+0x10; or a Datalog query, by name or as a .dl file
+    /// The place to explain (a name, an address, or name+0x10), or a Datalog query (a name or a .dl file)
     #[arg(value_name = "PLACE|QUERY")]
     subject: String,
-    /// A tuple of the query, as in 'reaches(main, _)', and the query's parameters
+    /// The tuple to prove, such as 'reaches(main, _)', and the parameters of the query
     #[arg(value_name = "TUPLE|KEY=VALUE")]
     question: Vec<String>,
     #[command(flatten)]

@@ -6,16 +6,16 @@ use super::{Session, counted};
 use crate::Result;
 use crate::render::printable;
 
-/// Write the binary with its patches
+/// Write the patched binary to a file
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  binq write ls.binq -o ls-patched")]
 pub(super) struct WriteCommand {
-    /// A project
+    /// The project file
     project: PathBuf,
-    /// The file to write; - for standard output
+    /// The file to write, or - for standard output
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
-    /// Replace the file even if it is not an earlier output
+    /// Replace the output file even if it is not a patched copy of this binary
     #[arg(short, long)]
     force: bool,
 }

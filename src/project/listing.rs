@@ -10,7 +10,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::{Instruction, Project};
 use crate::analysis::{self, Code, Engine};
 use crate::arch::{Access, Destination, Flow, LONGEST_INSTRUCTION, Number};
-use crate::store::{Store, DerivedTable};
+use crate::store::{DerivedTable, Store};
 use crate::{Addr, Annotation, Base, BaseKind, Error, ErrorKind, IntegerValue, Result, Rows, Span, Value};
 
 /// How many instructions are listed at a place that no function has.

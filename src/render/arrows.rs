@@ -25,14 +25,14 @@ const ASCII: [char; 19] =
 /// How jumps are drawn.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum ArrowStyle {
-    /// With box characters on a terminal, and not at all in a pipe
+    /// Draw arrows with box characters on a terminal, and draw none in a pipe
     #[default]
     Auto,
-    /// With box characters
+    /// Draw arrows with box characters
     Unicode,
-    /// With ASCII characters
+    /// Draw arrows with ASCII characters
     Ascii,
-    /// Not at all
+    /// Draw no arrows
     None,
 }
 

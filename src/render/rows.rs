@@ -11,9 +11,9 @@ pub(crate) enum RowFormat {
     /// Aligned columns
     #[default]
     Table,
-    /// An array of objects
+    /// One JSON array with an object for each row
     Json,
-    /// An object on each line
+    /// One JSON object on each line
     Jsonl,
     /// Comma-separated values with a header
     Csv,

@@ -11,7 +11,7 @@ use crate::{Addr, Change, Project, Result, Span};
 pub(super) use file::read as read_file;
 use request::PatchRequest;
 
-/// Change the program's code or bytes, and analyse again what that changes
+/// Change the program's code or bytes, and update the analysis
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   binq patch ls.binq --at main --bytes \"31 c0 c3\"
@@ -19,18 +19,18 @@ use request::PatchRequest;
   binq patch ls.binq --at main --replace 0 --asm \"inc qword ptr [calls]\" --verify
   binq patch ls.binq --at main --snippet trace.c:note --arg rdi --arg '[rsi]'")]
 pub(super) struct PatchCommand {
-    /// A project
+    /// The project file
     project: PathBuf,
-    /// Make all patches of FILE, or none. Each line has the options of one
+    /// Read patches from FILE, which has the options of one patch on each line. Either all are applied or none
     #[arg(long, value_name = "FILE", conflicts_with_all = ["place", "what", "replace", "reloc", "comment"])]
     file: Option<PathBuf>,
-    /// Tell what would change, and change nothing
+    /// Report what would change, without changing the project
     #[arg(long)]
     dry_run: bool,
-    /// Ask the solver whether the patched code leaves live registers, flags and memory as they were
+    /// Ask z3 whether the patched code preserves live registers, flags and memory
     #[arg(long)]
     verify: bool,
-    /// Make the other patches if some are refused
+    /// If some patches are refused, apply the others
     #[arg(long)]
     skip_refused: bool,
     #[command(flatten)]

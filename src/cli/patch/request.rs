@@ -19,91 +19,94 @@ const FORMS: [(&str, RelocationForm); 5] = [
 #[command(group = clap::ArgGroup::new("place").args(["at", "front", "back", "instructions", "places", "function", "reserve"]))]
 #[command(group = clap::ArgGroup::new("what").args(["bytes", "asm", "snippet", "nop", "force", "invert", "free", "reserve"]))]
 pub(in crate::cli) struct PatchRequest {
-    /// The instruction or the first byte: a name, an address, or name+0x10
+    /// Patch the instruction or the bytes at PLACE: a name, an address, or name+0x10
     #[arg(long, value_name = "PLACE", help_heading = "Where")]
     at: Option<String>,
-    /// The front of the block that has PLACE
+    /// Patch the start of the basic block that contains PLACE
     #[arg(long, alias = "prepend", value_name = "PLACE", help_heading = "Where")]
     front: Option<String>,
-    /// Its back. Added code runs before a closing branch
+    /// Patch the end of the basic block that contains PLACE. Inserted code runs before the block's closing branch
     #[arg(long, alias = "append", value_name = "PLACE", help_heading = "Where")]
     back: Option<String>,
-    /// Exactly these instructions
+    /// Replace exactly these instructions
     #[arg(long, value_name = "PLACE,...", value_delimiter = ',', conflicts_with = "replace", help_heading = "Where")]
     instructions: Vec<String>,
-    /// Each address in the first column of a statement
+    /// Patch each address in the first column of this statement's result
     #[arg(long = "where", value_name = "SQL", help_heading = "Where")]
     places: Option<String>,
-    /// With --snippet, the whole function
+    /// Replace the whole function at PLACE by the --snippet
     #[arg(long, value_name = "PLACE", requires = "snippet", conflicts_with_all = ["replace", "arguments"], help_heading = "Where")]
     function: Option<String>,
-    /// Replace N instructions by code of any length; 0 inserts before
+    /// Replace N instructions by code of any length. With 0, insert the code before PLACE
     #[arg(long, value_name = "N", conflicts_with_all = ["force", "invert", "free", "reserve"], help_heading = "Where")]
     replace: Option<usize>,
-    /// With --nop, all instructions before PLACE
+    /// Make --nop cover every instruction from --at up to, but not including, PLACE
     #[arg(long, value_name = "PLACE", requires_all = ["nop", "at"], conflicts_with = "replace", help_heading = "Where")]
     until: Option<String>,
 
-    /// New bytes, as in 9090 or "31 c0 c3". With --at and no --replace they overwrite whatever is there
+    /// Write these bytes, such as 9090 or "31 c0 c3". With --at and without --replace, the bytes overwrite whatever is
+    /// there
     #[arg(long, value_name = "HEX", value_parser = bytes, help_heading = "What")]
     bytes: Option<Box<[u8]>>,
-    /// Assembly text, with ; between instructions. It may use the program's names
+    /// Assemble TEXT, with ; between instructions. TEXT may use the program's names
     #[arg(long, value_name = "TEXT", help_heading = "What")]
     asm: Option<String>,
-    /// Call a C function, and keep the registers around the call
+    /// Call a C function, and preserve the registers across the call
     #[arg(long, value_name = "FILE.c:NAME", conflicts_with = "reloc", help_heading = "What")]
     snippet: Option<String>,
-    /// Its next argument: rdi, [rsp+8], &rax to set that, a number, a name, site, or a "string"
+    /// Pass the next argument to the snippet: a register (rdi), memory ([rsp+8]), a pointer for setting a register
+    /// (&rax), a number, a name, the patched address (site), or a "string"
     #[arg(long = "arg", value_name = "EXPR", requires = "snippet", allow_hyphen_values = true, help_heading = "What")]
     arguments: Vec<String>,
-    /// The C compiler and its flags [default: the system's for the architecture]
+    /// The C compiler and its flags [default: the system's compiler for the architecture]
     #[arg(long, value_name = "COMMAND", help_heading = "What")]
     pub cc: Option<String>,
-    /// Fill 4 bytes of the new code. FORM is abs32, abs32hi, abs32be, rel32 or rel32be; TARGET is a place, byte=INDEX or
-    /// insn=INDEX
+    /// Write the address of TARGET into the 4 bytes at OFFSET in the new code. FORM is abs32, abs32hi, abs32be, rel32
+    /// or rel32be. TARGET is a place, byte=INDEX or insn=INDEX
     #[arg(long, value_name = "OFFSET:FORM:TARGET", help_heading = "What")]
     reloc: Vec<String>,
-    /// Turn an instruction into no-ops, or as many as --replace says
+    /// Replace one instruction by no-ops, or N instructions with --replace N
     #[arg(long, help_heading = "What")]
     nop: bool,
-    /// Have a conditional branch be always or never taken
+    /// Make a conditional branch always taken or never taken
     #[arg(long, value_name = "WHEN", value_parser = ["always", "never"], help_heading = "What")]
     force: Option<String>,
-    /// Give a conditional branch the opposite condition
+    /// Invert the condition of a conditional branch
     #[arg(long, help_heading = "What")]
     invert: bool,
-    /// Add SIZE writable bytes of zeros, for new code to use by NAME
+    /// Add SIZE bytes of zeroed, writable memory, which new code can refer to as NAME
     #[arg(long, value_name = "NAME:SIZE", help_heading = "What")]
     reserve: Option<String>,
-    /// Declare SIZE bytes at the place free for detours
+    /// Declare that SIZE bytes at PLACE are unused, so that binq may put detours there
     #[arg(long, value_name = "SIZE", value_parser = size_of, help_heading = "What")]
     free: Option<u64>,
-    /// Why, to keep with the patch
+    /// Save a comment with the patch
     #[arg(long, value_name = "TEXT", help_heading = "What")]
     comment: Option<String>,
 
-    /// Fill what is left over with no-ops behind or in front, or with random bytes that never run [default: back]
+    /// Fill leftover bytes with no-ops after the code (back), with no-ops before the code (front), or with random bytes
+    /// that never run (random) [default: back]
     #[arg(long, value_name = "HOW", value_parser = ["back", "front", "random"], help_heading = "Room")]
     pad: Option<String>,
-    /// The seed of those bytes [default: 0]
+    /// The seed for --pad random [default: 0]
     #[arg(long, value_name = "N", help_heading = "Room")]
     seed: Option<u64>,
-    /// Move no instruction after the place
+    /// Do not move the instructions after PLACE to make room
     #[arg(long, help_heading = "Room")]
     keep_successors: bool,
-    /// Move no instruction before the place
+    /// Do not move the instructions before PLACE to make room
     #[arg(long, help_heading = "Room")]
     keep_predecessors: bool,
     /// Add memory only between these addresses
     #[arg(long, value_name = "START..END", value_parser = region, help_heading = "Room")]
     chunk_region: Option<Span>,
-    /// Add at least SIZE bytes at a time
+    /// Add at least SIZE bytes of memory at a time
     #[arg(long, value_name = "SIZE", value_parser = size_of, help_heading = "Room")]
     chunk_size: Option<u64>,
-    /// Add memory at a multiple of SIZE
+    /// Align added memory to a multiple of SIZE
     #[arg(long, value_name = "SIZE", value_parser = size_of, help_heading = "Room")]
     chunk_align: Option<u64>,
-    /// The name of an added section of code
+    /// Give an added code section this name
     #[arg(long, value_name = "NAME", help_heading = "Room")]
     chunk_name: Option<String>,
 }

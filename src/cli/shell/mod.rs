@@ -25,23 +25,23 @@ const SQL: [&str; 14] = [
 ];
 const SETTINGS: [&str; 5] = [".format", ".timer", ".pager", ".help", ".quit"];
 const HELP: &str = "\
-SELECT ...;              SQL, which runs at its semicolon; `schema` describes the tables
-callers function=malloc  a named query; `queries` lists them
-disasm main -n 5         any command, without the project; `help COMMAND` explains one
-.format FORMAT           table, json, jsonl or csv
-.timer on|off            tell how long each answer took
-.pager on|off            show long answers in $PAGER, or in less
-.quit                    leave, as Ctrl-D does
+SELECT ...;              run SQL, which ends at a semicolon; `schema` describes the tables
+callers function=malloc  run a named query; `queries` lists them
+disasm main -n 5         run any command, without naming the project; `help COMMAND` explains a command
+.format FORMAT           set the output format: table, json, jsonl or csv
+.timer on|off            show how long each command took
+.pager on|off            show long output in $PAGER, or in less
+.quit                    leave the shell, as Ctrl-D does
 
-Tab completes, and Ctrl-C stops an answer.";
+Tab completes a word, and Ctrl-C stops a running statement or search.";
 
-/// Keep a program open, and ask it things in SQL, with named queries and with every other command
+/// Keep a program open, and run SQL, named queries and other commands on it interactively
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  binq shell ls.binq\n  echo 'callers function=malloc' | binq shell /usr/bin/ls")]
 pub(super) struct ShellCommand {
     #[command(flatten)]
     target: TargetFlags,
-    /// Let SQL make and change tables of your own in the project
+    /// Allow SQL to create and change your own tables in the project
     #[arg(long)]
     write: bool,
 }

@@ -18,11 +18,11 @@ const PADDING: Point = [8, 4];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum PictureFormat {
-    /// A finished picture
+    /// An image that is already laid out
     Svg,
-    /// For Graphviz
+    /// Source text for Graphviz
     Dot,
-    /// For Markdown pages
+    /// Mermaid source text, for Markdown pages
     Mermaid,
 }
 
