@@ -5,20 +5,32 @@ mod abi;
 mod byte_order;
 mod decoded;
 mod description;
+pub(crate) mod glue;
+pub(crate) mod relocation;
 mod target;
+pub(crate) mod toolchain;
 mod x86;
 
 pub(crate) use abi::{Abi, Convention, RegisterSet};
 pub use byte_order::ByteOrder;
 pub(crate) use decoded::{Access, Decoded, Destination, Flow, Number, Operand, OperandKind, Reference, Role, Text};
-pub(crate) use description::Description;
+pub(crate) use description::{Description, FunctionTable};
+pub(crate) use glue::Glue;
 pub(crate) use target::{InstructionSet, System, Target};
+pub(crate) use toolchain::Toolchain;
 
 use crate::ir::{Code, Register, RegisterDictionary};
 use crate::{Addr, Span};
 
 /// Every instruction set that binq decodes.
 pub(crate) static DESCRIPTIONS: &[&Description] = &[&x86::X86_64, &x86::X86_32, &aarch64::AARCH64];
+
+/// The names of those, for messages.
+pub(crate) fn decoded_names() -> String {
+    let names: Vec<&str> = DESCRIPTIONS.iter().map(|description| description.name).collect();
+    let (last, others) = names.split_last().expect("there is an architecture");
+    format!("{} and {last}", others.join(", "))
+}
 
 /// The most bytes that any architecture needs to decode one instruction.
 pub(crate) const LONGEST_INSTRUCTION: usize = 15;
@@ -53,6 +65,10 @@ pub(crate) trait Architecture: Sync + std::panic::RefUnwindSafe {
     fn stack_pointer(&self) -> Register;
 
     fn abi(&self) -> &'static Abi;
+
+    fn toolchain(&self) -> &dyn Toolchain;
+
+    fn glue(&self) -> &dyn Glue;
 
     /// The operands of an instruction, as its text has them.
     fn operands(&self, bytes: &[u8], addr: Addr) -> Vec<Operand>;

@@ -77,7 +77,10 @@ impl Target {
         let instruction_set = InstructionSet::named(name);
         let guess = if instruction_set.name().contains("64") { 8 } else { 4 };
         let pointer_size = instruction_set.description().map_or(guess, |it| it.pointer_size);
-        Target::new(instruction_set, ByteOrder::Little, pointer_size, System::Unknown)
+        let is_big =
+            instruction_set.description().is_some_and(|it| it.big_endian_aliases.contains(&&*name.to_lowercase()));
+        let byte_order = if is_big { ByteOrder::Big } else { ByteOrder::Little };
+        Target::new(instruction_set, byte_order, pointer_size, System::Unknown)
     }
 
     /// The decoder and lifter, if binq has them.
@@ -92,6 +95,10 @@ impl Target {
     /// The name of the instruction set, as the `meta` table has it.
     pub fn name(&self) -> &str {
         self.instruction_set.name()
+    }
+
+    pub fn instruction_order(&self) -> ByteOrder {
+        self.description().and_then(|it| it.instruction_order).unwrap_or(self.byte_order)
     }
 
     pub fn is_big_endian(&self) -> bool {
@@ -112,7 +119,8 @@ impl InstructionSet {
     /// The instruction set that binq or another tool calls `name`, in any case.
     pub fn named(name: &str) -> InstructionSet {
         let name = name.to_lowercase();
-        let known = InstructionSet::find(|it| it.name == name || it.aliases.contains(&&*name));
+        let known =
+            InstructionSet::find(|it| [&[it.name], it.aliases, it.big_endian_aliases].concat().contains(&&*name));
         known.unwrap_or_else(|| InstructionSet::foreign(&name))
     }
 

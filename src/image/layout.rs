@@ -9,7 +9,7 @@ use super::Name;
 use super::annex::Contents;
 use super::debug::DebugInfo;
 use super::region::{Region, Section, Segment};
-use crate::arch::Target;
+use crate::arch::{FunctionTable, Target};
 use crate::fingerprint::Fingerprint;
 use crate::{Addr, Span};
 
@@ -239,6 +239,11 @@ impl Layout {
 
     pub fn is_pe(&self) -> bool {
         self.format.starts_with("PE")
+    }
+
+    /// The form of `.pdata`, if this is a PE image for an architecture that has one.
+    pub(super) fn function_table(&self) -> Option<FunctionTable> {
+        self.target.description()?.pe.as_ref()?.function_table.filter(|_| self.is_pe())
     }
 
     pub fn is_go(&self) -> bool {

@@ -26,7 +26,6 @@ use bytes::Bytes;
 
 pub(crate) use annex::{Annex, Chunk, Contents, Mobility, MovedCall, Room};
 pub(crate) use debug::{FrameBase, StackVariable};
-pub(crate) use elf::object::howto;
 pub(crate) use excerpt::{MemoryMap, Rewrites, Shelf};
 pub(crate) use layout::{Binding, Import, Layout, Relocation, StartKind, StubStyle, Symbol, SymbolKind, UnwindEntry};
 pub(crate) use lazy::LazyImage;

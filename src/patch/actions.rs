@@ -40,7 +40,7 @@ impl Inserter<'_> {
                 // Code that was inserted at the entry before is part of what is replaced.
                 self.look_at(Span::sized(addr, 1))?;
                 let first = self.map.at(addr).cloned().map_or_else(|| self.instruction(addr), Ok)?;
-                let code = self.diverting(call, &first.bytes)?;
+                let code = self.diverting(call, addr, &first.bytes)?;
                 if first.decoded.role == Role::Landing {
                     self.insert_after(&first, &code)
                 } else {

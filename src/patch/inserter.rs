@@ -9,12 +9,13 @@ use rustc_hash::FxHashMap;
 use super::edit::Source;
 use super::map::{Instruction, Map, Survey};
 use super::object::{Links, Object};
+use super::snippet::CompiledFile;
 use super::space::Space;
 use super::{Edit, Effect, NewCode, Patch, PatchKind, Placement, refused};
-use crate::arch::Architecture;
+use crate::arch::{Addressing, Architecture, Destination, Flow};
 use crate::image::{Annex, Contents, Image};
 use crate::snippet::SnippetFile;
-use crate::{Addr, Error, ErrorKind, Result, Span};
+use crate::{Addr, Result, Span};
 
 /// How far from a place padding is looked for.
 const PADDING_REACH: u64 = 0x2000;
@@ -30,11 +31,11 @@ pub(crate) struct Inserter<'a> {
     surveyed: Vec<u64>,
     objects: FxHashMap<NewCode, Rc<Object>>,
     /// The object of each file of snippets, with each compiler.
-    pub(super) compiled: FxHashMap<(PathBuf, Vec<String>), Rc<[u8]>>,
+    pub(super) compiled: FxHashMap<(PathBuf, Vec<String>), Rc<CompiledFile>>,
     pub(super) parsed: FxHashMap<PathBuf, Option<SnippetFile>>,
     /// The functions and variables of the snippets that are in the program.
     pub(super) symbols: BTreeMap<String, Span>,
-    /// Whether the program has state that only `xsave` keeps, once a snippet has asked.
+    /// Whether the program has state that glue does not usually save, once a snippet has asked.
     pub(super) has_wide_state: Option<bool>,
     /// The place of the edit in hand.
     site: Addr,
@@ -97,10 +98,7 @@ impl<'a> Inserter<'a> {
     }
 
     pub(super) fn architecture(&self) -> Result<&'static dyn Architecture> {
-        let target = &self.image.layout().target;
-        let name = target.name();
-        let error = || Error::new(ErrorKind::Unsupported, format!("binq cannot decode {name} code"));
-        target.architecture().ok_or_else(|| error().with_hint("`--bytes` alone overwrites bytes in any file"))
+        super::architecture(&self.image.layout().target)
     }
 
     /// Learns of the code at `span` and as far around it as a short jump reaches.
@@ -152,7 +150,7 @@ impl<'a> Inserter<'a> {
             let calling = self.calling(call, self.site)?;
             return self.object(&calling);
         }
-        let adapted = self.with_table_in_ebx(code, self.site);
+        let adapted = self.with_global_pointer(code);
         let code = adapted.as_ref().unwrap_or(code);
         if !self.objects.contains_key(code) {
             let object = Object::new(code, self.image.layout(), &|name| self.address_of(name))?;
@@ -164,6 +162,22 @@ impl<'a> Inserter<'a> {
             self.objects.insert(code.clone(), object.into());
         }
         Ok(self.objects[code].clone())
+    }
+
+    /// `code` with the global pointer set around each call of a stub. None if it needs no change, as at a place where
+    /// the program itself calls a stub.
+    fn with_global_pointer(&mut self, code: &NewCode) -> Option<NewCode> {
+        let (layout, architecture) = (self.image.layout(), self.architecture().ok()?);
+        let is_needed = architecture.addressing() == Addressing::GlobalPointer && layout.position_independent;
+        let table = layout.offset_table.filter(|_| is_needed && code.relocations.is_empty())?;
+        let is_stub = |addr: Addr| layout.stub_areas.iter().any(|area| area.contains(addr));
+        let Source::Assembly(text) = &code.source else { return None };
+        let flow = self.instruction(self.site).ok().map(|it| it.decoded.flow);
+        if matches!(flow, Some(Flow::Call(Destination::Direct(callee))) if is_stub(callee)) {
+            return None;
+        }
+        let names_stub = |name: &str| self.address_of(name).is_ok_and(is_stub);
+        architecture.toolchain().with_global_pointer(text, table, &names_stub).map(|text| NewCode::assembly(&text))
     }
 
     /// Gives a name to added memory.

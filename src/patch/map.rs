@@ -31,8 +31,11 @@ pub(crate) trait Survey {
 
     fn address_of(&self, name: &str) -> Result<Addr>;
 
-    /// Whether any x86 instruction uses the x87 stack, MMX, or a vector register beyond its first 128 bits.
-    fn has_wide_state(&self) -> Result<bool>;
+    /// The blocks that the function at `entry` can run.
+    fn blocks_of(&self, entry: Addr) -> Result<Vec<Span>>;
+
+    /// Whether the mnemonic and the operands of any instruction pass `test`.
+    fn has_instruction(&self, test: fn(&str, &str) -> bool) -> Result<bool>;
 }
 
 #[derive(Clone, Debug)]

@@ -23,7 +23,6 @@ mod map;
 mod object;
 mod snippet;
 mod space;
-mod stubs;
 mod window;
 
 pub(crate) use edit::Action;
@@ -34,8 +33,14 @@ pub(crate) use inserter::Inserter;
 pub(crate) use map::Survey;
 pub use snippet::Call;
 
+use crate::arch::{Architecture, Target};
 use crate::error::usage;
-use crate::{Error, ErrorKind};
+use crate::{Error, ErrorKind, Result};
+
+fn architecture(target: &Target) -> Result<&'static dyn Architecture> {
+    let error = || Error::new(ErrorKind::Unsupported, format!("binq cannot decode {} code", target.name()));
+    target.architecture().ok_or_else(|| error().with_hint("`--bytes` alone overwrites bytes in any file"))
+}
 
 fn refused(why: impl Into<String>) -> Error {
     Error::new(ErrorKind::Refused, why)

@@ -169,3 +169,24 @@ fn read_tree<'a>(mut words: &'a [&'a str], mut path: ItemPath, used: &mut Vec<(I
         return rest;
     }
 }
+
+#[test]
+fn only_arch_names_an_architecture() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
+    // A symbol of a compiler's runtime, such as `__x86.get_pc_thunk`, is a name like any other.
+    let name = Regex::new(r"(?i)(\b|[^_]_)x86|aarch64|arm64|amd64|(\b|_)x64|(\bi|_)[3-6]86").unwrap();
+    let (mut files, mut wrong) = (0, Vec::new());
+    for entry in walkdir::WalkDir::new(&root).into_iter().map(Result::unwrap) {
+        let file = entry.path().strip_prefix(&root).unwrap();
+        // That file lists the macros that C compilers predefine.
+        let is_exempt = file.starts_with("arch") || file.starts_with("snippet") && file.ends_with("keywords.rs");
+        if file.extension().is_some_and(|it| it == "rs") && !is_exempt && !file.to_string_lossy().contains("tests") {
+            let text = std::fs::read_to_string(entry.path()).unwrap();
+            let code = text.split("#[cfg(test)]\nmod tests {").next().unwrap();
+            let lines = code.lines().map(|line| line.split("//").next().unwrap().trim());
+            wrong.extend(lines.filter(|line| name.is_match(line)).map(|line| format!("{file:?}: {line}")));
+            files += 1;
+        }
+    }
+    assert!(files > 200 && wrong.is_empty(), "{wrong:#?}");
+}

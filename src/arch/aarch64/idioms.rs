@@ -6,8 +6,8 @@ use crate::{Addr, Span};
 
 const BTI_C: Word = Word(0xd503_245f);
 const BTI_JC: Word = Word(0xd503_24df);
-const PACIASP: Word = Word(0xd503_233f);
-const PACIBSP: Word = Word(0xd503_237f);
+pub(super) const PACIASP: Word = Word(0xd503_233f);
+pub(super) const PACIBSP: Word = Word(0xd503_237f);
 const AUTIA1716: Word = Word(0xd503_219f);
 const BR_X16: Word = Word(0xd61f_0200);
 const BR_X17: Word = Word(0xd61f_0220);

@@ -2,29 +2,29 @@
 
 mod abi;
 mod decode;
+mod description;
 mod encode;
 mod format;
+mod glue;
 mod idioms;
 mod lift;
 mod numbers;
 mod operands;
 mod registers;
+mod relocations;
 mod spelling;
+mod stand_in;
 #[cfg(test)]
 mod tests;
+mod toolchain;
 mod word;
 
-use super::{Abi, Addressing, Architecture, ByteOrder, Decoded, Description, Number, Operand, Text};
+use super::{Abi, Addressing, Architecture, ByteOrder, Decoded, Glue, Number, Operand, Text, Toolchain};
 use crate::ir::{Code, Register, RegisterDictionary};
 use crate::{Addr, Span};
 use word::Word;
 
-pub(super) static AARCH64: Description = Description {
-    name: "aarch64",
-    aliases: &["arm64", "arm64e"],
-    pointer_size: 8,
-    architecture: |target| if target.is_big_endian() { &AArch64::BIG } else { &AArch64::LITTLE },
-};
+pub(super) use description::AARCH64;
 
 /// The A64 instruction set.
 pub(super) struct AArch64 {
@@ -60,6 +60,14 @@ impl Architecture for AArch64 {
 
     fn abi(&self) -> &'static Abi {
         &abi::AAPCS64
+    }
+
+    fn toolchain(&self) -> &dyn Toolchain {
+        self
+    }
+
+    fn glue(&self) -> &dyn Glue {
+        self
     }
 
     fn operands(&self, bytes: &[u8], addr: Addr) -> Vec<Operand> {

@@ -2,39 +2,26 @@
 
 mod abi;
 mod decode;
+mod description;
 mod encode;
 mod format;
+mod glue;
 mod idioms;
 mod lift;
 mod operands;
 mod registers;
+mod relocations;
+mod stand_in;
+mod toolchain;
 
 use iced_x86::{Decoder, DecoderOptions, Instruction, Mnemonic};
 
-use super::{Abi, Addressing, Architecture, Decoded, Description, Flow, Number, Operand, System, Text};
+use super::{Abi, Addressing, Architecture, Decoded, Flow, Glue, Number, Operand, Text, Toolchain};
 use crate::ir::{Builder, Code, Register, RegisterDictionary, TrapKind};
 use crate::{Addr, Span};
 use registers::Registers;
 
-pub(super) static X86_64: Description = Description {
-    name: "x86-64",
-    aliases: &["x86_64", "x86_64h", "amd64", "x64"],
-    pointer_size: 8,
-    architecture: |target| match target.system {
-        System::Windows => &X86 { bitness: 64, has_fast_fail: true },
-        _ => &X86 { bitness: 64, has_fast_fail: false },
-    },
-};
-
-pub(super) static X86_32: Description = Description {
-    name: "x86",
-    aliases: &["i386", "i486", "i586", "i686", "ia32", "x86-32"],
-    pointer_size: 4,
-    architecture: |target| match target.system {
-        System::Windows => &X86 { bitness: 32, has_fast_fail: true },
-        _ => &X86 { bitness: 32, has_fast_fail: false },
-    },
-};
+pub(super) use description::{X86_32, X86_64};
 
 /// The instruction set in one of its modes.
 pub(super) struct X86 {
@@ -47,6 +34,11 @@ pub(super) struct X86 {
 impl X86 {
     fn decoder<'a>(&self, bytes: &'a [u8], addr: Addr) -> Decoder<'a> {
         Decoder::with_ip(self.bitness, bytes, addr.0, DecoderOptions::NONE)
+    }
+
+    /// `long` in 64-bit mode, and else `protected`.
+    fn by_mode<T>(&self, long: T, protected: T) -> T {
+        if self.bitness == 64 { long } else { protected }
     }
 
     fn is_fast_fail(&self, instruction: &Instruction) -> bool {
@@ -83,6 +75,14 @@ impl Architecture for X86 {
 
     fn abi(&self) -> &'static Abi {
         if self.bitness == 64 { &abi::LONG } else { &abi::PROTECTED }
+    }
+
+    fn toolchain(&self) -> &dyn Toolchain {
+        self
+    }
+
+    fn glue(&self) -> &dyn Glue {
+        self
     }
 
     fn operands(&self, bytes: &[u8], addr: Addr) -> Vec<Operand> {

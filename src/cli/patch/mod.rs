@@ -107,9 +107,11 @@ fn check(
     }
 }
 
-/// On 32-bit x86, compilers pass the arguments of a static function in registers, where a snippet does not expect them.
+/// Where arguments are usually on the stack, compilers still pass those of a static function in registers.
 fn check_convention(session: &mut Session, project: &Project, entry: Addr) -> Result<()> {
-    if project.sql("SELECT 1 FROM meta WHERE key = 'architecture' AND value = 'x86'")?.rows.is_empty() {
+    let name = project.sql("SELECT value FROM meta WHERE key = 'architecture'")?.rows.concat().pop();
+    let architecture = name.and_then(|name| crate::arch::Target::bare(&name.to_string()).architecture());
+    if !architecture.is_some_and(|it| it.glue().passes_arguments_on_stack()) {
         return Ok(());
     }
     let sql = format!("SELECT calling_convention FROM frames WHERE function = {entry} AND argument_registers != ''");

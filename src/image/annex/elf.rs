@@ -25,6 +25,8 @@ const PROGRAM_HEADERS_SIZE: u64 = 4096;
 const FRAMES_SIZE: u64 = 4 << 20;
 /// A program with more zeroed memory than this is not padded, and needs a newer kernel.
 const MOST_PADDING: u64 = 64 << 20;
+/// What is assumed of an architecture that binq does not know.
+const LARGEST_PAGE: u64 = 0x10000;
 
 /// The headers of the file as it is.
 struct Headers {
@@ -107,7 +109,7 @@ impl Headers {
             .map_err(damaged)?;
         let loads = || segments.iter().filter(|it| it.p_type == PT_LOAD && it.p_memsz > 0);
         let first = loads().next().ok_or_else(|| cannot_grow("this file"))?;
-        let page = if host.layout.target.name() == "aarch64" { 0x10000 } else { 0x1000 };
+        let page = host.layout.target.description().map_or(LARGEST_PAGE, |it| it.elf.largest_page);
         let (base, size) = (first.p_vaddr.wrapping_sub(first.p_offset), host.file.len() as u64);
         let top = loads().map(|it| it.p_vaddr.saturating_add(it.p_memsz)).max().unwrap_or(0);
         let reserved =

@@ -4,14 +4,15 @@
 
 use gimli::constants::*;
 use gimli::{
-    BaseAddresses, CfaRule, EhFrame, EhFrameHdr, EhFrameOffset, EndianSlice, LittleEndian, Pointer, RegisterRule,
-    UnwindContext, UnwindExpression, UnwindSection, Vendor,
+    BaseAddresses, CfaRule, EhFrame, EhFrameHdr, EhFrameOffset, EndianSlice, Pointer, RegisterRule, UnwindContext,
+    UnwindExpression, UnwindSection,
 };
 
 use super::{Host, MovedCall};
+use crate::arch::ByteOrder;
 use crate::image::exception_table::{CallSite, ExceptionTable};
 use crate::image::malformed;
-use crate::image::unwind::index_rows;
+use crate::image::unwind::{endian, index_rows};
 use crate::{Addr, Result};
 
 /// A signed 32-bit distance from the field.
@@ -33,8 +34,8 @@ pub(super) struct Description {
 }
 
 /// Bytes for a known address.
-#[derive(Default)]
 struct Writer {
+    order: ByteOrder,
     start: Addr,
     bytes: Vec<u8>,
 }
@@ -44,11 +45,12 @@ pub(super) fn tables(host: Host, calls: &[MovedCall], index: Option<Addr>, start
     if calls.is_empty() {
         return Ok(Tables::default());
     }
+    let order = host.layout.target.byte_order;
     let own = || host.layout.unwind.iter().filter_map(|entry| Some((entry.span.start, entry.record?))).collect();
     let (section, entries) = index.and_then(|index| indexed(host, index)).unzip();
     let mut entries: Vec<(Addr, Addr)> = entries.unwrap_or_else(own);
     let index_size = 12 + 8 * (entries.len() + calls.len()) as u64;
-    let mut writer = Writer { start: start + index_size.next_multiple_of(8), bytes: Vec::new() };
+    let mut writer = Writer { order, start: start + index_size.next_multiple_of(8), bytes: Vec::new() };
     let mut described = Vec::new();
     for call in calls {
         let description = describe(host, call.origin);
@@ -67,7 +69,7 @@ pub(super) fn tables(host: Host, calls: &[MovedCall], index: Option<Addr>, start
     entries.sort_by_key(|(start, _)| *start);
 
     let mut index =
-        Writer { start, bytes: vec![1, RELATIVE, DW_EH_PE_udata4.0, DW_EH_PE_datarel.0 | DW_EH_PE_sdata4.0] };
+        Writer { order, start, bytes: vec![1, RELATIVE, DW_EH_PE_udata4.0, DW_EH_PE_datarel.0 | DW_EH_PE_sdata4.0] };
     index.relative(section);
     index.word(entries.len() as u64);
     entries.iter().flat_map(|(code, entry)| [*code, *entry]).for_each(|addr| index.word(addr - start));
@@ -79,16 +81,17 @@ pub(super) fn describe(host: Host, call: Addr) -> Option<Description> {
     let (layout, bias) = (host.layout, host.layout.bias);
     let record = layout.unwind_at(call)?.record?;
     let region = layout.region(record)?.span.start;
-    let mut frame = EhFrame::new(host.at(region)?, LittleEndian);
+    let mut frame = EhFrame::new(host.at(region)?, endian(layout));
     frame.set_address_size(layout.target.pointer_size);
-    frame.set_vendor(if layout.target.name() == "aarch64" { Vendor::AArch64 } else { Vendor::Default });
+    let dwarf = &layout.target.description()?.dwarf;
+    frame.set_vendor(dwarf.vendor);
     let bases = BaseAddresses::default().set_eh_frame(region.0.wrapping_sub(bias));
     let entry =
         frame.fde_from_offset(&bases, EhFrameOffset((record - region) as usize), EhFrame::cie_from_offset).ok()?;
     let mut context = UnwindContext::new();
     let row = entry.unwind_info_for_address(&frame, &bases, &mut context, call.0.wrapping_sub(bias)).ok()?;
 
-    let mut rules = Writer::default();
+    let mut rules = Writer { order: layout.target.byte_order, start: Addr(0), bytes: Vec::new() };
     let block = |expression: &UnwindExpression<usize>| Some(expression.get(&frame).ok()?.0.slice());
     match row.cfa() {
         CfaRule::RegisterAndOffset { register, offset } => rules.rule(DW_CFA_def_cfa_sf, register.0).signed(*offset),
@@ -103,9 +106,9 @@ pub(super) fn describe(host: Host, call: Addr) -> Option<Description> {
             RegisterRule::Register(other) => rules.rule(DW_CFA_register, register.0).unsigned(other.0.into()),
             RegisterRule::Expression(it) => rules.rule(DW_CFA_expression, register.0).block(block(it)?),
             RegisterRule::ValExpression(it) => rules.rule(DW_CFA_val_expression, register.0).block(block(it)?),
-            // The one constant says whether AArch64's return address is signed.
+            // The one constant says whether the return address is signed.
             RegisterRule::Constant(0) => &mut rules,
-            RegisterRule::Constant(_) => rules.byte(DW_CFA_AARCH64_negate_ra_state.0),
+            RegisterRule::Constant(_) => rules.byte(dwarf.signs_return_address?.0),
             RegisterRule::Architectural => return None,
         };
     }
@@ -130,7 +133,7 @@ pub(super) fn describe(host: Host, call: Addr) -> Option<Description> {
 /// The address of `.eh_frame`, and each start of code with its entry, as the index at `addr` has them.
 fn indexed(host: Host, addr: Addr) -> Option<(Addr, Vec<(Addr, Addr)>)> {
     let bases = BaseAddresses::default().set_eh_frame_hdr(addr.0);
-    let index = EhFrameHdr::from(EndianSlice::new(host.at(addr)?, LittleEndian));
+    let index = EhFrameHdr::from(EndianSlice::new(host.at(addr)?, endian(host.layout)));
     let index = index.parse(&bases, host.layout.target.pointer_size).ok()?;
     let table = index.table()?;
     let entries = index_rows(&table, &bases).collect();
@@ -196,8 +199,8 @@ impl Writer {
         self.word(0);
         fill(self);
         self.align(8);
-        let length = (self.bytes.len() - field - 4) as u32;
-        self.bytes[field..][..4].copy_from_slice(&length.to_le_bytes());
+        let length = (self.bytes.len() - field - 4) as u64;
+        self.order.store(length, &mut self.bytes[field..][..4]);
     }
 
     fn here(&self) -> Addr {
@@ -209,7 +212,9 @@ impl Writer {
     }
 
     fn word(&mut self, number: u64) {
-        self.bytes.extend((number as u32).to_le_bytes());
+        let mut word = [0; 4];
+        self.order.store(number, &mut word);
+        self.bytes.extend(word);
     }
 
     fn relative(&mut self, addr: Addr) {

@@ -9,6 +9,7 @@ mod pe;
 
 use super::region::{Permissions, Section, Segment};
 use super::{Layout, Region, UnwindEntry, placement};
+use crate::arch::FunctionTable;
 use crate::fingerprint::Fingerprint;
 use crate::{Addr, Error, ErrorKind, Result, Span};
 
@@ -125,7 +126,6 @@ impl Host<'_> {
     /// Fails with the reason if the file cannot grow.
     pub fn room(self) -> Result<Room> {
         let mut room = match self.layout.format {
-            _ if self.layout.target.is_big_endian() => return Err(cannot_grow("a big-endian file")),
             "ELF32" | "ELF64" if !matches!(self.layout.kind, "relocatable object" | "kernel module") => {
                 elf::room(self)?
             }
@@ -149,7 +149,7 @@ impl Host<'_> {
                 Some(_) => Mobility::Described,
                 None => Mobility::Fixed("its unwind entry cannot be read"),
             },
-            Some(_) if layout.format == "PE32+" && layout.target.name() == "x86-64" => pe::mobility(self, call),
+            Some(_) if layout.function_table() == Some(FunctionTable::Bounded) => pe::mobility(self, call),
             Some(_) if layout.format == "PE32" && layout.personalities.is_empty() => Mobility::Free,
             Some(_) => Mobility::Fixed("an exception could not unwind through it at another address"),
         }

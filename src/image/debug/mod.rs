@@ -2,6 +2,7 @@
 
 mod functions;
 mod lines;
+mod signature;
 mod variables;
 
 use std::borrow::Cow;

@@ -11,7 +11,7 @@ use crate::image::Layout;
 use crate::{Addr, Span};
 
 /// How many typedefs, qualifiers and arrays a type is followed through.
-const MOST_LAYERS: usize = 16;
+pub(super) const MOST_LAYERS: usize = 16;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct StackVariable {
@@ -96,15 +96,9 @@ impl Layout {
     }
 
     fn base_register(&self, register: gimli::Register) -> Option<FrameBase> {
-        match (self.target.name(), register) {
-            ("x86-64", gimli::X86_64::RBP) | ("x86", gimli::X86::EBP) | ("aarch64", gimli::AArch64::X29) => {
-                Some(FrameBase::FramePointer)
-            }
-            ("x86-64", gimli::X86_64::RSP) | ("x86", gimli::X86::ESP) | ("aarch64", gimli::AArch64::SP) => {
-                Some(FrameBase::StackPointer)
-            }
-            _ => None,
-        }
+        let dwarf = &self.target.description()?.dwarf;
+        let bases = [(dwarf.frame_pointer, FrameBase::FramePointer), (dwarf.stack_pointer, FrameBase::StackPointer)];
+        bases.into_iter().find(|(number, _)| *number == register).map(|(_, base)| base)
     }
 }
 
@@ -118,7 +112,7 @@ fn only_operation<'a>(
 }
 
 /// The bytes in a variable or a type, and whether it is an aggregate.
-fn size<'a>(unit: &Unit<Slice<'a>>, entry: &Entry<'a>, layers: usize) -> Option<(u64, bool)> {
+pub(super) fn size<'a>(unit: &Unit<Slice<'a>>, entry: &Entry<'a>, layers: usize) -> Option<(u64, bool)> {
     let number = |entry: &Entry, attribute| entry.attr_value(attribute)?.udata_value();
     let inner = || {
         let reference = entry.attr_value(constants::DW_AT_type).or(entry.attr_value(constants::DW_AT_abstract_origin));

@@ -7,7 +7,7 @@
 mod debug;
 mod dynamic;
 mod notes;
-pub(super) mod object;
+mod object;
 mod protections;
 mod relocations;
 mod sections;
@@ -242,20 +242,17 @@ impl<'a> Loader<'a> {
 /// state them.
 fn class_and_order(file: &[u8]) -> Option<[u8; 2]> {
     let half = |offset: usize| Some(u16::from_le_bytes(*file.get(offset..)?.first_chunk()?));
-    match (half(18)?, half(42)?, half(54)) {
-        (header::EM_X86_64 | header::EM_AARCH64, _, Some(56)) => Some([header::ELFCLASS64, header::ELFDATA2LSB]),
-        (header::EM_386, 32, _) => Some([header::ELFCLASS32, header::ELFDATA2LSB]),
+    let machine = half(18)?;
+    match InstructionSet::find(|it| it.elf.machine == machine)?.description()?.pointer_size {
+        8 if half(54)? == 56 => Some([header::ELFCLASS64, header::ELFDATA2LSB]),
+        4 if half(42)? == 32 => Some([header::ELFCLASS32, header::ELFDATA2LSB]),
         _ => None,
     }
 }
 
 fn instruction_set(machine: u16) -> InstructionSet {
-    match machine {
-        header::EM_X86_64 => InstructionSet::named("x86-64"),
-        header::EM_386 => InstructionSet::named("x86"),
-        other => match header::machine_to_str(other) {
-            "EM_UNKNOWN" => InstructionSet::foreign(&format!("machine {other}")),
-            name => InstructionSet::named(name),
-        },
-    }
+    InstructionSet::find(|it| it.elf.machine == machine).unwrap_or_else(|| match header::machine_to_str(machine) {
+        "EM_UNKNOWN" => InstructionSet::foreign(&format!("machine {machine}")),
+        name => InstructionSet::foreign(&name.to_lowercase()),
+    })
 }

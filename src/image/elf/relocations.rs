@@ -3,7 +3,6 @@
 use goblin::elf::dynamic::{
     DT_JMPREL, DT_PLTGOT, DT_PLTREL, DT_PLTRELSZ, DT_REL, DT_RELA, DT_RELASZ, DT_RELSZ, DT_SYMTAB,
 };
-use goblin::elf::header::{EM_386, EM_AARCH64, EM_X86_64};
 use goblin::elf::program_header::PT_DYNAMIC;
 use goblin::elf::reloc::{self, Reloc, RelocSection};
 use goblin::elf::section_header::{SHT_REL, SHT_RELA};
@@ -11,6 +10,7 @@ use goblin::elf::section_header::{SHT_REL, SHT_RELA};
 use super::Loader;
 use super::dynamic::Dynamic;
 use super::symbols::DynamicSymbol;
+use crate::arch::relocation::DynamicRelocation as Action;
 use crate::image::layout::Relocation;
 use crate::image::{Binding, Import, StartKind, SymbolKind};
 use crate::ir::signed;
@@ -21,26 +21,6 @@ const DT_RELR: u64 = 36;
 
 /// All tables but the packed one, each with its number of whole entries.
 pub(super) type Tables<'a> = Vec<(RelocSection<'a>, usize)>;
-
-/// What a relocation writes, in the psABIs' terms: B is the base, S the symbol, A the addend.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Action {
-    /// B + A.
-    Relative,
-    /// What the function at B + A returns.
-    Resolve,
-    /// S, for calls through the PLT.
-    JumpSlot,
-    /// S, in the GOT.
-    GlobalData,
-    /// S + A.
-    Absolute,
-    /// The content of the object S.
-    Copy,
-    /// A TLS descriptor, which takes two words.
-    Descriptor,
-    Other,
-}
 
 impl<'a> Loader<'a> {
     pub(super) fn relocation_tables(&mut self, dynamic: &Dynamic) -> Tables<'a> {
@@ -184,34 +164,14 @@ impl<'a> Loader<'a> {
     }
 
     fn action(&self, kind: u32) -> Action {
-        use reloc::*;
-        match (self.header.e_machine, kind) {
-            (EM_X86_64, R_X86_64_RELATIVE) | (EM_386, R_386_RELATIVE) | (EM_AARCH64, R_AARCH64_RELATIVE) => {
-                Action::Relative
-            }
-            (EM_X86_64, R_X86_64_IRELATIVE) | (EM_386, R_386_IRELATIVE) | (EM_AARCH64, R_AARCH64_IRELATIVE) => {
-                Action::Resolve
-            }
-            (EM_X86_64, R_X86_64_JUMP_SLOT) | (EM_386, R_386_JMP_SLOT) | (EM_AARCH64, R_AARCH64_JUMP_SLOT) => {
-                Action::JumpSlot
-            }
-            (EM_X86_64, R_X86_64_GLOB_DAT) | (EM_386, R_386_GLOB_DAT) | (EM_AARCH64, R_AARCH64_GLOB_DAT) => {
-                Action::GlobalData
-            }
-            (EM_X86_64, R_X86_64_64) | (EM_386, R_386_32) | (EM_AARCH64, R_AARCH64_ABS64) => Action::Absolute,
-            (EM_X86_64, R_X86_64_COPY) | (EM_386, R_386_COPY) | (EM_AARCH64, R_AARCH64_COPY) => Action::Copy,
-            (EM_X86_64, R_X86_64_TLSDESC) | (EM_386, R_386_TLS_DESC) | (EM_AARCH64, R_AARCH64_TLSDESC) => {
-                Action::Descriptor
-            }
-            _ => Action::Other,
-        }
+        self.layout.target.description().map_or(Action::Other, |it| (it.elf.dynamic_relocation)(kind))
     }
 
     /// The psABI's name without the architecture, as in `JUMP_SLOT`.
     pub(super) fn kind_name(&self, kind: u32) -> &'static str {
         let name = reloc::r_to_str(kind, self.header.e_machine);
         let name = name.strip_prefix("R_").unwrap_or(name);
-        ["X86_64_", "386_", "AARCH64_"].iter().find_map(|prefix| name.strip_prefix(prefix)).unwrap_or(name)
+        self.layout.target.description().and_then(|it| name.strip_prefix(it.elf.relocation_prefix)).unwrap_or(name)
     }
 }
 

@@ -7,7 +7,7 @@ use bytes::Bytes;
 
 use super::region::{Permissions, Segment};
 use super::{Layout, LoadOptions, Region, StartKind, StubStyle, placement};
-use crate::arch::Target;
+use crate::arch::{self, Target};
 use crate::{Addr, Error, ErrorKind, Result, Span};
 pub(super) use records::Records;
 
@@ -26,7 +26,7 @@ fn load(format: &'static str, spans: &[Span], entry: Option<Addr>, options: &Loa
     let usage = |message: String| Error::new(ErrorKind::Usage, message);
     let Some(target) = options.architecture.as_deref().map(Target::bare) else {
         let error = usage(format!("a file in {format} format does not say what its architecture is"));
-        return Err(error.with_hint("give `--arch`; binq decodes x86-64, x86 and aarch64"));
+        return Err(error.with_hint(format!("give `--arch`; binq decodes {}", arch::decoded_names())));
     };
     let mut layout = Layout { format, kind: "memory image", target, ..Layout::default() };
     let (lowest, highest) = (spans[0].start, spans[spans.len() - 1].end);

@@ -13,7 +13,7 @@ const NO_FIXUPS: u64 = 0xffff;
 #[derive(Clone, Copy)]
 struct PointerFormat {
     /// Whether they have the fields of arm64e, which can sign a pointer.
-    is_arm64e: bool,
+    can_sign: bool,
     /// The bytes that the distance to the next counts in.
     stride: u64,
     /// Whether an unsigned target counts from the header, and not from 0.
@@ -83,13 +83,13 @@ impl Loader<'_> {
         loop {
             self.has_room_for_fixup()?;
             let word = self.source.number(&self.layout, addr, 8)?;
-            let (binds, is_signed, next) = match format.is_arm64e {
+            let (binds, is_signed, next) = match format.can_sign {
                 true => (word >> 62 & 1 == 1, word >> 63 == 1, field(word, 51, 11)),
                 false => (word >> 63 == 1, false, field(word, 51, 12)),
             };
             if binds {
                 let (found, addend) = *imports.get(field(word, 0, format.import_bits) as usize)?;
-                let own_addend = match format.is_arm64e {
+                let own_addend = match format.can_sign {
                     _ if is_signed => 0,
                     true => ((word << 13) as i64 >> 45) as u64,
                     false => field(word, 24, 8),
@@ -98,7 +98,7 @@ impl Loader<'_> {
             } else if is_signed {
                 self.bind(addr, "REBASE", Lookup::Own(self.base), field(word, 0, 32));
             } else {
-                let bits = if format.is_arm64e { 43 } else { 36 };
+                let bits = if format.can_sign { 43 } else { 36 };
                 let origin = if format.is_relative { self.base } else { Addr(self.bias) };
                 self.bind(addr, "REBASE", Lookup::Own(origin), field(word, 0, bits) | field(word, bits, 8) << 56);
             }
@@ -113,7 +113,7 @@ impl Loader<'_> {
 impl PointerFormat {
     /// The formats of 64-bit programs, libraries and kernel extensions.
     fn numbered(number: u64) -> Option<PointerFormat> {
-        let (is_arm64e, stride, is_relative, import_bits) = match number {
+        let (can_sign, stride, is_relative, import_bits) = match number {
             1 => (true, 8, false, 16),  // ARM64E
             2 => (false, 4, false, 24), // 64
             6 => (false, 4, true, 24),  // 64_OFFSET
@@ -122,7 +122,7 @@ impl PointerFormat {
             12 => (true, 8, true, 24),  // ARM64E_USERLAND24
             _ => return None,
         };
-        Some(PointerFormat { is_arm64e, stride, is_relative, import_bits })
+        Some(PointerFormat { can_sign, stride, is_relative, import_bits })
     }
 }
 

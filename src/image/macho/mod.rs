@@ -207,9 +207,7 @@ impl<'a> Loader<'a> {
     /// The program counter among the registers of the first thread.
     fn thread_start(&self, command: &[u8]) -> Option<Addr> {
         let index = match self.layout.target.name() {
-            "x86-64" => 16,
-            "x86" => 10,
-            "aarch64" => 32,
+            _ if let Some(known) = self.layout.target.description() => known.mach_o.as_ref()?.program_counter,
             name if name.starts_with("arm") => 15,
             name if name.starts_with("ppc") => 0,
             _ => return None,

@@ -71,11 +71,10 @@ impl<'a> Loader<'a> {
         let extent = extent.ok_or_else(|| malformed("it has no loadable segment"))?;
         let flags = self.layout.field(self.header, 24, 4) as u32;
         self.layout.position_independent = self.layout.kind != "executable" || flags & MH_PIE != 0;
-        let (moves, is_arm64e) = (
-            self.layout.position_independent,
-            self.layout.target.name() == "aarch64" && self.layout.field(self.header, 8, 3) == 2,
-        );
-        self.layout.protect(&[(moves, "pie"), (flags & MH_ALLOW_STACK_EXECUTION == 0, "nx"), (is_arm64e, "pac")]);
+        let signing = self.layout.target.description().and_then(|it| it.mach_o.as_ref()?.signing_subtype);
+        let (moves, signs) =
+            (self.layout.position_independent, signing == Some(self.layout.field(self.header, 8, 3) as u32));
+        self.layout.protect(&[(moves, "pie"), (flags & MH_ALLOW_STACK_EXECUTION == 0, "nx"), (signs, "pac")]);
         let fixed = (!self.layout.position_independent).then_some("it is not position-independent");
         self.bias = placement::bias(&self.layout, options, extent, fixed)?;
         let with_header = commands.iter().find(|command| command.offset == 0 && command.file_size > 0);

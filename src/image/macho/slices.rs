@@ -37,12 +37,8 @@ pub(super) fn choose(source: &Source, options: &LoadOptions) -> Result<u64> {
 }
 
 pub(super) fn instruction_set(processor: u64, subtype: u64) -> InstructionSet {
-    match processor as u32 {
-        cputype::CPU_TYPE_X86_64 => InstructionSet::named("x86-64"),
-        cputype::CPU_TYPE_X86 => InstructionSet::named("x86"),
-        cputype::CPU_TYPE_ARM64 => InstructionSet::named("aarch64"),
-        _ => InstructionSet::foreign(&name(processor, subtype)),
-    }
+    let known = InstructionSet::find(|it| it.mach_o.as_ref().is_some_and(|it| u64::from(it.processor) == processor));
+    known.unwrap_or_else(|| InstructionSet::foreign(&name(processor, subtype)))
 }
 
 /// As `lipo` prints it.

@@ -2,6 +2,7 @@
 //! handling" describe them. For 32-bit x86, which has neither, GCC writes `.eh_frame`.
 
 use super::{Directory, LONGEST_CHAIN, Loader};
+use crate::arch::FunctionTable;
 use crate::image::{UnwindEntry, exception_table, unwind};
 use crate::{Addr, Span};
 
@@ -40,15 +41,16 @@ impl Loader<'_> {
 
     /// Returns whether all entries were sound.
     fn read_functions(&mut self, table: Span) -> bool {
-        let size = match self.layout.target.name() {
-            "x86-64" => 12,
-            "aarch64" => 8,
-            _ => return true,
+        let size = match self.layout.function_table() {
+            Some(FunctionTable::Bounded) => 12,
+            Some(FunctionTable::Packed) => 8,
+            None => return true,
         };
         let Some(records) = self.bytes(table.start, table.size()) else { return false };
         let (mut is_sound, mut last_root, mut budget) = (true, None, self.source.size());
         for record in records.chunks_exact(size).filter(|record| record.iter().any(|byte| *byte != 0)) {
-            let Some(function) = (if size == 12 { self.x64_function(record) } else { self.arm64_function(record) })
+            let Some(function) =
+                (if size == 12 { self.bounded_function(record) } else { self.packed_function(record) })
             else {
                 is_sound = false;
                 continue;
@@ -76,7 +78,7 @@ impl Loader<'_> {
         is_sound
     }
 
-    fn x64_function(&self, record: &[u8]) -> Option<Function> {
+    fn bounded_function(&self, record: &[u8]) -> Option<Function> {
         let span = Span { start: self.relative(record, 0), end: self.relative(record, 4) };
         let mut current = record;
         for depth in 0..LONGEST_CHAIN {
@@ -105,7 +107,7 @@ impl Loader<'_> {
         None
     }
 
-    fn arm64_function(&self, record: &[u8]) -> Option<Function> {
+    fn packed_function(&self, record: &[u8]) -> Option<Function> {
         let (start, packed) = (self.relative(record, 0), self.layout.field(record, 4, 4));
         if packed & 3 != 0 {
             let span = Span::sized(start, 4 * (packed >> 2 & 0x7ff));

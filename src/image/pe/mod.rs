@@ -180,11 +180,10 @@ impl<'a> Loader<'a> {
 }
 
 fn instruction_set(machine: u16) -> InstructionSet {
-    match machine {
-        header::COFF_MACHINE_ARMNT => InstructionSet::named("arm"),
-        other => match header::machine_to_str(other) {
-            name if name.contains("UNKNOWN") => InstructionSet::foreign(&format!("machine {other:#x}")),
-            name => InstructionSet::named(name),
-        },
-    }
+    let known = InstructionSet::find(|it| it.pe.as_ref().is_some_and(|pe| pe.machine == machine));
+    known.unwrap_or_else(|| match header::machine_to_str(machine) {
+        _ if machine == header::COFF_MACHINE_ARMNT => InstructionSet::foreign("arm"),
+        name if name.contains("UNKNOWN") => InstructionSet::foreign(&format!("machine {machine:#x}")),
+        name => InstructionSet::foreign(&name.to_lowercase()),
+    })
 }

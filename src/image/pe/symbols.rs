@@ -59,12 +59,14 @@ impl<'a> Loader<'a> {
             true => SymbolKind::Label,
             false => SymbolKind::Object,
         };
-        let name = if self.layout.target.name() == "x86" { undecorated(&name).into() } else { name };
+        let is_decorated =
+            self.layout.target.description().and_then(|it| it.pe.as_ref()).is_some_and(|pe| pe.decorates_names);
+        let name = if is_decorated { undecorated(&name).into() } else { name };
         Some(Symbol { addr, size: 0, name: Name::new(name), kind, binding, exported: false })
     }
 }
 
-/// On x86, `f` is `_f`, or with the size of its arguments `_f@8` (stdcall) or `@f@8` (fastcall).
+/// Decorated, `f` is `_f`, or with the size of its arguments `_f@8` (stdcall) or `@f@8` (fastcall).
 fn undecorated(name: &str) -> &str {
     let Some(name) = name.strip_prefix(['_', '@']).filter(|rest| !rest.is_empty()) else { return name };
     match name.rsplit_once('@') {

@@ -4,7 +4,8 @@ mod read;
 
 use super::edit::Source;
 use super::{NewCode, Relocation, RelocationForm, RelocationTarget, assembler, refused, usage};
-use crate::image::howto::{Field, Howto, Origin};
+use crate::arch::Target;
+use crate::arch::relocation::StaticRelocation;
 use crate::image::{Contents, Layout};
 use crate::{Addr, Result};
 
@@ -20,8 +21,7 @@ pub(super) struct Object {
     records: Vec<Relocation>,
     /// The program's GOT.
     table: Addr,
-    /// Whether addresses wrap around at 32 bits.
-    is_narrow: bool,
+    target: Target,
 }
 
 pub(super) struct Part {
@@ -51,9 +51,7 @@ pub(super) struct Links {
 struct Fixup {
     part: usize,
     offset: usize,
-    howto: Howto,
-    /// Whether the processor extends the field with its sign.
-    is_signed: bool,
+    meaning: StaticRelocation,
     /// Whether it is a pointer that changes with where the program is loaded.
     moves: bool,
     /// The part that the target counts from, if it is not an address.
@@ -70,9 +68,7 @@ impl Object {
     pub fn new(code: &NewCode, layout: &Layout, names: Names) -> Result<Object> {
         let mut object = match &code.source {
             Source::Bytes(bytes) => Object::of_bytes(bytes),
-            Source::Assembly(text) => {
-                Object::assembled(&assembler::assemble(text, layout.target.name())?, layout, names)?
-            }
+            Source::Assembly(text) => Object::assembled(&assembler::assemble(text, &layout.target)?, layout, names)?,
             Source::Call(_) => return Err(usage("a snippet has to be placed before it is called")),
         };
         let size = object.code().len();
@@ -83,7 +79,7 @@ impl Object {
                 )));
             }
         }
-        (object.records, object.is_narrow) = (code.relocations.clone(), layout.target.pointer_size == 4);
+        (object.records, object.target) = (code.relocations.clone(), layout.target);
         Ok(object)
     }
 
@@ -108,16 +104,14 @@ impl Object {
     pub fn link(&self, part: usize, links: &Links) -> Result<Vec<u8>> {
         let (mut bytes, start) = (self.parts[part].bytes.clone(), links.parts[part]);
         for fixup in self.fixups.iter().filter(|fixup| fixup.part == part) {
-            let (Howto { origin, field, .. }, place) = (fixup.howto, start + fixup.offset as u64);
+            let (StaticRelocation { origin, field, .. }, place) = (fixup.meaning, start + fixup.offset as u64);
             let value = origin.value(fixup.address(links), place, self.table);
-            if !self.holds(fixup, value) {
+            if !fixup.meaning.holds(value, &self.target) {
                 let error =
                     refused(format!("the new code at {place} does not reach {}, or that is not aligned", fixup.name));
                 return Err(error.with_hint("use an instruction that reaches farther"));
             }
-            let (place, mut word) = (&mut bytes[fixup.offset..][..field.size().into()], [0; 8]);
-            word[..place.len()].copy_from_slice(place);
-            place.copy_from_slice(&field.insert(u64::from_le_bytes(word), value).to_le_bytes()[..place.len()]);
+            field.insert(&mut bytes[fixup.offset..][..field.size().into()], value, &self.target);
         }
         for record in self.records.iter().filter(|_| part == 0) {
             let field = bytes[record.offset..].first_chunk_mut().expect("the offsets were checked");
@@ -144,7 +138,7 @@ impl Object {
         let place = links.parts[0] + record.offset as u64;
         let offset = |addend: i32| {
             let distance = ((target - place) as i64).wrapping_add(addend.into());
-            let fits = self.is_narrow || i32::try_from(distance).is_ok();
+            let fits = self.target.pointer_size <= 4 || i32::try_from(distance).is_ok();
             fits.then_some(distance as i32).ok_or_else(|| refused(format!("32 bits at {place} do not reach {target}")))
         };
         Ok(match record.form {
@@ -154,20 +148,6 @@ impl Object {
             RelocationForm::Offset => offset(i32::from_le_bytes(old))?.to_le_bytes(),
             RelocationForm::OffsetBigEndian => offset(i32::from_be_bytes(old))?.to_be_bytes(),
         })
-    }
-
-    /// Whether the field of `fixup` can say `value`.
-    fn holds(&self, fixup: &Fixup, value: u64) -> bool {
-        let (shift, bits) = match fixup.howto.field {
-            Field::Bytes(size) if size == 8 || size == 4 && self.is_narrow => return true,
-            // Each `movk` has its own part of an address.
-            Field::Bits { .. } if fixup.howto.origin == Origin::Zero => return true,
-            Field::Bytes(size) => (0, 8 * size),
-            Field::Bits { shift, width, .. } => (shift, shift + width),
-            Field::Split { shift } => (shift, shift + 21),
-        };
-        let range = if fixup.is_signed { -(1 << (bits - 1))..1 << (bits - 1) } else { 0..1 << bits };
-        range.contains(&(value as i64)) && value.trailing_zeros() >= shift.into()
     }
 }
 

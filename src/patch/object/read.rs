@@ -1,7 +1,6 @@
 //! Reading the ELF objects that assemblers and compilers make.
 
-use goblin::elf::header::{EM_386, EM_AARCH64};
-use goblin::elf::reloc::{R_X86_64_32S, Reloc};
+use goblin::elf::reloc::Reloc;
 use goblin::elf::section_header::{
     SHF_TLS, SHN_ABS, SHN_UNDEF, SHT_FINI_ARRAY, SHT_INIT_ARRAY, SHT_NOBITS, SHT_PROGBITS,
 };
@@ -9,9 +8,11 @@ use goblin::elf::sym::{STB_LOCAL, STT_FUNC, STT_OBJECT};
 use goblin::elf::{Elf, Sym};
 
 use super::{Fixup, Names, Object, Part, Symbol};
-use crate::image::howto::{Field, Howto, Origin, Subject};
+use crate::arch::Description;
+use crate::arch::relocation::{Field, Origin, StaticRelocation, Subject};
+use crate::arch::toolchain::ADDRESS_PREFIX;
 use crate::image::{Binding, Contents, Layout, SymbolKind};
-use crate::patch::{assembler, refused};
+use crate::patch::{architecture, refused};
 use crate::{Addr, Error, Result};
 
 const LARGEST_PART: u64 = 64 << 20;
@@ -19,6 +20,7 @@ const TABLE_SYMBOL: &str = "_GLOBAL_OFFSET_TABLE_";
 
 struct Reader<'a> {
     elf: Elf<'a>,
+    description: &'static Description,
     layout: &'a Layout,
     names: Names<'a>,
     /// Whether it may have pointers that something has to set when the program runs.
@@ -52,17 +54,18 @@ impl Object {
 impl<'a> Reader<'a> {
     fn read(file: &'a [u8], layout: &'a Layout, names: Names<'a>, has_setup: bool) -> Result<Object> {
         let elf = Elf::parse(file).map_err(unreadable)?;
-        if elf.is_64 != (layout.target.pointer_size == 8)
-            || (elf.header.e_machine == EM_AARCH64) != (layout.target.name() == "aarch64")
-        {
-            return Err(refused(format!(
-                "the compiler made code for another architecture than {}",
-                layout.target.name()
-            )));
-        }
-        let (table, is_narrow) = (layout.offset_table.unwrap_or_default(), layout.target.pointer_size == 4);
-        let object = Object { table, is_narrow, ..Object::empty() };
-        let mut reader = Reader { elf, layout, names, has_setup, parts: Vec::new(), slots: Vec::new(), object };
+        let target = layout.target;
+        let is_own = |it: &&Description| {
+            it.elf.machine == elf.header.e_machine
+                && elf.is_64 == (target.pointer_size == 8)
+                && elf.little_endian != target.is_big_endian()
+        };
+        let Some(description) = target.description().filter(is_own) else {
+            return Err(refused(format!("the compiler made code for another architecture than {}", target.name())));
+        };
+        let object = Object { table: layout.offset_table.unwrap_or_default(), target, ..Object::empty() };
+        let mut reader =
+            Reader { elf, description, layout, names, has_setup, parts: Vec::new(), slots: Vec::new(), object };
         reader.read_sections(file)?;
         for symbol in reader
             .elf
@@ -128,52 +131,44 @@ impl<'a> Reader<'a> {
     }
 
     fn read_relocation(&mut self, part: usize, entry: Reloc) -> Result<()> {
-        let (machine, offset) = (self.elf.header.e_machine, entry.r_offset as usize);
+        let (Part { bytes, contents, .. }, offset) = (&self.object.parts[part], entry.r_offset as usize);
+        let code_before = bytes.get(..offset).filter(|_| *contents == Contents::Code).unwrap_or_default();
         let symbol = self.elf.syms.get(entry.r_sym).unwrap_or_default();
         let name = match self.name(&symbol) {
             "" => "an address".into(),
             name => format!("`{name}`"),
         };
-        let howto = Howto::of(machine, entry.r_type)
+        let meaning = (self.description.elf.static_relocation)(entry.r_type, code_before)
             .filter(|it| !matches!(it.subject, Subject::ThreadSlot | Subject::ThreadOffset));
-        let howto =
-            howto.ok_or_else(|| refused(format!("the new code refers to {name} in a way that binq cannot link")))?;
-        let (bytes, size) = (&self.object.parts[part].bytes, howto.field.size());
+        let meaning =
+            meaning.ok_or_else(|| refused(format!("the new code refers to {name} in a way that binq cannot link")))?;
+        let size = meaning.field.size();
         let field = bytes.get(offset..).and_then(|rest| rest.get(..size.into()));
         let field = field.ok_or_else(|| unreadable("a relocation is outside its section"))?;
         let addend = entry.r_addend.unwrap_or_else(|| crate::ir::signed(self.layout.number(field), 8 * size));
-        // Some assemblers give a call on x86 no kind of its own.
-        let follows_opcode =
-            machine != EM_AARCH64 && offset > 0 && matches!(bytes[offset - 1], 0xe8 | 0xe9) && part == 0;
-        let (base, target) = match howto.subject {
+        let (base, target) = match meaning.subject {
             Subject::Table => (None, self.object.table),
             Subject::Slot => self.slot(entry.r_sym, &symbol, &name)?,
             _ => self.resolve(&symbol, &name)?,
         };
-        if base.is_none() && (howto.subject == Subject::Callee || howto.origin == Origin::Place && follows_opcode) {
+        if base.is_none() && meaning.subject == Subject::Callee {
             self.check_callable(target, &name)?;
         }
-        let is_offset = matches!(howto.origin, Origin::Place | Origin::Page | Origin::Table);
-        let is_signed = is_offset || machine != EM_AARCH64 && entry.r_type == R_X86_64_32S;
-        self.add(Fixup { part, offset, howto, is_signed, moves: false, base, target: target + addend as u64, name })
+        self.add(Fixup { part, offset, meaning, moves: false, base, target: target + addend as u64, name })
     }
 
     fn add(&mut self, mut fixup: Fixup) -> Result<()> {
         let layout = self.layout;
         let has_base_relocations = layout.is_pe() && layout.relocations.iter().any(|it| it.binding == Binding::Local);
-        fixup.moves = fixup.howto.origin == Origin::Zero && (layout.position_independent || has_base_relocations);
-        let is_pointer = fixup.howto.field == Field::Bytes(layout.target.pointer_size)
+        fixup.moves = fixup.meaning.origin == Origin::Zero && (layout.position_independent || has_base_relocations);
+        let is_pointer = fixup.meaning.field == Field::Bytes(layout.target.pointer_size)
             && self.object.parts[fixup.part].contents == Contents::Variables;
         if fixup.moves && !(self.has_setup && is_pointer) {
             let error = refused(format!(
                 "the new code has the absolute address of {}, and the program can be loaded anywhere",
                 fixup.name
             ));
-            return Err(error.with_hint(match self.elf.header.e_machine {
-                EM_386 => "take it from the code's own: `call 1f; 1: popl %eax; leal NAME-1b(%eax), %eax`",
-                EM_AARCH64 => "write `adrp x0, NAME; add x0, x0, :lo12:NAME`",
-                _ => "write `lea rax, [NAME]`",
-            }));
+            return Err(error.with_hint(architecture(&layout.target)?.toolchain().address_hint()));
         } else if is_pointer && fixup.base.is_none() && layout.is_linker_slot(fixup.target) {
             return Err(refused(format!(
                 "a variable cannot start as the address of {}, which the loader finds",
@@ -219,8 +214,8 @@ impl<'a> Reader<'a> {
             alignment: size.into(),
         });
         self.slots.push((index, part));
-        let howto = Howto { subject: Subject::Symbol, origin: Origin::Zero, field: Field::Bytes(size) };
-        self.add(Fixup { part, offset: 0, howto, is_signed: false, moves: false, base, target, name: shown.into() })?;
+        let meaning = StaticRelocation::new(Subject::Symbol, Origin::Zero, Field::Bytes(size));
+        self.add(Fixup { part, offset: 0, meaning, moves: false, base, target, name: shown.into() })?;
         Ok((Some(part), Addr(0)))
     }
 
@@ -244,7 +239,7 @@ impl<'a> Reader<'a> {
 
     fn name(&self, symbol: &Sym) -> &'a str {
         let name = self.elf.strtab.get_at(symbol.st_name).unwrap_or_default();
-        name.strip_prefix(assembler::ADDRESS_PREFIX).unwrap_or(name)
+        name.strip_prefix(ADDRESS_PREFIX).unwrap_or(name)
     }
 }
 

@@ -3,23 +3,18 @@
 mod argument;
 mod compiler;
 mod glue;
-mod signature;
-mod stand_in;
 
 use std::path::PathBuf;
 use std::rc::Rc;
 
-use super::assembler::ADDRESS_PREFIX;
 use super::object::{Links, Object};
-use super::{Effect, Inserter, NewCode, refused, usage};
-use crate::fingerprint::Fingerprint;
+use super::{Effect, Inserter, NewCode};
+use crate::arch::{self, Glue};
 use crate::image::{Binding, Contents, SymbolKind};
 use crate::snippet::{Snippet, SnippetFile};
-use crate::text::Text;
 use crate::{Addr, Error, ErrorKind, Result, Span};
-use argument::Argument;
-use glue::Glue;
-use signature::{Class, Signature};
+
+pub(super) use compiler::CompiledFile;
 
 /// A C function to call from a binary.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -28,6 +23,13 @@ pub struct Call {
     function: String,
     arguments: Vec<String>,
     compiler: Vec<String>,
+}
+
+/// The assembly text of the calls that run a snippet.
+struct CallText {
+    /// Sets the pointers in the variables of the snippet's file; empty if there are none.
+    setup: String,
+    function: String,
 }
 
 /// What a file is compiled with, in turn, until the program has all that it needs. A program that was built with checks
@@ -51,10 +53,6 @@ impl Call {
         Call { compiler: words.iter().map(|word| word.to_string()).collect(), ..self }
     }
 
-    fn signature(&self) -> Result<Signature> {
-        Ok(Signature::of(&Text::read(&self.file)?.text, &self.function))
-    }
-
     /// What the symbols of its file are kept under.
     fn key(&self, symbol: &str) -> String {
         format!("{}:{symbol}", self.file.file_name().unwrap_or_default().to_string_lossy())
@@ -62,68 +60,31 @@ impl Call {
 }
 
 impl Inserter<'_> {
-    /// Code for `site` that makes `call`, and leaves all else as it was.
-    pub(super) fn calling(&mut self, call: &Call, site: Addr) -> Result<NewCode> {
-        let (glue, (function, setup)) = (self.glue()?, self.place_file(call)?);
-        let arity = self.snippet(call).and_then(|snippet| snippet.arity());
-        if let Some(arity) = arity.filter(|arity| *arity != call.arguments.len()) {
-            let given = call.arguments.len();
-            return Err(usage(format!("wrong count of arguments: `{}` takes {arity}, not {given}", call.function)));
-        }
-        if call.signature()?.parameters.contains(&Class::Float) {
-            let error =
-                usage(format!("`{}` has a floating-point parameter, and an argument is an integer", call.function));
-            return Err(error.with_hint("pass the number's address, or its bits"));
-        }
-        if self.has_wide_state.is_none() {
-            self.has_wide_state = Some(glue != Glue::AArch64 && self.survey.has_wide_state()?);
-        }
-        let registers = self.architecture()?.registers();
-        let parse = |text: &String| Argument::parse(text, registers, site, &|name| self.address_of(name));
-        let arguments = call.arguments.iter().map(parse).collect::<Result<Vec<_>>>()?;
-        Ok(NewCode::assembly(&glue.call(function, setup, &arguments, self.has_wide_state == Some(true))?))
-    }
-
-    /// Code for the entry of a function that goes to `call`'s instead. `first` is the function's first instruction.
-    pub(super) fn diverting(&mut self, call: &Call, first: &[u8]) -> Result<NewCode> {
-        if !call.arguments.is_empty() {
-            return Err(usage("a snippet that replaces a function gets that function's arguments, and no others"));
-        }
-        let (glue, (function, setup)) = (self.glue()?, self.place_file(call)?);
-        // The code comes after `paciasp` or `pacibsp`, so the return address has to be authenticated again.
-        let unsign = match first {
-            [0x3f, 0x23, 0x03, 0xd5] if glue == Glue::AArch64 => "hint 29\n",
-            [0x7f, 0x23, 0x03, 0xd5] if glue == Glue::AArch64 => "hint 31\n",
-            _ => "",
-        };
-        Ok(NewCode::assembly(&format!("{unsign}{}", stand_in::text(glue, &call.signature()?, function, setup))))
-    }
-
     /// The compiler takes more than the grammar does, so a good file may give none.
     fn snippet(&mut self, call: &Call) -> Option<Snippet<'_>> {
         let file = self.parsed.entry(call.file.clone()).or_insert_with(|| SnippetFile::open(&call.file).ok());
         file.as_ref()?.find(&call.function).ok()
     }
 
-    fn glue(&self) -> Result<Glue> {
+    fn glue(&self) -> Result<&'static dyn Glue> {
         let layout = self.image.layout();
         if layout.is_go() {
             let error = Error::new(ErrorKind::Unsupported, "C cannot run on the small stacks of a Go program");
             return Err(error.with_hint("insert assembly text that uses no stack"));
         }
-        let glue = Glue::of(layout.target.name()).filter(|_| layout.format.starts_with("ELF"));
-        glue.ok_or_else(|| {
-            Error::new(ErrorKind::Unsupported, "snippets go only into ELF files for x86-64, x86 and AArch64")
+        let architecture = layout.target.architecture().filter(|_| layout.format.starts_with("ELF"));
+        architecture.map(|architecture| architecture.glue()).ok_or_else(|| {
+            Error::new(ErrorKind::Unsupported, format!("snippets go only into ELF files for {}", arch::decoded_names()))
         })
     }
 
-    /// Returns the address of the function, and of the code that has to run before it.
-    fn place_file(&mut self, call: &Call) -> Result<(Addr, Option<Addr>)> {
+    /// Returns where the function is, and the text that calls it.
+    fn place_file(&mut self, call: &Call) -> Result<(Span, CallText)> {
         let file = self.compiled(call)?;
-        let version = format!("{:016x}", Fingerprint::default().and_bytes(&file).0);
+        let version = format!("{:016x}", file.version().0);
         let key = |symbol: &str| call.key(&format!("{version}:{symbol}"));
         if !self.symbols.contains_key(&key("")) {
-            self.load(call, &file, &key)?;
+            self.load(call, &file.object, &key)?;
         }
         let Some(function) = self.symbols.get(&key(&call.function)).filter(|_| !call.function.is_empty()) else {
             let known = self.symbols.keys().filter_map(|symbol| symbol.strip_prefix(&key("")));
@@ -131,21 +92,23 @@ impl Inserter<'_> {
                 Error::new(ErrorKind::NotFound, format!("{} has no function `{}`", call.file.display(), call.function));
             return Err(error.suggesting(&call.function, known).with_hint("a snippet must not be `static`"));
         };
-        let setup = self.symbols[&key("")];
-        Ok((function.start, (setup.size() > 0).then_some(setup.start)))
+        let (glue, setup) = (self.glue()?, self.symbols[&key("")]);
+        let setup = if setup.size() > 0 { glue.call(setup.start) } else { String::new() };
+        Ok((*function, CallText { setup, function: glue.call(function.start) }))
     }
 
     /// The object of the first variant that needs nothing that the program lacks.
-    fn compiled(&mut self, call: &Call) -> Result<Rc<[u8]>> {
+    fn compiled(&mut self, call: &Call) -> Result<Rc<CompiledFile>> {
         let key = (call.file.clone(), call.compiler.clone());
         if let Some(file) = self.compiled.get(&key) {
             return Ok(file.clone());
         }
         let mut first_lack = None;
         for flags in VARIANTS {
-            let file = compiler::compile(&call.file, &call.compiler, flags, self.image.layout())?;
-            let mut lacking =
-                Object::undefined(&file)?.into_iter().filter_map(|name| Some((self.address_of(&name).err()?, name)));
+            let file = compiler::compile(call, flags, "", self.image.layout())?;
+            let mut lacking = Object::undefined(&file.object)?
+                .into_iter()
+                .filter_map(|name| Some((self.address_of(&name).err()?, name)));
             let Some((error, name)) = lacking.next() else {
                 return Ok(self.compiled.entry(key).or_insert(file.into()).clone());
             };
@@ -233,13 +196,4 @@ impl Inserter<'_> {
         let links = Links { parts: vec![self.allocate(Contents::Code, size, 16)?], ..Links::default() };
         self.write_part(&object, 0, &links).map(|()| Span::sized(links.parts[0], size))
     }
-}
-
-/// An address as a symbol in assembly text.
-fn symbol(addr: Addr) -> String {
-    format!("{ADDRESS_PREFIX}{addr}")
-}
-
-fn too_many(most: usize) -> Error {
-    refused(format!("a snippet takes at most {most} arguments on this architecture"))
 }

@@ -54,10 +54,22 @@ impl Survey for Store {
         names::address_of(&self.connection, name, &self.target)
     }
 
-    fn has_wide_state(&self) -> Result<bool> {
+    fn blocks_of(&self, entry: Addr) -> Result<Vec<Span>> {
+        let sql = "SELECT addr, size FROM function_blocks JOIN blocks ON addr = block WHERE function = ? AND live";
+        self.survey(sql, [entry], sized)
+    }
+
+    fn has_instruction(&self, test: fn(&str, &str) -> bool) -> Result<bool> {
         self.provide_tables([DerivedTable::Instructions].into_iter().collect())?;
-        let sql = "SELECT 1 FROM instructions WHERE mnemonic GLOB '[fvk]*' OR operands GLOB '*mm[0-7]*' AND operands NOT GLOB '*xmm*'";
-        Ok(self.connection.prepare_cached(sql)?.exists([])?)
+        let mut statement = self.connection.prepare_cached("SELECT mnemonic, operands FROM instructions")?;
+        let mut rows = statement.query([])?;
+        while let Some(row) = rows.next()? {
+            let text = |index| row.get_ref(index).map(|value| value.as_str().unwrap_or_default());
+            if test(text(0)?, text(1)?) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 }
 

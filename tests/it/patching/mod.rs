@@ -5,6 +5,7 @@ mod containers;
 mod counters;
 mod history;
 mod inserter;
+mod replacing;
 mod snippets;
 
 use binq::patch::{Edit, NewCode, PatchOptions};

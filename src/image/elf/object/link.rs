@@ -2,12 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use goblin::elf::header::{EM_386, EM_AARCH64, EM_X86_64};
 use goblin::elf::reloc::{Reloc, RelocSection};
 use goblin::elf::section_header::{SHT_REL, SHT_RELA};
 
-use super::howto::{Field, Howto, Origin, Subject};
 use super::{Definition, Loader};
+use crate::arch::relocation::{Field, Origin, StaticRelocation, Subject};
 use crate::image::layout::{Fixup, Relocation};
 use crate::image::{Binding, SymbolKind};
 use crate::{Addr, Result, Span};
@@ -15,12 +14,15 @@ use crate::{Addr, Result, Span};
 /// The most room for an object of another file, whose size is not known.
 const LARGEST_STAND_IN: u64 = 1 << 16;
 
+/// How many bytes of code before a field may decide what its relocation means.
+const OPCODE_SIZE: u64 = 2;
+
 /// A relocation in a mapped section.
 struct Entry {
     place: Addr,
     kind: u32,
     /// None if binq does not know the kind.
-    howto: Option<Howto>,
+    meaning: Option<StaticRelocation>,
     symbol: usize,
     addend: u64,
     is_in_code: bool,
@@ -41,8 +43,8 @@ impl Loader<'_> {
         self.layout.position_independent = true;
         entries.iter().for_each(|entry| self.apply(entry, definitions[entry.symbol], &allocation));
         // For another architecture, the error for any question about code says it all.
-        let unknown = entries.iter().filter(|entry| entry.howto.is_none());
-        let mut unknown = unknown.filter(|_| matches!(self.header.e_machine, EM_X86_64 | EM_386 | EM_AARCH64));
+        let unknown = entries.iter().filter(|entry| entry.meaning.is_none());
+        let mut unknown = unknown.filter(|_| self.layout.target.description().is_some());
         if let Some(first) = unknown.next() {
             let (count, kind) = (1 + unknown.count(), self.kind_name(first.kind));
             self.layout.problems.push(format!("{count} relocations are not applied, first {kind} at {}", first.place));
@@ -77,15 +79,15 @@ impl Loader<'_> {
             for entry in
                 table.iter().take(bytes.len() / Reloc::size(has_addends, self.context)).filter(|it| it.r_type != 0)
             {
-                let howto = Howto::of(self.header.e_machine, entry.r_type);
                 match (section.addr, definitions.get(entry.r_sym)) {
                     (Some(start), Some(_)) if entry.r_offset < section.size => {
-                        let found = self.entry(&entry, howto, start, section.permissions.execute);
+                        let found = self.entry(&entry, start, section.permissions.execute);
                         is_damaged |= found.is_none();
                         entries.extend(found);
                     }
                     (None, Some(Definition::Mapped(value) | Definition::Number(value))) => {
-                        let size = howto.filter(|it| it.subject == Subject::Symbol && it.origin == Origin::Zero);
+                        let meaning = self.meaning(entry.r_type, &[]);
+                        let size = meaning.filter(|it| it.subject == Subject::Symbol && it.origin == Origin::Zero);
                         let sum = value.wrapping_add(entry.r_addend.unwrap_or(0) as u64);
                         debug_fixups.extend(size.map(|it| (entry.r_offset as usize, it.field.size(), sum)));
                     }
@@ -99,38 +101,35 @@ impl Loader<'_> {
         entries
     }
 
-    fn entry(&self, entry: &Reloc, mut howto: Option<Howto>, section: Addr, is_in_code: bool) -> Option<Entry> {
-        let (place, size) = (section + entry.r_offset, howto.map_or(1, |howto| howto.field.size()));
+    fn meaning(&self, kind: u32, code_before: &[u8]) -> Option<StaticRelocation> {
+        (self.layout.target.description()?.elf.static_relocation)(kind, code_before)
+    }
+
+    fn entry(&self, entry: &Reloc, section: Addr, is_in_code: bool) -> Option<Entry> {
+        let (place, before) = (section + entry.r_offset, if is_in_code { entry.r_offset.min(OPCODE_SIZE) } else { 0 });
+        let meaning = self.meaning(
+            entry.r_type,
+            self.source.mapped(&self.layout, section + (entry.r_offset - before), before).unwrap_or_default(),
+        );
+        let size = meaning.map_or(1, |meaning| meaning.field.size());
         self.layout.region(place).filter(|region| region.filled().contains(place + u64::from(size - 1)))?;
         let in_place = || Some(((self.number_at(place, size.into())? << (64 - 8 * size)) as i64) >> (64 - 8 * size));
         let addend = entry.r_addend.or_else(in_place)? as u64;
-        if let Some(howto) = howto.as_mut().filter(|_| is_in_code && self.header.e_machine != EM_AARCH64) {
-            // On x86 a kind's meaning depends on whether the field is all of a memory operand, as the byte before says.
-            let is_whole_operand =
-                || self.number_at(Addr(place.0.wrapping_sub(1)), 1).is_some_and(|byte| byte & 0xc7 == 5);
-            match (howto.subject, howto.origin) {
-                (Subject::Symbol, Origin::Place) if !is_whole_operand() => howto.subject = Subject::Callee,
-                (Subject::Slot, Origin::Table) if self.header.e_machine == EM_386 && is_whole_operand() => {
-                    howto.origin = Origin::Zero
-                }
-                _ => {}
-            }
-        }
-        Some(Entry { place, kind: entry.r_type, howto, symbol: entry.r_sym, addend, is_in_code })
+        Some(Entry { place, kind: entry.r_type, meaning, symbol: entry.r_sym, addend, is_in_code })
     }
 
     fn allocate(&mut self, entries: &[Entry], definitions: &[Definition]) -> Result<Allocation> {
         let (mut slots, mut sizes) = (BTreeMap::new(), BTreeMap::new());
-        for (entry, howto) in entries.iter().filter_map(|entry| Some((entry, entry.howto?))) {
-            match (howto.subject, definitions[entry.symbol]) {
+        for (entry, meaning) in entries.iter().filter_map(|entry| Some((entry, entry.meaning?))) {
+            match (meaning.subject, definitions[entry.symbol]) {
                 (Subject::Callee, Definition::Import(index)) => {
                     self.layout.imports[index as usize].kind = SymbolKind::Function;
                     slots.insert(entry.symbol, false);
                 }
                 (Subject::Slot | Subject::ThreadSlot, _) => {
-                    _ = slots.insert(entry.symbol, howto.subject == Subject::ThreadSlot)
+                    _ = slots.insert(entry.symbol, meaning.subject == Subject::ThreadSlot)
                 }
-                (Subject::Symbol, Definition::Import(_)) if !self.is_pointer(entry, howto) => {
+                (Subject::Symbol, Definition::Import(_)) if !self.is_pointer(entry, meaning) => {
                     let size: &mut u64 = sizes.entry(entry.symbol).or_default();
                     *size = (entry.addend as i64).clamp(0, LARGEST_STAND_IN as i64).cast_unsigned().max(*size);
                 }
@@ -171,9 +170,9 @@ impl Loader<'_> {
     }
 
     /// Whether the entry fills a pointer in data, as a dynamic relocation would.
-    fn is_pointer(&self, entry: &Entry, howto: Howto) -> bool {
-        let is_absolute = howto.subject == Subject::Symbol && howto.origin == Origin::Zero;
-        is_absolute && howto.field == Field::Bytes(self.layout.target.pointer_size) && !entry.is_in_code
+    fn is_pointer(&self, entry: &Entry, meaning: StaticRelocation) -> bool {
+        let is_absolute = meaning.subject == Subject::Symbol && meaning.origin == Origin::Zero;
+        is_absolute && meaning.field == Field::Bytes(self.layout.target.pointer_size) && !entry.is_in_code
     }
 
     fn pointer(&self, definition: Definition, addend: u64) -> (Option<Addr>, Binding) {
@@ -187,8 +186,8 @@ impl Loader<'_> {
 
     fn apply(&mut self, entry: &Entry, definition: Definition, allocation: &Allocation) {
         let (addr, kind) = (entry.place, self.kind_name(entry.kind));
-        let size = entry.howto.map_or(1, |howto| howto.field.size());
-        if entry.howto.is_some_and(|howto| self.is_pointer(entry, howto)) {
+        let size = entry.meaning.map_or(1, |meaning| meaning.field.size());
+        if entry.meaning.is_some_and(|meaning| self.is_pointer(entry, meaning)) {
             let (target, binding) = self.pointer(definition, entry.addend);
             let addend = if matches!(binding, Binding::Import(_)) { entry.addend as i64 } else { 0 };
             return self
@@ -198,8 +197,8 @@ impl Loader<'_> {
         }
         let (own, binding) = self.pointer(definition, 0);
         let slot = allocation.slots.get(&entry.symbol).copied();
-        let value = entry.howto.and_then(|howto| {
-            let subject = match howto.subject {
+        let value = entry.meaning.and_then(|meaning| {
+            let subject = match meaning.subject {
                 Subject::Symbol | Subject::Callee => {
                     own.or(slot).or(allocation.stand_ins.get(&entry.symbol).copied())?
                 }
@@ -207,11 +206,13 @@ impl Loader<'_> {
                 Subject::Table => allocation.table,
                 Subject::ThreadOffset => return None,
             } + entry.addend;
-            let value = howto.origin.value(subject, addr, allocation.table);
+            let value = meaning.origin.value(subject, addr, allocation.table);
             self.layout.position_independent &=
-                howto.origin != Origin::Zero || matches!(definition, Definition::Number(_));
-            let old = if matches!(howto.field, Field::Bytes(_)) { 0 } else { self.number_at(addr, 4)? };
-            Some(howto.field.insert(old, value))
+                meaning.origin != Origin::Zero || matches!(definition, Definition::Number(_));
+            let old = if matches!(meaning.field, Field::Bytes(_)) { 0 } else { self.number_at(addr, size.into())? };
+            let mut bytes = self.layout.bytes_of(old, size);
+            meaning.field.insert(&mut bytes, value, &self.layout.target);
+            Some(self.layout.number(&bytes))
         });
         let target = own.filter(|_| matches!(definition, Definition::Mapped(_)));
         self.layout.fixups.push(Fixup { addr, kind, target, binding, size, value });

@@ -3,7 +3,6 @@
 //! binq does that much: it lays the sections out in their order, and after them makes room for common symbols, a GOT,
 //! and the objects that other files define. An undefined function is its slot in that GOT, so a call to it has a name.
 
-pub(crate) mod howto;
 mod link;
 
 use goblin::elf::section_header::{SHN_ABS, SHN_COMMON, SHN_UNDEF, SHN_XINDEX, SHT_NOBITS, SHT_SYMTAB_SHNDX};

@@ -1,0 +1,67 @@
+//! The relocations of "ELF for the Arm 64-bit Architecture".
+
+use goblin::elf::reloc::*;
+
+use crate::arch::relocation::{DynamicRelocation, Field, Origin, StaticRelocation, Subject};
+
+const R_AARCH64_PLT32: u32 = 314;
+/// The field of `adr` and `adrp`.
+const SPLIT: &[(u8, u8)] = &[(29, 2), (5, 19)];
+
+pub(super) fn dynamic(kind: u32) -> DynamicRelocation {
+    match kind {
+        R_AARCH64_RELATIVE => DynamicRelocation::Relative,
+        R_AARCH64_IRELATIVE => DynamicRelocation::Resolve,
+        R_AARCH64_JUMP_SLOT => DynamicRelocation::JumpSlot,
+        R_AARCH64_GLOB_DAT => DynamicRelocation::GlobalData,
+        R_AARCH64_ABS64 => DynamicRelocation::Absolute,
+        R_AARCH64_COPY => DynamicRelocation::Copy,
+        R_AARCH64_TLSDESC => DynamicRelocation::Descriptor,
+        _ => DynamicRelocation::Other,
+    }
+}
+
+pub(super) fn in_object(kind: u32, _: &[u8]) -> Option<StaticRelocation> {
+    let words = |runs| Field::Bits { shift: 2, runs };
+    let offset = |shift| Field::Bits { shift, runs: &[(10, 12)] };
+    let half = |index: u8| (Subject::Symbol, Origin::Zero, Field::Bits { shift: 16 * index, runs: &[(5, 16)] });
+    let page = Field::Bits { shift: 12, runs: SPLIT };
+    let (subject, origin, field) = match kind {
+        R_AARCH64_ABS64 => (Subject::Symbol, Origin::Zero, Field::Bytes(8)),
+        R_AARCH64_ABS32 => (Subject::Symbol, Origin::Zero, Field::Bytes(4)),
+        R_AARCH64_ABS16 => (Subject::Symbol, Origin::Zero, Field::Bytes(2)),
+        R_AARCH64_PREL64 => (Subject::Symbol, Origin::Place, Field::Bytes(8)),
+        R_AARCH64_PREL32 => (Subject::Symbol, Origin::Place, Field::Bytes(4)),
+        R_AARCH64_PREL16 => (Subject::Symbol, Origin::Place, Field::Bytes(2)),
+        R_AARCH64_PLT32 => (Subject::Callee, Origin::Place, Field::Bytes(4)),
+        R_AARCH64_MOVW_UABS_G0 | R_AARCH64_MOVW_UABS_G0_NC => half(0),
+        R_AARCH64_MOVW_UABS_G1 | R_AARCH64_MOVW_UABS_G1_NC => half(1),
+        R_AARCH64_MOVW_UABS_G2 | R_AARCH64_MOVW_UABS_G2_NC => half(2),
+        R_AARCH64_MOVW_UABS_G3 => half(3),
+        R_AARCH64_LD_PREL_LO19 => (Subject::Symbol, Origin::Place, words(&[(5, 19)])),
+        R_AARCH64_ADR_PREL_LO21 => (Subject::Symbol, Origin::Place, Field::Bits { shift: 0, runs: SPLIT }),
+        R_AARCH64_ADR_PREL_PG_HI21 | R_AARCH64_ADR_PREL_PG_HI21_NC => (Subject::Symbol, Origin::Page, page),
+        R_AARCH64_ADD_ABS_LO12_NC | R_AARCH64_LDST8_ABS_LO12_NC => (Subject::Symbol, Origin::OwnPage, offset(0)),
+        R_AARCH64_LDST16_ABS_LO12_NC => (Subject::Symbol, Origin::OwnPage, offset(1)),
+        R_AARCH64_LDST32_ABS_LO12_NC => (Subject::Symbol, Origin::OwnPage, offset(2)),
+        R_AARCH64_LDST64_ABS_LO12_NC => (Subject::Symbol, Origin::OwnPage, offset(3)),
+        R_AARCH64_LDST128_ABS_LO12_NC => (Subject::Symbol, Origin::OwnPage, offset(4)),
+        R_AARCH64_TSTBR14 => (Subject::Callee, Origin::Place, words(&[(5, 14)])),
+        R_AARCH64_CONDBR19 => (Subject::Callee, Origin::Place, words(&[(5, 19)])),
+        R_AARCH64_JUMP26 | R_AARCH64_CALL26 => (Subject::Callee, Origin::Place, words(&[(0, 26)])),
+        R_AARCH64_GOT_LD_PREL19 => (Subject::Slot, Origin::Place, words(&[(5, 19)])),
+        R_AARCH64_ADR_GOT_PAGE => (Subject::Slot, Origin::Page, page),
+        R_AARCH64_LD64_GOT_LO12_NC => (Subject::Slot, Origin::OwnPage, offset(3)),
+        R_AARCH64_LD64_GOTPAGE_LO15 => (Subject::Slot, Origin::TablePage, offset(3)),
+        R_AARCH64_TLSGD_ADR_PAGE21 | R_AARCH64_TLSIE_ADR_GOTTPREL_PAGE21 | R_AARCH64_TLSDESC_ADR_PAGE21 => {
+            (Subject::ThreadSlot, Origin::Page, page)
+        }
+        R_AARCH64_TLSIE_LD64_GOTTPREL_LO12_NC | R_AARCH64_TLSDESC_LD64_LO12 => {
+            (Subject::ThreadSlot, Origin::OwnPage, offset(3))
+        }
+        R_AARCH64_TLSGD_ADD_LO12_NC | R_AARCH64_TLSDESC_ADD_LO12 => (Subject::ThreadSlot, Origin::OwnPage, offset(0)),
+        512..=573 => (Subject::ThreadOffset, Origin::Zero, Field::Bytes(1)),
+        _ => return None,
+    };
+    Some(StaticRelocation::new(subject, origin, field))
+}
