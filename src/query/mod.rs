@@ -12,6 +12,7 @@ use crate::text::Text;
 use crate::{Addr, Error, ErrorKind, Result, Value};
 pub(crate) use proof::ProofLine;
 use text::SqlTokenKind;
+pub(crate) use text::leaves_transaction_open;
 
 /// The name and the text of each file in `queries/`.
 const BUILT_IN: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/queries.rs"));

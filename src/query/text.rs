@@ -33,6 +33,32 @@ pub(super) fn decode(bytes: &[u8]) -> Result<String> {
     Ok(cleaned)
 }
 
+/// Whether a transaction is open after the statements in `sql`, given whether one was open before them.
+pub(crate) fn leaves_transaction_open(sql: &str, mut is_open: bool) -> bool {
+    let (mut statement, mut code) = (String::new(), String::new());
+    for (kind, stretch) in stretches(sql) {
+        code.push_str(match kind {
+            SqlTokenKind::Code => stretch,
+            SqlTokenKind::Comment => " ",
+            SqlTokenKind::Quoted => " '' ",
+        });
+    }
+    for piece in code.to_ascii_uppercase().split_inclusive(';') {
+        statement.push_str(piece);
+        // The body of a trigger has semicolons, and a `BEGIN` and an `END` of its own.
+        if crate::store::is_complete(&statement) {
+            let words: Vec<&str> = statement.trim_end_matches(';').split_whitespace().take(3).collect();
+            match words[..] {
+                ["BEGIN", ..] => is_open = true,
+                ["COMMIT" | "END" | "ROLLBACK", ..] if !words.contains(&"TO") => is_open = false,
+                _ => {}
+            }
+            statement.clear();
+        }
+    }
+    is_open
+}
+
 /// Divides SQL as SQLite's tokenizer does.
 pub(super) fn stretches(mut sql: &str) -> impl Iterator<Item = (SqlTokenKind, &str)> {
     const DELIMITED: [(&str, &str, SqlTokenKind); 6] = [

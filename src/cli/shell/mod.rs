@@ -15,6 +15,7 @@ use rustyline::{CompletionType, Config, Editor};
 
 use super::{Cli, Command, Session, TargetFlags};
 use crate::error::usage;
+use crate::query::leaves_transaction_open;
 use crate::render::{RowFormat, RowWriter};
 use crate::{Error, ErrorKind, Project, Query, Result};
 
@@ -23,6 +24,8 @@ const SQL: [&str; 14] = [
     "SELECT", "WITH", "VALUES", "EXPLAIN", "PRAGMA", "CREATE", "INSERT", "UPDATE", "DELETE", "DROP", "ALTER",
     "REPLACE", "BEGIN", "COMMIT",
 ];
+/// The further words that a statement can begin with after `BEGIN`.
+const TRANSACTION_SQL: [&str; 4] = ["ROLLBACK", "END", "SAVEPOINT", "RELEASE"];
 const SETTINGS: [&str; 5] = [".format", ".timer", ".pager", ".help", ".quit"];
 const HELP: &str = "\
 SELECT ...;              run SQL, which ends at a semicolon; `schema` describes the tables
@@ -56,6 +59,8 @@ struct ShellState<'a> {
     pages: bool,
     /// The lines of a statement that has not ended yet.
     pending: String,
+    /// The statements since a `BEGIN`. Each entry commits by itself, so they wait for the `COMMIT` and run as one.
+    transaction: String,
     is_over: bool,
 }
 
@@ -78,6 +83,7 @@ impl ShellCommand {
             times: is_interactive,
             pages: is_interactive && session.output.width.is_some(),
             pending: String::new(),
+            transaction: String::new(),
             is_over: false,
             session,
         };
@@ -101,19 +107,20 @@ impl ShellState<'_> {
             if self.project.is_saved() { "" } else { " This is a binary, so changes last only until you leave." };
         self.session.note("binq", &format!("`help` says what to type.{lasting}"))?;
         while !self.is_over {
-            match editor.readline(if self.pending.is_empty() { "binq> " } else { "  ... " }) {
+            let is_waiting = !self.pending.is_empty() || !self.transaction.is_empty();
+            match editor.readline(if is_waiting { "  ... " } else { "binq> " }) {
                 Ok(line) => {
                     let Some(entry) = self.complete(&line) else { continue };
                     _ = editor.add_history_entry(&entry);
                     history.iter().for_each(|file| _ = editor.append_history(file));
                     self.answer(&entry).unwrap_or_else(|error| super::complain(&error));
                 }
-                Err(ReadlineError::Interrupted) => self.pending.clear(),
+                Err(ReadlineError::Interrupted) => (self.pending, self.transaction) = Default::default(),
                 Err(ReadlineError::Eof) => break,
                 Err(error) => return Err(failed(error)),
             }
         }
-        Ok(())
+        self.check_committed()
     }
 
     /// Runs standard input up to the first error.
@@ -129,9 +136,31 @@ impl ShellState<'_> {
             }
         }
         match self.pending.is_empty() {
-            true => Ok(()),
+            true => self.check_committed(),
             false => Err(Error::new(ErrorKind::Usage, "the input ends inside a statement")),
         }
+    }
+
+    fn check_committed(&self) -> Result<()> {
+        match self.transaction.is_empty() {
+            true => Ok(()),
+            false => Err(usage("`BEGIN` has no `COMMIT`, so the statements after it did not run")),
+        }
+    }
+
+    fn takes_as_sql(&self, entry: &str) -> bool {
+        is_sql(entry) || !self.transaction.is_empty() && starts_with_any(entry, &TRANSACTION_SQL)
+    }
+
+    /// Runs SQL that may write, or keeps it until its transaction ends.
+    fn execute(&mut self, sql: &str) -> Result<()> {
+        let stays_open = leaves_transaction_open(sql, !self.transaction.is_empty());
+        self.transaction.extend([sql, "\n"]);
+        if stays_open {
+            return Ok(());
+        }
+        let rows = self.project.execute(&std::mem::take(&mut self.transaction))?;
+        if rows.columns.is_empty() { Ok(()) } else { RowWriter::print(&mut self.session.output, self.format, rows) }
     }
 
     /// Adds a line, and returns the entry that it ends.
@@ -141,7 +170,7 @@ impl ShellState<'_> {
             return None;
         }
         self.pending.push_str(line);
-        if is_sql(&self.pending) && !crate::store::is_complete(&self.pending) {
+        if self.takes_as_sql(&self.pending) && !crate::store::is_complete(&self.pending) {
             self.pending.push('\n');
             return None;
         }
@@ -166,14 +195,12 @@ impl ShellState<'_> {
     }
 
     fn perform(&mut self, entry: &str) -> Result<()> {
-        if is_sql(entry) {
+        if self.takes_as_sql(entry) {
+            if self.write {
+                return self.execute(entry);
+            }
             let (project, output) = (&self.project, &mut self.session.output);
-            return match self.write {
-                true => Some(project.execute(entry)?)
-                    .filter(|it| !it.columns.is_empty())
-                    .map_or(Ok(()), |rows| RowWriter::print(output, self.format, rows)),
-                false => RowWriter::stream(output, self.format, |sink| project.stream_sql(entry, false, sink)),
-            };
+            return RowWriter::stream(output, self.format, |sink| project.stream_sql(entry, false, sink));
         }
         let words = shlex::split(entry.trim_end_matches(';')).ok_or_else(|| usage("a quotation does not end"))?;
         let words: Vec<&str> = words.iter().map(String::as_str).skip_while(|word| *word == "binq").collect();
@@ -228,9 +255,13 @@ impl ShellState<'_> {
 }
 
 fn is_sql(entry: &str) -> bool {
+    starts_with_any(entry, &SQL) || entry.trim_start().starts_with("/*")
+}
+
+fn starts_with_any(entry: &str, words: &[&str]) -> bool {
     let first =
         entry.trim_start().split(|c: char| !c.is_alphanumeric() && !"-_./".contains(c)).next().unwrap_or_default();
-    SQL.iter().any(|word| word.eq_ignore_ascii_case(first)) || entry.trim_start().starts_with("/*")
+    words.iter().any(|word| word.eq_ignore_ascii_case(first))
 }
 
 /// Where the entries are kept. An empty `BINQ_HISTORY` says nowhere.

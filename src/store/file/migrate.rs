@@ -1,7 +1,9 @@
 //! Opening a project of any format so far, and only one whose own tables are what they claim to be.
 
 use rusqlite::Connection;
+use rusqlite::config::DbConfig;
 
+use crate::rows::unique;
 use crate::store::rows::DerivedTable;
 use crate::store::schema::{self, APPLICATION_ID, TableDefinition, TableKind};
 use crate::{Error, ErrorKind, Result};
@@ -54,6 +56,38 @@ pub(crate) fn check_tables(connection: &Connection) -> Result<Vec<&'static Table
         return Err(crate::store::file::damaged(&format!("`{}` {how}", definition.name)));
     }
     Ok(dropped)
+}
+
+/// The user's tables that have the name of a deep table. Another SQLite client can create one while the deep table is
+/// not in the file, and so could a rename in binq 0.1.0.
+pub(crate) fn misnamed_tables(connection: &Connection) -> Result<Vec<String>> {
+    let mut statement =
+        connection.prepare("SELECT name, sql FROM main.sqlite_schema WHERE sql GLOB 'CREATE TABLE *'")?;
+    let (mut rows, mut misnamed) = (statement.query([])?, Vec::new());
+    while let Some(row) = rows.next()? {
+        let (name, sql): (String, String) = row.try_into()?;
+        if schema::definition(&name).is_some_and(|it| it.kind == TableKind::Deep && !it.is_made_by(&sql)) {
+            misnamed.push(name);
+        }
+    }
+    Ok(misnamed)
+}
+
+/// Renames each of the [`misnamed_tables`] to `user_NAME`, before binq takes it for its own and empties it.
+pub(crate) fn rename_misnamed_tables(connection: &Connection) -> Result<()> {
+    for name in misnamed_tables(connection)? {
+        let mut taken = connection.prepare("SELECT 1 FROM main.sqlite_schema WHERE name = ? COLLATE NOCASE")?;
+        let new_name = unique(&format!("user_{name}"), |name| taken.exists([name]).unwrap_or(false));
+        let rename = format!("ALTER TABLE main.{name} RENAME TO {new_name}");
+        // SQLite updates the views that read the table, unless some view reads a table that is not in the file.
+        if connection.execute_batch(&rename).is_err() {
+            connection.set_db_config(DbConfig::SQLITE_DBCONFIG_LEGACY_ALTER_TABLE, true)?;
+            let renamed = connection.execute_batch(&rename);
+            connection.set_db_config(DbConfig::SQLITE_DBCONFIG_LEGACY_ALTER_TABLE, false)?;
+            renamed?;
+        }
+    }
+    Ok(())
 }
 
 /// Makes the `dropped` tables again, and has all derived ones computed anew.

@@ -125,13 +125,15 @@ pub(crate) fn users_work(connection: &Connection) -> Result<Vec<String>> {
             count => work.push(format!("{count} {}", if count == 1 { one } else { many })),
         }
     }
+    let misnamed = migrate::misnamed_tables(connection)?;
     let mut objects = connection.prepare(
         "SELECT type, name FROM sqlite_schema
          WHERE name NOT LIKE 'sqlite\\_%' ESCAPE '\\' AND name NOT IN (SELECT table_name FROM results)",
     )?;
     for object in objects.query_map([], |row| Ok((row.get::<_, String>(0)?, row.get::<_, String>(1)?)))? {
         let (kind, name) = object?;
-        work.extend((!schema::is_own(&name)).then(|| format!("the {kind} `{name}`")));
+        let is_users = kind == "trigger" || !schema::is_own(&name) || misnamed.contains(&name);
+        work.extend(is_users.then(|| format!("the {kind} `{name}`")));
     }
     Ok(work)
 }

@@ -164,7 +164,8 @@ impl Store {
         connection.set_prepared_statement_cache_capacity(64);
         connection.set_db_config(DbConfig::SQLITE_DBCONFIG_DEFENSIVE, true)?;
         connection.set_db_config(DbConfig::SQLITE_DBCONFIG_TRUSTED_SCHEMA, false)?;
-        // A project's triggers run only for statements that the user gives.
+        // A project's triggers and foreign keys act only on statements that the user gives.
+        connection.set_db_config(DbConfig::SQLITE_DBCONFIG_ENABLE_FKEY, false)?;
         connection.set_db_config(DbConfig::SQLITE_DBCONFIG_ENABLE_TRIGGER, false)?;
         // Up to 256 MiB of changed pages stay in memory, so that readers are shut out only while a change is committed.
         connection.pragma_update(None, "cache_spill", 16_383)?;

@@ -14,7 +14,10 @@ impl Store {
     /// Opens a project, and brings one of an older binq up to date: in its file, or if that cannot be written in a copy.
     pub fn open(path: &Path, settings: Settings) -> Result<Store> {
         let store = Store::connect(path, settings)?;
-        if !migrate::is_needed(&store.connection)? && store.check_tables()?.is_empty() && store.has_same_analyzer()? {
+        let is_current = !migrate::is_needed(&store.connection)?
+            && store.check_tables()?.is_empty()
+            && migrate::misnamed_tables(&store.connection)?.is_empty();
+        if is_current && store.has_same_analyzer()? {
             return Ok(store);
         }
         match store.upgrade() {
@@ -55,6 +58,7 @@ impl Store {
     }
 
     fn upgrade(&self) -> Result<()> {
+        self.transaction(|| migrate::rename_misnamed_tables(&self.connection))?;
         if migrate::is_needed(&self.connection)? {
             migrate::run(&self.connection)?;
         }

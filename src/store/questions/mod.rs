@@ -6,3 +6,4 @@ pub(super) mod findings;
 mod places;
 pub(super) mod statements;
 pub(super) mod verdicts;
+mod writing;

@@ -2,15 +2,14 @@
 
 use std::sync::atomic::Ordering;
 
-use rusqlite::config::DbConfig;
 use rusqlite::fallible_iterator::FallibleIterator;
 use rusqlite::{Batch, Statement};
 
+use super::writing::UserTransaction;
 use crate::rows::{Sink, Value};
 use crate::store::rows::DerivedTable;
-use crate::store::saved::results;
 use crate::store::sql::functions::{SCALARS, locked};
-use crate::store::sql::guard;
+use crate::store::sql::guard::{self, StatementAudit};
 use crate::store::sql::needs::Prerequisites;
 use crate::store::{Store, schema};
 use crate::{Error, ErrorKind, Result};
@@ -25,51 +24,46 @@ impl Store {
             return Err(Error::new(ErrorKind::Sql, "the SQL has a zero byte in it"));
         }
         let interrupts = self.settings.interrupt.count();
-        let mut run = || {
+        let mut run = |mut transaction: Option<&mut UserTransaction>| {
             let mut statements = Batch::new(&self.connection, sql);
             let mut count = 0;
-            while let Some(mut statement) = self.prepare(sql, &mut statements, writable)? {
-                self.stoppable.store(interrupts, Ordering::Relaxed);
-                let result = self.execute(&mut statement, bind, sink);
-                self.stoppable.store(u64::MAX, Ordering::Relaxed);
-                result?;
+            while let Some((mut statement, audit)) = self.prepare(sql, &mut statements, writable)? {
+                let only_explains = statement.is_explain() != 0;
+                let mut execute = || {
+                    self.stoppable.store(interrupts, Ordering::Relaxed);
+                    let result = self.execute(&mut statement, bind, sink);
+                    self.stoppable.store(u64::MAX, Ordering::Relaxed);
+                    result
+                };
+                match &mut transaction {
+                    Some(transaction) if !only_explains => transaction.step(&audit, execute)?,
+                    _ => execute()?,
+                }
                 count += 1;
             }
             if count == 0 { Err(Error::new(ErrorKind::Sql, "there is no statement to run")) } else { Ok(()) }
         };
         let result = if writable {
-            self.check_writable()?;
-            self.connection.set_db_config(DbConfig::SQLITE_DBCONFIG_ENABLE_TRIGGER, true)?;
-            let result =
-                self.transaction(|| results::keeping_tidy(&self.connection, run).and_then(|()| self.check_indexes()));
-            self.connection.set_db_config(DbConfig::SQLITE_DBCONFIG_ENABLE_TRIGGER, false)?;
-            result
+            self.writing(|transaction| run(Some(transaction)))
         } else {
-            run().map_err(|error| self.blame(error))
+            run(None).map_err(|error| self.blame(error))
         };
         self.save_verdicts(&std::mem::take(&mut *locked(&self.shared.verdicts)));
         result
     }
 
-    /// An index on one of binq's tables is welcome, unless it would refuse binq's rows.
-    fn check_indexes(&self) -> Result<()> {
-        let unique = "SELECT t.name FROM sqlite_schema AS t, pragma_index_list(t.name) AS i
-                      WHERE t.type = 'table' AND i.\"unique\" AND i.origin = 'c'";
-        match self.texts(unique)?.into_iter().find(|table| schema::is_own(table)) {
-            Some(table) => {
-                Err(Error::new(ErrorKind::Refused, format!("`{table}` is binq's own, and takes no unique index")))
-            }
-            None => Ok(()),
-        }
-    }
-
-    fn prepare<'a>(&self, sql: &str, statements: &mut Batch<'a, '_>, writable: bool) -> Result<Option<Statement<'a>>> {
+    fn prepare<'a>(
+        &self,
+        sql: &str,
+        statements: &mut Batch<'a, '_>,
+        writable: bool,
+    ) -> Result<Option<(Statement<'a>, StatementAudit)>> {
         loop {
-            let (prepared, watch) = self.guard.watch(writable, || statements.next());
-            let error = match (prepared, watch.refusal) {
+            let (prepared, mut audit) = self.guard.watch(writable, || statements.next());
+            let error = match (prepared, audit.refusal.take()) {
                 (_, Some(refusal)) => return Err(refusal),
                 (Ok(Some(statement)), _) if !writable && !statement.readonly() => return Err(guard::read_only()),
-                (Ok(statement), _) => return self.provide(watch.needs).map(|()| statement),
+                (Ok(statement), _) => return self.provide(audit.needs).map(|()| statement.map(|it| (it, audit))),
                 (Err(error), _) => error,
             };
             let missing = missing_name(&error, "no such table: ");

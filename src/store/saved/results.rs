@@ -1,5 +1,7 @@
 //! Saved results of queries.
 
+use std::collections::BTreeSet;
+
 use rusqlite::{Connection, OptionalExtension, params};
 
 use super::revision;
@@ -58,17 +60,15 @@ pub(crate) fn mark_stale(connection: &Connection) -> Result<Vec<String>> {
     Ok(names)
 }
 
-/// Runs `change`, and then drops the tables of the results whose rows it deleted from `results`.
-pub(crate) fn keeping_tidy(connection: &Connection, change: impl FnOnce() -> Result<()>) -> Result<()> {
-    let tables = || -> Result<Vec<String>> {
-        let mut statement =
-            connection.prepare("SELECT table_name FROM results WHERE table_name LIKE 'result\\_%' ESCAPE '\\'")?;
-        Ok(statement.query_map([], |row| row.get(0))?.collect::<rusqlite::Result<_>>()?)
-    };
-    let before = tables()?;
-    change()?;
-    let after = tables()?;
-    before.iter().filter(|table| !after.contains(table)).try_for_each(|table| drop_table(connection, table))
+/// The tables that `results` lists.
+pub(crate) fn table_names(connection: &Connection) -> Result<BTreeSet<String>> {
+    let mut statement = connection.prepare("SELECT table_name FROM main.results WHERE table_name GLOB 'result_*'")?;
+    Ok(statement.query_map([], |row| row.get(0))?.collect::<rusqlite::Result<_>>()?)
+}
+
+/// Drops those of `tables` that `results` no longer lists.
+pub(crate) fn drop_unlisted(connection: &Connection, tables: &BTreeSet<String>) -> Result<()> {
+    tables.difference(&table_names(connection)?).try_for_each(|table| drop_table(connection, table))
 }
 
 fn drop_table(connection: &Connection, table: &str) -> Result<()> {

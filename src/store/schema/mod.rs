@@ -60,13 +60,23 @@ pub(crate) fn indexes_on(table: &str) -> impl Iterator<Item = &'static str> {
 
 /// Whether binq makes the table, view or index called `name`.
 pub(crate) fn is_own(name: &str) -> bool {
-    definition(name).is_some() || index_statements().any(|statement| statement.split(' ').nth(2) == Some(name))
+    let mut indexes = index_statements().filter_map(|statement| statement.split(' ').nth(2));
+    definition(name).is_some() || indexes.any(|index| index.eq_ignore_ascii_case(name))
 }
 
 /// Whether columns called `name` hold addresses.
 pub(crate) fn is_address_column(name: &str) -> bool {
     let public = DEFINITIONS.iter().filter(|definition| definition.kind != TableKind::Internal);
     public.flat_map(|definition| &definition.columns).any(|column| column.name == name && column.kind == "address")
+}
+
+impl TableDefinition {
+    /// Whether `sql`, which SQLite keeps for a table of this name, is binq's statement rather than a user's. Later
+    /// versions may add columns and reword comments, so only the text up to the first column's comment is compared.
+    pub fn is_made_by(&self, sql: &str) -> bool {
+        let opening = |sql: &str| sql.split("--").next().unwrap_or_default().split_whitespace().collect::<String>();
+        opening(sql) == opening(self.statement)
+    }
 }
 
 impl TableKind {

@@ -172,6 +172,14 @@ pub(crate) fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+impl ScalarFunction {
+    /// Whether a patch or an annotation can change its result.
+    pub fn reads_project(&self) -> bool {
+        let needs = (self.needs)();
+        needs.image || !needs.tables.is_empty()
+    }
+}
+
 impl FunctionContext {
     pub fn release(&self) {
         locked(&self.connection).flush_prepared_statement_cache();

@@ -33,6 +33,10 @@ pub(crate) struct StatementAudit {
     writable: bool,
     pub needs: Prerequisites,
     pub refusal: Option<Error>,
+    /// Whether it may create, alter or drop something.
+    pub changes_schema: bool,
+    /// What it does to a savepoint, and the savepoint's name.
+    pub savepoint: Option<(TransactionOperation, String)>,
 }
 
 impl Authorizer {
@@ -62,7 +66,20 @@ pub(crate) fn read_only() -> Error {
 impl StatementAudit {
     fn judge(&mut self, context: AuthContext) -> Authorization {
         let refused = |why: String| Some(Error::new(ErrorKind::Refused, why));
+        // SQLite asks for leave to write its schema table before every `CREATE` and `DROP`.
+        self.changes_schema |= matches!(
+            context.action,
+            AuthAction::AlterTable { .. }
+                | AuthAction::Insert { table_name: "sqlite_master" | "sqlite_temp_master" }
+                | AuthAction::Delete { table_name: "sqlite_master" | "sqlite_temp_master" }
+        );
         let refusal = match context.action {
+            // SQLite takes this for a read, but it runs `ANALYZE`.
+            AuthAction::Read { table_name: name, .. }
+                if !self.writable && name.eq_ignore_ascii_case("pragma_optimize") =>
+            {
+                Some(read_only())
+            }
             AuthAction::Read { table_name: name, .. } | AuthAction::Function { function_name: name } => {
                 let table = DerivedTable::named(name).filter(|_| matches!(context.action, AuthAction::Read { .. }));
                 self.needs =
@@ -82,6 +99,10 @@ impl StatementAudit {
             }
             AuthAction::Transaction { .. } => return Authorization::Ignore,
             AuthAction::Attach { .. } | AuthAction::Savepoint { .. } if !self.writable => Some(read_only()),
+            AuthAction::Savepoint { operation, savepoint_name } => {
+                self.savepoint = Some((operation, savepoint_name.into()));
+                None
+            }
             AuthAction::Delete { table_name: "results" | "verdicts" } => None,
             AuthAction::Insert { table_name: name }
             | AuthAction::Update { table_name: name, .. }
@@ -94,6 +115,8 @@ impl StatementAudit {
             | AuthAction::CreateTempTrigger { table_name: name, .. }
             | AuthAction::AlterTable { table_name: name, .. }
             | AuthAction::DropTable { table_name: name }
+            | AuthAction::DropTempTable { table_name: name }
+            | AuthAction::DropTempIndex { index_name: name, .. }
             | AuthAction::DropView { view_name: name }
             | AuthAction::DropIndex { index_name: name, .. }
                 if schema::is_own(name) =>

@@ -4,5 +4,6 @@ pub(super) mod functions;
 pub(super) mod guard;
 pub(super) mod names;
 pub(super) mod needs;
+pub(super) mod objects;
 mod state;
 mod table_function;

@@ -16,7 +16,7 @@ pub(super) fn is_plain_creation(sql: &str) -> bool {
 
 /// Whether binq has, or may later make, something called `name`.
 pub(super) fn is_reserved(name: &str) -> bool {
-    schema::is_own(&name.to_ascii_lowercase())
+    schema::is_own(name)
 }
 
 /// Runs `sql` if all that it does is create an object of the user's. It leaves `connection` without an authorizer.
