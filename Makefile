@@ -31,3 +31,4 @@ bench:
 	python3 bench/paths.py
 	python3 bench/patching.py
 	python3 bench/datalog.py
+	python3 bench/growth.py

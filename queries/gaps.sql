@@ -7,19 +7,19 @@ WITH areas AS (
   UNION ALL
   SELECT addr, addr + file_size FROM segments
   WHERE file_size > 0 AND (:in = 'all' OR permissions LIKE '%x') AND NOT EXISTS (SELECT 1 FROM sections)
-), owned AS MATERIALIZED (
+), owned AS (
   SELECT addr, addr + size AS stop FROM function_extents
   UNION ALL SELECT addr, addr + size FROM data_blocks WHERE type NOT IN ('padding', 'string')
   UNION ALL SELECT addr, addr + size FROM strings
   UNION ALL SELECT addr, addr + size FROM pointer_tables
-), marks AS (
-  -- Each area begins and ends with an empty run, so that a gap at either end has a run on both sides.
-  SELECT a.addr AS area, max(o.addr, a.addr) AS addr, o.stop FROM areas AS a JOIN owned AS o ON o.stop > a.addr AND o.addr < a.stop
-  UNION ALL SELECT addr, addr, addr FROM areas
-  UNION ALL SELECT addr, stop, stop FROM areas
+), starts AS (
+  SELECT addr, stop AS owned_stop, NULL AS area_stop FROM owned
+  UNION ALL SELECT addr, addr, stop FROM areas
 ), holes AS (
-  SELECT max(stop) OVER (PARTITION BY area ORDER BY addr, stop ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING) AS start, addr AS stop
-  FROM marks
+  -- One pass by address. A gap begins where the owned runs so far end, and ends at the next start or with its area.
+  SELECT max(owned_stop) OVER earlier AS start,
+         min(max(area_stop) OVER earlier, lead(addr, 1, 0x7fffffffffffffff) OVER earlier) AS stop
+  FROM starts WINDOW earlier AS (ORDER BY addr ROWS UNBOUNDED PRECEDING)
 )
 SELECT start AS addr, stop - start AS size, label(start) AS location, read_bytes(start, min(stop - start, 12)) AS first_bytes
-FROM holes WHERE stop - start >= max(:min, 1) ORDER BY start;
+FROM holes WHERE stop > start AND stop - start >= max(:min, 1) ORDER BY start;

@@ -18,7 +18,8 @@ WITH risks (risk, names) AS (VALUES
                                   WHEN 'stack' THEN 'stack' || iif(a.value IS NULL, '+?', printf('%+d', a.value))
                                   ELSE coalesce(a.origin, '?') END, ', ' ORDER BY a.position) AS arguments
   FROM sites AS s JOIN risks AS r ON instr(r.names, ' ' || s.name || ' ')
-  LEFT JOIN call_arguments AS a ON a.site = s.site AND a.caller = s.caller
+  -- The plus keeps SQLite from the index by caller, which would read all of a function's calls for each of them.
+  LEFT JOIN call_arguments AS a ON a.site = s.site AND +a.caller = s.caller
   GROUP BY s.site, s.caller
 )
 SELECT DISTINCT site, label(site) AS location, name, risk, arguments FROM found

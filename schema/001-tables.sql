@@ -267,7 +267,8 @@ CREATE VIEW string_refs (
   FROM strings AS s
   JOIN xrefs AS x ON x.dst >= s.addr AND x.dst < s.addr + s.size AND x.kind IN ('address', 'read')
   JOIN function_blocks AS f ON f.block = (SELECT max(b.addr) FROM blocks AS b WHERE b.addr <= x.src)
-  WHERE x.dst NOT IN (SELECT addr FROM jump_tables);
+  WHERE x.dst NOT IN (SELECT addr FROM jump_tables)
+    AND likely(s.addr >= (SELECT max(addr) FROM strings WHERE addr <= x.dst));
 
 -- Which blocks and functions own each data block: those that use it, or that it pads.
 CREATE VIEW data_owners (
@@ -302,7 +303,9 @@ CREATE VIEW data_blocks (
   source   -- where in the source the user says that it comes from
 ) AS
   WITH made AS (SELECT addr, size, value AS type FROM annotations WHERE active AND kind = 'data'), every AS (
-    SELECT addr, size, min(type) AS type FROM data_owners WHERE (addr, size) NOT IN (SELECT addr, size FROM made) GROUP BY addr, size
+    SELECT addr, size, min(type) AS type FROM data_owners AS o
+    WHERE NOT EXISTS (SELECT 1 FROM annotations AS a WHERE a.addr = o.addr AND a.size = o.size AND active AND kind = 'data')
+    GROUP BY addr, size
     UNION ALL SELECT addr, size, type FROM made
   )
   SELECT b.addr, b.size, b.type,

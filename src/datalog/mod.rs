@@ -11,6 +11,8 @@ mod syntax;
 
 use std::rc::Rc;
 
+#[cfg(test)]
+pub(crate) use evaluate::STEPS_TAKEN;
 pub(crate) use evaluate::{Justification, Premise, ProofFact};
 pub(crate) use program::{InputDirective, OutputDirective, Relation, RuleProgram};
 

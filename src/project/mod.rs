@@ -5,6 +5,8 @@ mod detect;
 mod diff;
 pub(crate) mod files;
 pub(crate) mod graphs;
+#[cfg(test)]
+mod growth_tests;
 pub(crate) mod highlight;
 mod items;
 pub(crate) mod listing;

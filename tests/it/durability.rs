@@ -168,10 +168,15 @@ fn a_newer_format_is_refused_untouched_and_each_earlier_one_opens() {
     let formats: Vec<_> = formats.map(|entry| entry.unwrap().path()).filter(|path| path.is_dir()).collect();
     let newest = lines(&Project::open(shop.path("full")).unwrap(), "PRAGMA user_version");
     assert_eq!([formats.len().to_string()], newest[..]);
+    let views_and_indexes = "SELECT sql FROM sqlite_schema WHERE type IN ('view', 'index') AND sql NOT NULL";
+    let current = Project::analyze(shop.path("full"), shop.path("current.binq"), &binq::Options::new()).unwrap();
+    let current = lines(&current, views_and_indexes);
     for format in formats {
         shell(&shop, &format!("gzip -dc {}/project.binq.gz > kept.binq", format.display()));
         let mut project = Project::open(shop.path("kept.binq")).unwrap();
         assert_eq!(project.verify().unwrap(), []);
+        let kept = lines(&project, views_and_indexes);
+        assert_eq!(current.iter().find(|it| !kept.contains(it)), None);
         let work = "SELECT (SELECT note FROM notes), (SELECT count(*) FROM result_functions), label(addr_of('runs'))";
         assert_eq!(lines(&project, work), ["kept 1 runs"]);
         for status in ["8\n", "7\n"] {

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use binq::{Project, Query};
+use binq::{Annotation, Project, Query};
 
 use crate::support::*;
 
@@ -144,4 +144,25 @@ fn the_functions_in_sql() {
         ["7f454c46 0000 1"]
     );
     assert_eq!(lines(&project, "SELECT count(*) FROM xrefs WHERE addr_of(label(dst)) != dst"), ["0"]);
+}
+
+#[test]
+fn a_label_names_the_innermost_data_annotation_of_any_size_or_else_the_section() {
+    let shop = Workshop::new();
+    let mut project =
+        Project::open(shop.assemble("hlt; .section .big, \"aw\", @nobits; .zero 30000000", "").0).unwrap();
+    let section = project.address_of(".big").unwrap();
+    // Each span starts a byte later than the one before, and lies inside it.
+    let spans = (1..).zip([20_000_000, 999_999, 100_000, 999, 100, 9, 1]);
+    for (start, size) in spans.clone() {
+        let said = [Annotation::Data { size, kind: "data".into() }, Annotation::Name(format!("of{size}"))];
+        project.annotate(&said.map(|it| (section + start, it))).unwrap();
+    }
+    let label = |offset: u64| project.label(section + offset).unwrap();
+    let mut outer = (0, ".big".to_owned());
+    for (start, size) in spans {
+        assert_eq!(label(start + size - 1).split('+').next().unwrap(), format!("of{size}"));
+        assert_eq!(label(start + size), format!("{}+{:#x}", outer.1, start + size - outer.0));
+        outer = (start, format!("of{size}"));
+    }
 }

@@ -30,16 +30,16 @@ fn no_statement_takes_one_of_binqs_names() {
     // Deep tables and their indexes are not in the file yet, so SQLite itself has nothing against these names.
     for name in ["frames", "FRAMES", "findings", "Call_Arguments_By_Site", "call_closure", "pragma_x", "binq_later"] {
         for statement in [
-            "ALTER TABLE mine RENAME TO NAME",
-            "ALTER TABLE mine RENAME TO NAME; ALTER TABLE NAME RENAME TO mine",
-            "CREATE TABLE NAME (x)",
-            "CREATE VIEW NAME AS SELECT 1",
-            "CREATE INDEX NAME ON mine (note)",
-            "CREATE VIRTUAL TABLE NAME USING rtree(id, low, high)",
-            "CREATE TEMP TABLE scratch (x); ALTER TABLE scratch RENAME TO NAME",
-            "CREATE TABLE other.theirs (x); ALTER TABLE other.theirs RENAME TO NAME",
+            "ALTER TABLE mine RENAME TO $name",
+            "ALTER TABLE mine RENAME TO $name; ALTER TABLE $name RENAME TO mine",
+            "CREATE TABLE $name (x)",
+            "CREATE VIEW $name AS SELECT 1",
+            "CREATE INDEX $name ON mine (note)",
+            "CREATE VIRTUAL TABLE $name USING rtree(id, low, high)",
+            "CREATE TEMP TABLE scratch (x); ALTER TABLE scratch RENAME TO $name",
+            "CREATE TABLE other.theirs (x); ALTER TABLE other.theirs RENAME TO $name",
         ] {
-            check_refused(&shop, &project, &statement.replace("NAME", name), "binq's own");
+            check_refused(&shop, &project, &statement.replace("$name", name), "binq's own");
         }
     }
     // A temporary table would hide a table that is in the file.

@@ -9,6 +9,12 @@ use crate::{Error, ErrorKind, Interrupt, Result};
 const STRIDE: usize = 4096;
 const MOST_TEXT: usize = 1 << 30;
 
+#[cfg(test)]
+thread_local! {
+    /// The steps of every evaluation on this thread so far.
+    pub(crate) static STEPS_TAKEN: std::cell::Cell<u64> = const { std::cell::Cell::new(0) };
+}
+
 pub(super) struct EvaluationBudget {
     limits: EvaluationLimits,
     interrupt: Interrupt,
@@ -29,6 +35,8 @@ impl EvaluationBudget {
 
     #[inline]
     pub fn spend(&mut self, steps: usize) -> Result<()> {
+        #[cfg(test)]
+        STEPS_TAKEN.set(STEPS_TAKEN.get() + steps as u64);
         self.steps += steps;
         if self.steps < STRIDE { Ok(()) } else { self.look() }
     }

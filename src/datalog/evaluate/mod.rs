@@ -18,6 +18,8 @@ use super::program::{InputDirective, Literal, OutputDirective, RuleProgram};
 use super::{DatalogHost, Type};
 use crate::{Error, ErrorKind, Interrupt, Result};
 use budget::EvaluationBudget;
+#[cfg(test)]
+pub(crate) use budget::STEPS_TAKEN;
 use join::Join;
 use plan::{PlanStep, plan};
 use proof::Derivations;

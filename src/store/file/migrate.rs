@@ -28,6 +28,8 @@ pub(crate) fn run(connection: &Connection) -> Result<()> {
 /// Brings the tables of format 1, which were just made, to the newest.
 pub(crate) fn finish_new(connection: &Connection) -> Result<()> {
     MIGRATIONS.iter().try_for_each(|statements| connection.execute_batch(statements))?;
+    // A derived table gets its indexes once it is filled.
+    add_indexes(connection, |table| DerivedTable::named(table).is_none())?;
     Ok(connection.pragma_update(None, "user_version", FORMAT)?)
 }
 
@@ -90,12 +92,30 @@ pub(crate) fn rename_misnamed_tables(connection: &Connection) -> Result<()> {
     Ok(())
 }
 
-/// Makes the `dropped` tables again, and has all derived ones computed anew.
+/// Makes the `dropped` tables again, and has all derived ones computed anew. Views and indexes hold nothing of
+/// their own, so they are brought up to date here too, without a new format.
 pub(crate) fn restore(connection: &Connection, dropped: &[&TableDefinition]) -> Result<()> {
     for definition in dropped {
         connection.execute_batch(definition.statement)?;
-        schema::indexes_on(definition.name).try_for_each(|index| connection.execute_batch(index))?;
         connection.execute_batch("UPDATE meta SET value = '' WHERE key = 'analyzer'")?;
+    }
+    let mut is_outdated = connection.prepare("SELECT 1 FROM main.sqlite_schema WHERE name = ? AND sql || ';' != ?")?;
+    for view in schema::definitions().iter().filter(|definition| definition.kind == TableKind::View) {
+        if is_outdated.exists([view.name, view.statement.trim_end()])? {
+            connection.execute_batch(&format!("DROP VIEW main.{}; {}", view.name, view.statement))?;
+        }
+    }
+    add_indexes(connection, |_| true)
+}
+
+/// Indexes each of binq's tables that is in the file and that `is_wanted`.
+fn add_indexes(connection: &Connection, is_wanted: impl Fn(&str) -> bool) -> Result<()> {
+    for table in schema::definitions().iter().map(|definition| definition.name).filter(|table| is_wanted(table)) {
+        for index in schema::indexes_on(table) {
+            if connection.table_exists(Some("main"), table)? {
+                connection.execute_batch(&index.replacen("INDEX", "INDEX IF NOT EXISTS", 1))?;
+            }
+        }
     }
     Ok(())
 }

@@ -154,6 +154,15 @@ impl Store {
         self.transaction(|| compute().and_then(|rows| Ok((results::save(&self.connection, provenance, &rows)?, rows))))
     }
 
+    /// Starts to count the instructions that SQLite runs, and returns a function that reads the count.
+    #[cfg(test)]
+    pub fn count_steps(&mut self) -> impl Fn() -> u64 + use<> {
+        let steps = Arc::new(AtomicU64::new(0));
+        let counter = steps.clone();
+        self.connection.progress_handler(1, Some(move || counter.fetch_add(1, Ordering::Relaxed) == u64::MAX)).unwrap();
+        move || steps.load(Ordering::Relaxed)
+    }
+
     /// Fails if this is only a copy, in which the user's work would be lost.
     pub(in crate::store) fn check_writable(&self) -> Result<()> {
         self.unwritable.clone().map_or(Ok(()), Err)

@@ -9,10 +9,11 @@ use rusqlite::types::ValueRef;
 
 use super::needs::Prerequisites;
 use super::table_function::{self, TableFunction};
-use super::{names, state};
+use super::{names, post_dominators, state};
 use crate::analysis::{self, Engine, Memory};
 use crate::paths::{Question, Record, Search};
 use crate::rows::Value;
+use crate::store::rows::DerivedTable;
 use crate::store::saved::answers;
 use crate::{Addr, Error, ErrorKind, Result, Span};
 
@@ -98,6 +99,7 @@ pub(crate) const TABLE_FUNCTIONS: &[TableFunction] = &[
         arguments: &[("start", None)],
         columns: &["function", "depth", "caller"],
         description: "What a function calls, directly or not: the fewest calls to each, and its caller on that chain.",
+        needs: whole_analysis,
         call: |shared, arguments| {
             let start = shared.entry(arguments[0])?;
             let callees = shared.engine()?.read(|db, _| analysis::call_graph(db).closure(start));
@@ -108,10 +110,25 @@ pub(crate) const TABLE_FUNCTIONS: &[TableFunction] = &[
         },
     },
     TableFunction {
+        name: "post_dominator_tree",
+        arguments: &[("place", None)],
+        columns: &["block", "post_dominator"],
+        description: "Each block from which a function can end, with its immediate post-dominator or NULL.",
+        needs: || {
+            let graph = [DerivedTable::FunctionBlocks, DerivedTable::Edges].into_iter().collect();
+            Prerequisites { asks_for_code: true, ..Prerequisites::tables(names::tables().union(graph)) }
+        },
+        call: |shared, arguments| {
+            let function = shared.entry(arguments[0])?;
+            post_dominators::rows(&locked(&shared.connection), function)
+        },
+    },
+    TableFunction {
         name: "state_at",
         arguments: &[("place", None), ("domain", Some("symbolic")), ("inputs", Some(""))],
         columns: state::COLUMNS,
         description: "The registers and memory before an instruction, as `binq state` shows them.",
+        needs: whole_analysis,
         call: |shared, arguments| {
             let place = shared.place(arguments[0])?;
             let [domain, inputs] = [1, 2].map(|index| Value::from_sql(arguments[index], false).to_string());
@@ -124,6 +141,7 @@ pub(crate) const TABLE_FUNCTIONS: &[TableFunction] = &[
         arguments: &[("from_place", None), ("to_place", None), ("timeout_seconds", Some("10"))],
         columns: answers::COLUMNS,
         description: "Whether control can get from one place to another, as `binq path` says it.",
+        needs: whole_analysis,
         call: feasible,
     },
 ];
@@ -159,13 +177,9 @@ pub(crate) fn register(connection: &Connection, target: &str) -> Result<Arc<Func
 
 /// What has to be ready for the function called `name`.
 pub(crate) fn needs(name: &str) -> Prerequisites {
-    match SCALARS.iter().find(|scalar| scalar.name.eq_ignore_ascii_case(name)) {
-        Some(scalar) => (scalar.needs)(),
-        None if TABLE_FUNCTIONS.iter().any(|function| function.name.eq_ignore_ascii_case(name)) => {
-            Prerequisites { tables: names::tables(), image: true, program: true, asks_for_code: true }
-        }
-        None => Prerequisites::default(),
-    }
+    let scalars = SCALARS.iter().map(|function| (function.name, function.needs));
+    let mut all = scalars.chain(TABLE_FUNCTIONS.iter().map(|function| (function.name, function.needs)));
+    all.find(|(known, _)| known.eq_ignore_ascii_case(name)).map(|(_, needs)| needs()).unwrap_or_default()
 }
 
 pub(crate) fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -208,6 +222,10 @@ impl FunctionContext {
     fn engine(&self) -> Result<Arc<Engine>> {
         locked(&self.engine).clone().ok_or_else(|| Error::new(ErrorKind::Sql, "the binary is not loaded"))
     }
+}
+
+fn whole_analysis() -> Prerequisites {
+    Prerequisites { tables: names::tables(), image: true, program: true, asks_for_code: true }
 }
 
 fn feasible(shared: &FunctionContext, arguments: &[ValueRef]) -> Result<Vec<Vec<Value>>> {

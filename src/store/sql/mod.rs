@@ -5,5 +5,6 @@ pub(super) mod guard;
 pub(super) mod names;
 pub(super) mod needs;
 pub(super) mod objects;
+mod post_dominators;
 mod state;
 mod table_function;

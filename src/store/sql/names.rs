@@ -16,14 +16,35 @@ const LOOKUPS: [&str; 4] = [
     "SELECT addr FROM sections WHERE name = ?1 AND addr IS NOT NULL",
 ];
 
+/// The rows of a table whose `addr` and `size` cover the address `?1`, as the end of a `SELECT`.
+///
+/// Spans may overlap, so the nearest start below `?1` is not enough, and reading every start below `?1` would make a
+/// column of labels quadratic. But a span whose size has N digits starts less than 10^N bytes below `?1`. So this makes
+/// one short index search for each N. Spans of a million bytes or more are few, and are all read.
+macro_rules! covering {
+    ($table:literal) => {
+        concat!(
+            "FROM (VALUES (1, 9), (2, 99), (3, 999), (4, 9999), (5, 99999), (6, 999999), (7, 0x7fffffffffffffff))
+               AS digits CROSS JOIN ",
+            $table,
+            " WHERE min(length(size), 7) = digits.column1 AND addr BETWEEN ?1 - digits.column2 AND ?1
+               AND ?1 - addr < size"
+        )
+    };
+}
+
 /// What an address is labelled by, each giving an address and a name. The first query that finds one decides.
 const BASES: [(BaseKind, &str); 7] = [
     (BaseKind::Function, "SELECT addr, name FROM functions WHERE addr = ?1"),
     (
         BaseKind::Symbol,
-        "SELECT addr, value FROM annotations WHERE active AND kind = 'name' AND addr = coalesce(
-           (SELECT addr FROM annotations WHERE active AND kind = 'name' AND addr = ?1),
-           (SELECT max(addr) FROM annotations WHERE active AND kind = 'data' AND addr <= ?1 AND ?1 - addr < size))",
+        concat!(
+            "SELECT addr, value FROM annotations WHERE active AND kind = 'name' AND addr = coalesce(
+               (SELECT addr FROM annotations WHERE active AND kind = 'name' AND addr = ?1),
+               (SELECT max(addr) ",
+            covering!("annotations"),
+            " AND active AND kind = 'data' AND EXISTS (SELECT 1 FROM annotations)))"
+        ),
     ),
     (
         BaseKind::Symbol,
@@ -39,7 +60,7 @@ const BASES: [(BaseKind, &str); 7] = [
         "SELECT addr, printf('str_%x', addr) FROM strings
          WHERE addr = (SELECT max(addr) FROM strings WHERE addr <= ?1) AND ?1 - addr < size",
     ),
-    (BaseKind::Section, "SELECT addr, name FROM sections WHERE addr <= ?1 AND ?1 - addr < size"),
+    (BaseKind::Section, concat!("SELECT addr, name ", covering!("sections"), " ORDER BY sections.rowid")),
 ];
 
 /// The tables that [`address_of`] and [`function_at`] read.

@@ -11,6 +11,7 @@ use rusqlite::vtab::{
 use rusqlite::{Connection, ffi};
 
 use super::functions::FunctionContext;
+use super::needs::Prerequisites;
 use crate::rows::Value;
 
 type FunctionRows = Vec<Vec<Value>>;
@@ -21,6 +22,7 @@ pub(crate) struct TableFunction {
     pub arguments: &'static [(&'static str, Option<&'static str>)],
     pub columns: &'static [&'static str],
     pub description: &'static str,
+    pub(super) needs: fn() -> Prerequisites,
     /// Is not called if an argument is NULL.
     pub(in crate::store) call: fn(&FunctionContext, &[ValueRef]) -> crate::Result<FunctionRows>,
 }

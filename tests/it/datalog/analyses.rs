@@ -98,3 +98,25 @@ fn post_dominators_and_control_dependence_are_those_of_the_drawn_graph() {
         "head:top head:head body:head other:top right:top first:join second:join"
     );
 }
+
+#[test]
+fn post_dominators_and_control_dependence_follow_their_definitions_in_a_real_program() {
+    let project = Project::open("/usr/bin/ls").unwrap();
+    let sizes = "SELECT function FROM function_blocks GROUP BY 1 HAVING count(*) BETWEEN 8 AND 60 LIMIT 60";
+    let functions = lines(&project, sizes);
+    for (name, relation, columns) in
+        [("post-dominators", "immediate", &[0, 2][..]), ("control-dependence", "depends", &[0, 2, 4, 5])]
+    {
+        let definition = format!("{}\n.output {relation}", include_str!("post_dominators.dl"));
+        let (named, naive) = (Query::named(name).unwrap(), Query::from_datalog("naive", &definition).unwrap());
+        let mut compared = 0;
+        for function in &functions {
+            let rows = |query| project.query(query, &[("function", function)]).unwrap().rows;
+            let found: Vec<Vec<_>> =
+                rows(&named).iter().map(|row| columns.iter().map(|column| row[*column].clone()).collect()).collect();
+            assert_eq!(found, rows(&naive), "{name} of {function}");
+            compared += found.len();
+        }
+        assert!(compared > 200, "{name}: {compared}");
+    }
+}
