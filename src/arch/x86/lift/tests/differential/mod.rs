@@ -1,7 +1,7 @@
 //! Runs every form of instruction that iced knows both in the concrete domain and on the processor.
 //!
 //! `BINQ_LIFT_EFFORT=50` multiplies the number of trials, and `BINQ_LIFT_FORM=Fadd` keeps the forms whose names
-//! start so.
+//! start so. A test that compares nothing fails, so name the test that has those forms.
 
 mod forms;
 mod model;
@@ -25,14 +25,34 @@ fn lifted_forms_agree_with_the_processor_in_64_bit_mode() {
 }
 
 #[test]
+#[ignore = "needs a kernel that runs 32-bit code"]
 fn lifted_forms_agree_with_the_processor_in_32_bit_mode() {
     check_forms(32, Kind::Lifted);
 }
 
 #[test]
-fn unknown_forms_clobber_what_the_processor_changes() {
+fn unknown_forms_clobber_what_the_processor_changes_in_64_bit_mode() {
     check_forms(64, Kind::Unknown);
+}
+
+#[test]
+#[ignore = "needs a kernel that runs 32-bit code"]
+fn unknown_forms_clobber_what_the_processor_changes_in_32_bit_mode() {
     check_forms(32, Kind::Unknown);
+}
+
+#[test]
+fn the_meaning_of_another_instruction_does_not_agree_with_the_processor() {
+    let mut processor = Processor::start(Registers::of(64));
+    let (layout, state) = (processor.layout, State::zeros(processor.registers));
+    let (not_eax, neg_eax) = ([0xf7, 0xd0], [0xf7, 0xd8]);
+    let (real, ending) = processor.run(&decode(64, &not_eax, layout.code), &not_eax, &state);
+    let agrees = |bytes: [u8; 2]| {
+        let instruction = decode(64, &bytes, layout.code);
+        let model = model::run(&lifted(64, &instruction), &instruction, layout, &state);
+        model.differences(&real, ending, &state, |cell| processor.has_cell(cell)).is_empty()
+    };
+    assert!(agrees(not_eax) && !agrees(neg_eax));
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -50,7 +70,7 @@ fn check_forms(bitness: u32, kind: Kind) {
     let effort: usize = std::env::var("BINQ_LIFT_EFFORT").map_or(1, |text| text.parse().unwrap());
     let prefix = std::env::var("BINQ_LIFT_FORM").unwrap_or_default();
     let mut processor = Processor::start(Registers::of(bitness));
-    let runs_mode = processor.runs_mode();
+    assert!(processor.runs_mode(), "this kernel does not run {bitness}-bit code");
     let (mut passed, mut lacking, mut failures) = (0, Vec::new(), Vec::new());
     for form in forms::all(bitness).filter(|form| format!("{form:?}").starts_with(&prefix)) {
         let mut random = fastrand::Rng::with_seed(form as u64);
@@ -58,7 +78,7 @@ fn check_forms(bitness: u32, kind: Kind) {
         if is_unknown(&lifted(bitness, &sample)) != (kind == Kind::Unknown) {
             continue;
         }
-        let supported = runs_mode && form.cpuid_features().iter().all(|&feature| processor::has(feature));
+        let supported = form.cpuid_features().iter().all(|&feature| processor::has(feature));
         if kind == Kind::Unknown && !(supported && is_safe_to_run(&sample)) {
             continue;
         } else if !supported || returns_elsewhere(form, bitness) {
@@ -74,7 +94,13 @@ fn check_forms(bitness: u32, kind: Kind) {
     let summary = format!("{bitness}-bit {kind:?} forms: {passed} agree; not run here: [{}]", lacking.join(" "));
     writeln!(std::io::stderr(), "{summary}").unwrap();
     assert!(failures.is_empty(), "{} forms differ:\n{}", failures.len(), failures.join("\n"));
-    assert!(passed > 0 || !runs_mode || !prefix.is_empty());
+    // The x87, MMX, SSE2 and integer forms, which every x86-64 processor has, are more than this.
+    let least = match kind {
+        _ if !prefix.is_empty() => 1,
+        Kind::Lifted => 800,
+        Kind::Unknown => 10,
+    };
+    assert!(passed >= least, "only {passed} forms were compared, and at least {least} should have been");
 }
 
 /// A trial of a vector instruction tries many lanes at once, and many forms share one meaning.
