@@ -21,7 +21,7 @@ use super::database::{Db, layout};
 use super::evidence::{Evidence, Reason, Reasons};
 use super::facts::known;
 use super::functions::{Function, MayReturn, parts, program};
-use super::sharing::{piece_at, pieces};
+use super::sharing::pieces;
 use super::summary::{Extent, Link, LinkKind, Record, Summary, record};
 use crate::fingerprint::Fingerprint;
 use crate::{Addr, Span};
@@ -152,8 +152,8 @@ fn surroundings(db: &dyn Db) -> Surroundings {
             let owners = touched.take_while(|piece| piece.span.start < read.end).flat_map(|piece| piece.functions(db));
             crowded.extend(owners.map(Function::entry).filter(|owner| *owner != entry));
             let is_wild = record.summary.implausible || function.is_none();
-            strays
-                .extend((is_wild && is_beyond(db, read.start) && piece_at(db, read.start).is_none()).then_some(*read));
+            // A read that starts in a piece counts too: an invalid instruction owns only its first byte.
+            strays.extend((is_wild && is_beyond(db, read.start)).then_some(*read));
         }
     }
     earlier.values_mut().for_each(|questions| questions.sort_by_cached_key(Question::key));
@@ -199,7 +199,13 @@ fn revise_one(db: &dyn Db, archive: &dyn Archive, entry: Addr, patched: &[Addr],
     };
     let extents: Box<[Extent]> = summary.extents.iter().map(trimmed).collect();
     let keeps_stops = calls(&before) == calls(&summary) || may_stop(archive, patched, &summary)? == old.may_stop;
-    if own_part(db, extents.iter().map(padded)) != hull || !keeps_stops {
+    // A function that starts where padding ends has `Reason::AfterPadding`.
+    let entries_after_padding = |extents: &[Extent]| -> Vec<Addr> {
+        let padding = extents.iter().map(Extent::padding).filter(|span| span.size() > 0);
+        padding.map(|span| span.end).filter(|end| archive.dossier(*end).is_some()).collect()
+    };
+    let keeps_neighbours = entries_after_padding(&old_extents) == entries_after_padding(&extents);
+    if own_part(db, extents.iter().map(padded)) != hull || !keeps_stops || !keeps_neighbours {
         return None;
     }
     let mut reasons = old.reasons;

@@ -2,8 +2,11 @@
 
 use std::path::Path;
 use std::process::Command;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
-use binq::{Addr, Options, Project};
+use binq::patch::{Edit, NewCode, PatchOptions};
+use binq::{Addr, Options, Project, Span};
 
 use crate::support::*;
 
@@ -51,11 +54,28 @@ fn a_patch_to_a_string_explores_only_the_function_that_passes_it() {
 }
 
 #[test]
+fn a_patch_that_ends_a_function_with_padding_changes_the_reasons_of_the_next() {
+    let shop = Workshop::new();
+    let functions = "call f; call g; hlt
+        f: .cfi_startproc; mov eax, 1; ret; .cfi_endproc
+        g: .cfi_startproc; ret; .cfi_endproc";
+    let mut project = Project::analyze(shop.assemble(functions, "").0, shop.path("p.binq"), &Options::new()).unwrap();
+    let follows_padding = "SELECT reasons LIKE '%after_padding%' FROM functions WHERE name = 'g'";
+    project.patch_bytes(project.address_of("f").unwrap(), &[0xc3, 0x90, 0x90, 0x90, 0x90, 0x90], None).unwrap();
+    assert_eq!(lines(&project, follows_padding), ["1"]);
+    project.undo().unwrap();
+    assert_eq!(lines(&project, follows_padding), ["0"]);
+}
+
+#[test]
 fn random_patches_and_undos_equal_a_fresh_analysis() {
     let builds = ["-O2", "-O1 -no-pie -fno-pie -fno-asynchronous-unwind-tables", "-O2 -shared -fPIC"];
     for (seed, flags) in (0..).zip(builds) {
         let (shop, mut random) = (Workshop::new(), fastrand::Rng::with_seed(seed));
         let mut project = analyze(&shop, &shop.sample(flags).1);
+        // The binary before each patch that is in force, and as it is now.
+        let mut versions = vec![project.binary().unwrap()];
+        let (mut patched, mut undone, mut changed_functions) = (0, 0, 0);
         for step in 0..40 {
             if random.u8(..3) == 0 {
                 project = Project::open(shop.path("p.binq")).unwrap();
@@ -75,9 +95,166 @@ fn random_patches_and_undos_equal_a_fresh_analysis() {
                 6 => (site, std::iter::repeat_with(|| random.u8(..)).take(6).collect()),
                 _ => (0, Vec::new()),
             };
-            // A refusal has to leave the tables right too.
-            _ = if bytes.is_empty() { project.undo() } else { project.patch_bytes(Addr(addr), &bytes, None) };
-            assert_equals_fresh(&shop, &project, &format!("{flags}, step {step}: {bytes:02x?} at {addr:#x}"));
+            let when = format!("{flags}, step {step}: {bytes:02x?} at {addr:#x}");
+            if bytes.is_empty() {
+                assert_eq!(project.undo().is_ok(), versions.len() > 1, "{when}");
+                undone += usize::from(versions.len() > 1);
+                versions.truncate(1.max(versions.len() - 1));
+            } else {
+                let offset = format!(
+                    "SELECT file_offset + {addr} - addr FROM segments WHERE {addr} BETWEEN addr AND addr + file_size - {}",
+                    bytes.len()
+                );
+                match (project.patch_bytes(Addr(addr), &bytes, None), numbers(&project, &offset).pop_first()) {
+                    (Ok(change), Some(offset)) => {
+                        let mut expected = versions.last().unwrap().clone();
+                        expected[offset as usize..][..bytes.len()].copy_from_slice(&bytes);
+                        versions.push(expected);
+                        patched += 1;
+                        changed_functions += change.added.len() + change.removed.len();
+                    }
+                    // Only bytes that are not in the file, or that the loader needs, may be refused.
+                    (Err(_), None) => {}
+                    (Err(error), Some(_)) if addr != site && error.to_string().contains("would not load") => {}
+                    (result, offset) => panic!("{when}: {result:?} at file offset {offset:x?}"),
+                }
+            }
+            assert!(project.binary().unwrap() == *versions.last().unwrap(), "{when}");
+            assert_equals_fresh(&shop, &project, &when);
+        }
+        let counts = format!("{flags}: {patched} patches, {undone} undone, {changed_functions} functions came or went");
+        println!("{counts}");
+        assert!(patched >= 20 && undone >= 1 && changed_functions >= 1, "{counts}");
+    }
+}
+
+#[test]
+fn random_patches_that_skip_discovery_equal_a_fresh_analysis() {
+    for (seed, flags) in (0..).zip(["-O2", "-Oz", "-O1 -no-pie -fno-pie"]) {
+        check_local_patches(&format!("cc {flags}"), seed);
+    }
+}
+
+#[test]
+fn random_patches_that_skip_discovery_equal_a_fresh_analysis_with_thunks() {
+    let thunks = [
+        "-O2 -mindirect-branch=thunk",
+        "-O2 -mfunction-return=thunk",
+        "-Oz -mindirect-branch=thunk-inline -mfunction-return=thunk-inline",
+    ];
+    for (seed, flags) in (10..).zip(thunks) {
+        check_local_patches(&format!("cc -fcf-protection=none {flags}"), seed);
+    }
+}
+
+#[test]
+#[ignore = "needs clang, and compilers for AArch64 and 32-bit x86"]
+fn random_patches_that_skip_discovery_equal_a_fresh_analysis_with_other_compilers() {
+    let compilers = [
+        "clang -Oz -mretpoline",
+        "clang --target=aarch64-linux-gnu -Oz",
+        "i686-linux-gnu-gcc -Oz -mindirect-branch=thunk -mfunction-return=thunk",
+    ];
+    (20..).zip(compilers).for_each(|(seed, compiler)| check_local_patches(compiler, seed));
+}
+
+/// Makes random patches and undos, and compares each result with a fresh analysis. Enough of them have to take the
+/// shortcut in `analysis::revise`. `BINQ_PATCH_SEED=N` tries other patches.
+///
+/// A project that was just opened knows no functions, and every other route starts by finding them. So a patch took
+/// the shortcut exactly if the progress reports never mention that stage.
+fn check_local_patches(compiler: &str, seed: u64) {
+    let seed = seed + 100 * std::env::var("BINQ_PATCH_SEED").map_or(0, |text| text.parse::<u64>().unwrap());
+    let (shop, mut random) = (Workshop::new(), fastrand::Rng::with_seed(seed));
+    let has_discovered = Arc::new(AtomicBool::new(false));
+    let noted = has_discovered.clone();
+    let options = Options::new()
+        .on_progress(move |step| _ = noted.fetch_or(step.stage == "finding functions", Ordering::Relaxed));
+    // Deep tables would rule the shortcut out.
+    let stripped = shop.build(compiler, &program("sample.c")).1;
+    let mut project = Project::analyze(stripped, shop.path("p.binq"), &options).unwrap();
+    let (mut local_patches, mut local_undos, mut rediscoveries) = (0, 0, 0);
+    // Returns whether the change took the shortcut, or nothing if it was refused.
+    let make = |project: &mut Project, edit: Option<Edit>, step: usize| {
+        if has_discovered.swap(false, Ordering::Relaxed) {
+            *project = Project::open_with(shop.path("p.binq"), &options).unwrap();
+        }
+        let (when, before) = (format!("{compiler}, seed {seed}, step {step}: {edit:x?}"), project.binary().unwrap());
+        let result = match edit {
+            Some(edit) => project.patch(&[edit], &PatchOptions::default()),
+            None => Ok(project.undo().unwrap()),
+        };
+        let is_local = !has_discovered.load(Ordering::Relaxed);
+        if let Err(error) = result {
+            assert!(error.kind() == binq::ErrorKind::Refused && project.binary().unwrap() == before, "{when}: {error}");
+            return None;
+        }
+        assert_equals_fresh(&shop, project, &when);
+        Some(is_local && project.binary().unwrap() != before)
+    };
+    let mut in_force = 0;
+    for step in 0..400 {
+        if step >= 40 && local_patches >= 10 {
+            break;
+        }
+        let edit = random_edit(&project, &mut random);
+        let Some(is_local) = make(&mut project, Some(edit), step) else { continue };
+        local_patches += usize::from(is_local);
+        rediscoveries += usize::from(has_discovered.load(Ordering::Relaxed));
+        in_force += 1;
+        // Most wild patches are taken back, and now and then all patches, so that the shortcut goes on applying.
+        let undos = if step % 25 == 24 { in_force } else { usize::from(random.u8(..8) < if is_local { 3 } else { 7 }) };
+        for _ in 0..undos {
+            local_undos += usize::from(make(&mut project, None, step).unwrap());
+        }
+        in_force -= undos;
+    }
+    let counts =
+        format!("{compiler}: {local_patches} local patches, {local_undos} local undos, {rediscoveries} others");
+    println!("{counts}");
+    assert!(local_patches >= 10 && local_undos >= 1 && rediscoveries >= 1, "{counts}");
+}
+
+/// An edit in a random function, so that a small thunk is hit as often as a large function.
+fn random_edit(project: &Project, random: &mut fastrand::Rng) -> Edit {
+    let is_x86 = lines(project, "SELECT value FROM meta WHERE key = 'architecture'")[0].starts_with("x86");
+    let functions = numbers(project, "SELECT addr FROM functions WHERE kind != 'imported'");
+    loop {
+        let (function, callee) = (*random.choice(&functions).unwrap(), *random.choice(&functions).unwrap());
+        let own =
+            format!("SELECT addr FROM instructions JOIN function_blocks USING (block) WHERE function = {function}");
+        let mut pick = |condition: &str| random.choice(numbers(project, &format!("{own} AND {condition}"))).map(Addr);
+        let (Some(site), Some(target)) = (pick("1"), pick("addr = block")) else { continue };
+        let call = pick("mnemonic IN ('call', 'bl')");
+        let branch = pick("(mnemonic GLOB 'j[^m]*' OR mnemonic GLOB 'b.*' OR mnemonic GLOB '[ct]b*z')");
+        let no_op = |site| Edit::no_op(Span { start: site, end: project.instruction(site).unwrap().unwrap().end() });
+        let replace = |site: Addr, text: &str| Edit::replace(site, 1, NewCode::assembly(text));
+        let [call_to, jump_to, arithmetic] =
+            if is_x86 { ["call", "jmp", "inc eax"] } else { ["bl", "b", "add x0, x0, 1"] };
+        // The first two set the return address, as thunks do.
+        let stack_tricks: [&[u8]; 4] = match is_x86 {
+            true => [&[0x50, 0xc3], &[0x48, 0x89, 0x04, 0x24], &[0x58], &[0xc3]],
+            false => [
+                &[0xfe, 0x03, 0x00, 0xaa],
+                &[0xfe, 0x07, 0x41, 0xf8],
+                &[0xff, 0x43, 0x00, 0x91],
+                &[0xc0, 3, 0x5f, 0xd6],
+            ],
+        };
+        let edit = match random.u8(..11) {
+            0 | 1 => Some(no_op(site)),
+            2 => call.map(no_op),
+            3 => call.map(|call| replace(call, &format!("{call_to} {callee:#x}"))),
+            4 => branch.map(Edit::invert_branch),
+            5 => branch.map(|branch| Edit::force_branch(branch, random.bool())),
+            6 => Some(Edit::insert(site, NewCode::assembly(arithmetic))),
+            7 => Some(Edit::insert(site, NewCode::assembly(&format!("{call_to} {callee:#x}")))),
+            8 => Some(replace(site, &format!("{jump_to} {target}"))),
+            9 => Some(Edit::replace(site, 1, NewCode::bytes(random.choice(stack_tricks).unwrap()))),
+            _ => Some(Edit::overwrite(site + random.u64(..2), &[random.u8(..)])),
+        };
+        if let Some(edit) = edit {
+            return edit;
         }
     }
 }
