@@ -153,7 +153,7 @@ fn random_patches_that_skip_discovery_equal_a_fresh_analysis_with_other_compiler
     let compilers = [
         "clang -Oz -mretpoline",
         "clang --target=aarch64-linux-gnu -Oz",
-        "i686-linux-gnu-gcc -Oz -mindirect-branch=thunk -mfunction-return=thunk",
+        "i686-linux-gnu-gcc -Oz -no-pie -fno-pie -mindirect-branch=thunk -mfunction-return=thunk",
     ];
     (20..).zip(compilers).for_each(|(seed, compiler)| check_local_patches(compiler, seed));
 }
