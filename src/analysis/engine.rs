@@ -6,7 +6,7 @@ use salsa::Database as _;
 
 use super::database::{Database, Db};
 use super::point;
-use crate::image::{Annex, Image, Write};
+use crate::image::{Additions, Image, Write};
 use crate::progress::Progress;
 use crate::{Addr, Annotation, Error, ErrorKind, Interrupt, Result};
 
@@ -51,10 +51,10 @@ impl Engine {
         result
     }
 
-    /// Replaces the annex and bytes. If the binary would no longer load, nothing changes.
-    pub fn change(&self, annex: Annex, writes: &[Write]) -> Result<()> {
+    /// Replaces the additions and bytes. If the binary would no longer load, nothing changes.
+    pub fn change(&self, additions: Additions, writes: &[Write]) -> Result<()> {
         let mut image = self.image.write().unwrap_or_else(PoisonError::into_inner);
-        let change = image.change(annex, writes)?;
+        let change = image.change(additions, writes)?;
         self.database().update(&image, &change);
         Ok(())
     }

@@ -3,7 +3,7 @@
 use gimli::{DwEhPe, EndianSlice, Reader, constants};
 
 use super::Layout;
-use super::source::Source;
+use super::source::TrackedFile;
 use super::unwind::{Slice, endian};
 use crate::{Addr, Span};
 
@@ -28,7 +28,7 @@ pub(super) struct CallSite {
 
 /// Reads the call-site table of the language-specific data area at `table`, for the code at `start`.
 pub(super) fn landing_pads(
-    source: &Source,
+    source: &TrackedFile,
     layout: &Layout,
     table: Addr,
     start: Addr,

@@ -5,11 +5,11 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::layout::{Fixup, Relocation};
-use super::{Contents, Image, Layout, Region, Write, overlay};
+use super::{Image, Layout, MemoryKind, Region, Write, overlay};
 use crate::arch::Target;
 use crate::{Addr, Span};
 
-/// How much memory one [`Rewrites`] is for.
+/// How much memory one [`WindowRelocations`] is for.
 const WINDOW: u64 = 16 * 1024;
 /// Past this many bytes, loading all is no slower.
 const LARGEST: u64 = 4 << 20;
@@ -25,21 +25,21 @@ pub(crate) struct MemoryMap {
     data: Vec<Span>,
     protected: Span,
     loader_filled: Vec<Span>,
-    added: Vec<(Span, Contents)>,
+    added: Vec<(Span, MemoryKind)>,
 }
 
 /// The relocations and fixups that start in one window.
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub(crate) struct Rewrites(Vec<Relocation>, Vec<Fixup>);
+pub(crate) struct WindowRelocations(Vec<Relocation>, Vec<Fixup>);
 
 /// Where a binary is kept. Each method gives nothing if that is damaged.
-pub(crate) trait Shelf {
+pub(crate) trait StoredBinary {
     fn file_size(&self) -> usize;
 
     /// The original's bytes.
     fn bytes(&mut self, offsets: Range<usize>) -> Option<Vec<u8>>;
 
-    fn rewrites(&mut self, window: Addr) -> Option<Rewrites>;
+    fn rewrites(&mut self, window: Addr) -> Option<WindowRelocations>;
 }
 
 impl Layout {
@@ -58,21 +58,21 @@ impl Layout {
     }
 
     /// The windows that have any, by address.
-    pub fn rewrites_by_window(&self) -> impl Iterator<Item = (Addr, Rewrites)> {
+    pub fn rewrites_by_window(&self) -> impl Iterator<Item = (Addr, WindowRelocations)> {
         let (mut relocations, mut fixups) = (&self.relocations[..], &self.fixups[..]);
         std::iter::from_fn(move || {
             let firsts = [relocations.first().map(|it| it.addr), fixups.first().map(|it| it.addr)];
             let window = window_of(firsts.into_iter().flatten().min()?);
             let own = relocations.split_off(..relocations.partition_point(|it| window_of(it.addr) == window))?;
             let own_fixups = fixups.split_off(..fixups.partition_point(|it| window_of(it.addr) == window))?;
-            Some((window, Rewrites(own.into(), own_fixups.into())))
+            Some((window, WindowRelocations(own.into(), own_fixups.into())))
         })
     }
 }
 
 impl MemoryMap {
     /// An image with the memory at `spans`, as it is after `writes`. The rest is mapped as ever, and holds zeros.
-    pub fn excerpt(&self, mut spans: Vec<Span>, writes: &[Write], shelf: &mut dyn Shelf) -> Option<Image> {
+    pub fn excerpt(&self, mut spans: Vec<Span>, writes: &[Write], binary: &mut dyn StoredBinary) -> Option<Image> {
         if !self.is_sound() {
             return None;
         }
@@ -87,7 +87,7 @@ impl MemoryMap {
                     return None;
                 }
                 regions.push(Region { span, offset: file.len(), file_size: span.size(), ..*region });
-                file.extend_from_slice(&stored(region, span, writes, shelf)?);
+                file.extend_from_slice(&stored(region, span, writes, binary)?);
             }
         }
         regions.sort_unstable_by_key(|region| region.span);
@@ -110,7 +110,7 @@ impl MemoryMap {
             ..Layout::default()
         };
         for window in windows {
-            let Rewrites(relocations, fixups) = shelf.rewrites(Addr(window))?;
+            let WindowRelocations(relocations, fixups) = binary.rewrites(Addr(window))?;
             layout.relocations.extend(relocations.into_iter().filter(|it| (1..=8).contains(&it.size)));
             layout.fixups.extend(fixups.into_iter().filter(|it| (1..=8).contains(&it.size)));
         }
@@ -127,14 +127,14 @@ impl MemoryMap {
 }
 
 /// The bytes at `span` of `region`, before any relocation.
-fn stored(region: &Region, span: Span, writes: &[Write], shelf: &mut dyn Shelf) -> Option<bytes::Bytes> {
-    if region.offset == shelf.file_size() {
+fn stored(region: &Region, span: Span, writes: &[Write], binary: &mut dyn StoredBinary) -> Option<bytes::Bytes> {
+    if region.offset == binary.file_size() {
         let edits = writes.iter().filter(|write| write.offset.is_none()).map(|write| (write.addr.0, write.bytes));
         return Some(overlay(vec![0; span.size() as usize].into(), span.start.0, edits));
     }
     let start = region.offset.checked_add((span.start - region.span.start) as usize)?;
     let edits = writes.iter().filter_map(|write| Some((write.offset? as u64, write.bytes)));
-    Some(overlay(shelf.bytes(start..start.checked_add(span.size() as usize)?)?.into(), start as u64, edits))
+    Some(overlay(binary.bytes(start..start.checked_add(span.size() as usize)?)?.into(), start as u64, edits))
 }
 
 fn window_of(addr: Addr) -> Addr {

@@ -1,6 +1,6 @@
 //! The functions of a Go program, from the table that its runtime needs for tracebacks and that `strip` leaves.
 
-use super::source::Source;
+use super::source::TrackedFile;
 use super::{Layout, Name, Symbol, SymbolKind};
 use crate::Addr;
 
@@ -10,7 +10,7 @@ const WITH_ADDRESSES: u64 = 0xffff_fffa;
 const WITH_OFFSETS: [u64; 2] = [0xffff_fff0, 0xffff_fff1];
 
 /// Adds a symbol for each function that has none.
-pub(super) fn load(source: &Source, layout: &mut Layout) {
+pub(super) fn load(source: &TrackedFile, layout: &mut Layout) {
     let table = layout.sections.iter().find(|section| section.name.ends_with("gopclntab")).and_then(|it| it.addr);
     let symbols = table.and_then(|table| functions(source, layout, table)).unwrap_or_default();
     if !symbols.is_empty() {
@@ -19,7 +19,7 @@ pub(super) fn load(source: &Source, layout: &mut Layout) {
     }
 }
 
-fn functions(source: &Source, layout: &Layout, table: Addr) -> Option<Vec<Symbol>> {
+fn functions(source: &TrackedFile, layout: &Layout, table: Addr) -> Option<Vec<Symbol>> {
     let word = u64::from(layout.target.pointer_size);
     let number = |addr: Addr, size| {
         layout.relocation_at(addr).map_or_else(|| source.number(layout, addr, size), |it| Some(it.target?.0))

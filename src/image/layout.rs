@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 use super::Name;
-use super::annex::Contents;
+use super::additions::MemoryKind;
 use super::debug::DebugInfo;
 use super::region::{Region, Section, Segment};
 use crate::arch::{FunctionTable, Target};
@@ -75,13 +75,13 @@ pub(crate) struct Layout {
     /// The offsets of all bytes that were read to learn the above, sorted and disjoint.
     pub structure: Vec<Range<usize>>,
     /// The memory that patches added, sorted and disjoint. It is in neither `code` nor `stub_areas`.
-    pub added: Vec<(Span, Contents)>,
+    pub added: Vec<(Span, MemoryKind)>,
     /// What `--base` adds to the file's addresses.
     pub bias: u64,
-    /// Stands for all of the above, but for what an annex adds.
+    /// Stands for all of the above, but for what patches add.
     pub fingerprint: Fingerprint,
-    /// Stands for what the annex adds.
-    pub annex: Fingerprint,
+    /// Stands for what patches add.
+    pub additions: Fingerprint,
 }
 
 /// What the stub areas hold.

@@ -1,6 +1,6 @@
 //! Executable files as memory and tables. Nothing here knows instructions.
 
-mod annex;
+mod additions;
 mod debug;
 mod elf;
 mod exception_table;
@@ -24,9 +24,9 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-pub(crate) use annex::{Annex, Chunk, Contents, Mobility, MovedCall, Room};
+pub(crate) use additions::{Additions, CallMobility, Chunk, FreeAddresses, MemoryKind, MovedCall};
 pub(crate) use debug::{FrameBase, StackVariable};
-pub(crate) use excerpt::{MemoryMap, Rewrites, Shelf};
+pub(crate) use excerpt::{MemoryMap, StoredBinary, WindowRelocations};
 pub(crate) use layout::{Binding, Import, Layout, Relocation, StartKind, StubStyle, Symbol, SymbolKind, UnwindEntry};
 pub(crate) use lazy::LazyImage;
 pub(crate) use load::{LoadOptions, is_binary};
@@ -34,7 +34,7 @@ pub(crate) use name::Name;
 pub(crate) use region::Region;
 
 use crate::{Addr, Error, ErrorKind, Result, Span};
-use annex::Host;
+use additions::OriginalFile;
 use flat::Records;
 
 /// A binary, with any changes made to it since it was loaded.
@@ -48,9 +48,9 @@ pub(crate) struct Image {
     options: LoadOptions,
     /// That of the file alone.
     own_layout: Arc<Layout>,
-    annex: Annex,
+    additions: Additions,
     /// Bytes that replace the zeros of its chunks; later ones win.
-    annex_edits: Vec<(Addr, Bytes)>,
+    added_edits: Vec<(Addr, Bytes)>,
     layout: Arc<Layout>,
 }
 
@@ -58,7 +58,7 @@ pub(crate) struct Image {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Write<'a> {
     pub addr: Addr,
-    /// Where that is in the file, unless it is in the annex.
+    /// Where that is in the file, unless it is in added memory.
     pub offset: Option<usize>,
     pub bytes: &'a [u8],
 }
@@ -73,14 +73,19 @@ pub(crate) enum Change {
 
 impl Image {
     pub fn load(file: Bytes, options: LoadOptions) -> Result<Image> {
-        Image::load_changed(file, options, Annex::default(), &[])
+        Image::load_changed(file, options, Additions::default(), &[])
     }
 
     /// Loads a file as it is after changes that have been through [`Image::change`] before.
-    pub fn load_changed(file: Bytes, mut options: LoadOptions, annex: Annex, writes: &[Write]) -> Result<Image> {
+    pub fn load_changed(
+        file: Bytes,
+        mut options: LoadOptions,
+        additions: Additions,
+        writes: &[Write],
+    ) -> Result<Image> {
         let records = load::identify(&file, &mut options)?.map(Arc::new);
         let mut file = records.as_ref().map_or(file, |records| records.memory.clone());
-        let (in_file, in_annex): (Vec<Write>, Vec<Write>) = writes.iter().partition(|write| write.offset.is_some());
+        let (in_file, in_additions): (Vec<Write>, Vec<Write>) = writes.iter().partition(|write| write.offset.is_some());
         if !in_file.is_empty() {
             let mut copy = Vec::from(file);
             for (offset, bytes) in in_file.iter().filter_map(|write| Some((write.offset?, write.bytes))) {
@@ -91,7 +96,7 @@ impl Image {
         }
         let layout = load::layout(&file, records.as_deref(), &options)?;
         let mut image = Image { records, options, ..Image::of(file, layout) };
-        image.change(annex, &in_annex).map(|_| image)
+        image.change(additions, &in_additions).map(|_| image)
     }
 
     pub fn layout(&self) -> &Arc<Layout> {
@@ -102,35 +107,35 @@ impl Image {
         &self.options
     }
 
-    pub fn annex(&self) -> &Annex {
-        &self.annex
+    pub fn additions(&self) -> &Additions {
+        &self.additions
     }
 
     /// Where memory can be added. Fails with the reason if nowhere.
-    pub fn room(&self) -> Result<Room> {
-        self.host().room()
+    pub fn room(&self) -> Result<FreeAddresses> {
+        self.original().room()
     }
 
     /// What it takes to move the call that is, or first was, at `addr`.
-    pub fn mobility(&self, addr: Addr) -> Mobility {
-        self.host().mobility(addr)
+    pub fn mobility(&self, addr: Addr) -> CallMobility {
+        self.original().mobility(addr)
     }
 
     /// The whole file as it is now.
     pub fn file(&self) -> Result<Bytes> {
         let bytes = self.file_bytes(0..self.file.len());
-        if self.annex.chunks.is_empty() {
+        if self.additions.chunks.is_empty() {
             return Ok(self.records.as_ref().map(|records| records.write(&bytes)).unwrap_or(bytes));
         }
-        let chunks = self.annex.chunks.iter().map(|chunk| self.annex_bytes(chunk.span).into());
-        Ok(self.host().extend(&self.annex)?.apply(bytes.into(), chunks).into())
+        let chunks = self.additions.chunks.iter().map(|chunk| self.added_bytes(chunk.span).into());
+        Ok(self.original().extend(&self.additions)?.apply(bytes.into(), chunks).into())
     }
 
-    /// What the file or the annex has at `span`, before any relocation, and where in the file that is.
+    /// What the file or added memory has at `span`, before any relocation, and where in the file that is.
     pub fn stored(&self, span: Span) -> Result<(Option<usize>, Bytes)> {
-        match self.annex.chunk_at(span.start) {
+        match self.additions.chunk_at(span.start) {
             Some(chunk) if span.end > chunk.span.end => Err(past_segment(span, chunk.span.end)),
-            Some(_) => Ok((None, self.annex_bytes(span))),
+            Some(_) => Ok((None, self.added_bytes(span))),
             None => self.offsets_of(span).map(|offsets| (Some(offsets.start), self.file_bytes(offsets))),
         }
     }
@@ -145,7 +150,7 @@ impl Image {
     pub fn mapped(&self, region: &Region, span: Span) -> Bytes {
         let start = region.offset_of(span.start);
         let bytes = match self.is_made_up(region) {
-            true => self.annex_bytes(span),
+            true => self.added_bytes(span),
             false => self.file_bytes(start..start + span.size() as usize),
         };
         overlay(bytes, span.start.0, self.layout.rewrites(span).map(|(addr, bytes)| (addr.0, bytes)))
@@ -170,12 +175,12 @@ impl Image {
         Ok(region.offset_of(span.start)..region.offset_of(span.end))
     }
 
-    /// Replaces the annex, and then bytes. If the binary would no longer load, nothing changes.
-    pub fn change(&mut self, annex: Annex, writes: &[Write]) -> Result<Change> {
+    /// Replaces the additions, and then bytes. If the binary would no longer load, nothing changes.
+    pub fn change(&mut self, additions: Additions, writes: &[Write]) -> Result<Change> {
         let (mut changed, mut spans, mut reloads) = (self.clone(), Vec::new(), false);
         for &Write { addr, offset, bytes } in writes {
             let Some(offset) = offset else {
-                changed.annex_edits.push((addr, Bytes::copy_from_slice(bytes)));
+                changed.added_edits.push((addr, Bytes::copy_from_slice(bytes)));
                 spans.push(Span::sized(addr, bytes.len() as u64));
                 continue;
             };
@@ -190,32 +195,32 @@ impl Image {
             (changed.file, changed.edits) = (changed.file_bytes(0..self.file.len()), Vec::new());
             changed.own_layout = Arc::new(load::layout(&changed.file, self.records.as_deref(), &self.options)?);
         }
-        let is_new = reloads || annex != self.annex;
+        let is_new = reloads || additions != self.additions;
         if is_new {
-            changed.layout = match annex.chunks[..] {
+            changed.layout = match additions.chunks[..] {
                 [] => changed.own_layout.clone(),
-                _ => Arc::new(changed.host().layout_with(&annex)?),
+                _ => Arc::new(changed.original().layout_with(&additions)?),
             };
-            changed.annex_edits.retain(|(addr, _)| annex.chunk_at(*addr).is_some());
-            changed.annex = annex;
+            changed.added_edits.retain(|(addr, _)| additions.chunk_at(*addr).is_some());
+            changed.additions = additions;
         }
         *self = changed;
         Ok(if is_new { Change::Layout } else { Change::Bytes(spans) })
     }
 
     fn of(file: Bytes, layout: Layout) -> Image {
-        let (layout, options, annex) = (Arc::new(layout), LoadOptions::default(), Annex::default());
-        let (edits, annex_edits, own_layout) = (Vec::new(), Vec::new(), layout.clone());
-        Image { file, records: None, edits, options, own_layout, annex, annex_edits, layout }
+        let (layout, options, additions) = (Arc::new(layout), LoadOptions::default(), Additions::default());
+        let (edits, added_edits, own_layout) = (Vec::new(), Vec::new(), layout.clone());
+        Image { file, records: None, edits, options, own_layout, additions, added_edits, layout }
     }
 
-    fn host(&self) -> Host<'_> {
-        Host { file: &self.file, layout: &self.own_layout }
+    fn original(&self) -> OriginalFile<'_> {
+        OriginalFile { file: &self.file, layout: &self.own_layout }
     }
 
-    /// Zeros, but for what patches wrote to the annex.
-    fn annex_bytes(&self, span: Span) -> Bytes {
-        let edits = self.annex_edits.iter().map(|(addr, bytes)| (addr.0, bytes));
+    /// Zeros, but for what patches wrote to added memory.
+    fn added_bytes(&self, span: Span) -> Bytes {
+        let edits = self.added_edits.iter().map(|(addr, bytes)| (addr.0, bytes));
         overlay(vec![0; span.size() as usize].into(), span.start.0, edits)
     }
 

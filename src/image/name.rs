@@ -38,7 +38,7 @@ fn demangle(name: &str) -> Option<Box<str>> {
     if !name.starts_with("_Z") && !name.starts_with("_R") {
         return None;
     }
-    let mut text = Bounded(String::new());
+    let mut text = BoundedText(String::new());
     let written = match rustc_demangle::try_demangle(name) {
         // Rust's older scheme is a subset of C++'s, told apart by the hash at its end.
         Ok(rust) if name.starts_with("_R") || name.contains("17h") => write!(text, "{rust:#}"),
@@ -49,9 +49,9 @@ fn demangle(name: &str) -> Option<Box<str>> {
     written.ok().map(|()| text.0.into())
 }
 
-struct Bounded(String);
+struct BoundedText(String);
 
-impl Write for Bounded {
+impl Write for BoundedText {
     fn write_str(&mut self, text: &str) -> fmt::Result {
         self.0.push_str(text);
         if self.0.len() > LONGEST { Err(fmt::Error) } else { Ok(()) }

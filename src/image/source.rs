@@ -16,16 +16,16 @@ const MOST_UNORDERED_SEGMENTS: usize = 2048;
 /// Names may share their bytes; real files share only a few suffixes.
 const NAME_BYTES_PER_FILE_BYTE: usize = 8;
 
-pub(super) struct Source<'a> {
+pub(super) struct TrackedFile<'a> {
     file: &'a [u8],
     /// File offsets, as spans.
     read: RefCell<Vec<Span>>,
     name_budget: Cell<usize>,
 }
 
-impl<'a> Source<'a> {
-    pub fn new(file: &'a [u8]) -> Source<'a> {
-        Source { file, read: RefCell::default(), name_budget: Cell::new(file.len() * NAME_BYTES_PER_FILE_BYTE) }
+impl<'a> TrackedFile<'a> {
+    pub fn new(file: &'a [u8]) -> TrackedFile<'a> {
+        TrackedFile { file, read: RefCell::default(), name_budget: Cell::new(file.len() * NAME_BYTES_PER_FILE_BYTE) }
     }
 
     pub fn size(&self) -> u64 {
@@ -64,7 +64,7 @@ impl<'a> Source<'a> {
     }
 
     /// The bytes from `addr` to the end of its region, for a table whose size only reading it tells. The caller then
-    /// claims what it used with [`Source::mapped`].
+    /// claims what it used with [`TrackedFile::mapped`].
     pub fn peek(&self, layout: &Layout, addr: Addr) -> Option<&'a [u8]> {
         layout.rest_of_region(self.file, addr)
     }

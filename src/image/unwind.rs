@@ -7,14 +7,14 @@ use gimli::{
 use rustc_hash::FxHashMap;
 
 use super::exception_table::landing_pads;
-use super::source::Source;
+use super::source::TrackedFile;
 use super::{Layout, UnwindEntry};
 use crate::{Addr, Span};
 
 pub(super) type Slice<'a> = EndianSlice<'a, RunTimeEndian>;
 
 /// The address of `.eh_frame`, from the `.eh_frame_hdr` at `header`, and that of its last entry but for added ones.
-pub(super) fn locate(source: &Source, layout: &Layout, header: Span) -> Option<(Addr, Option<Addr>)> {
+pub(super) fn locate(source: &TrackedFile, layout: &Layout, header: Span) -> Option<(Addr, Option<Addr>)> {
     let bytes = source.mapped(layout, header.start, header.size())?;
     let bases = BaseAddresses::default().set_eh_frame_hdr(header.start.0);
     let parsed = EhFrameHdr::new(bytes, endian(layout)).parse(&bases, layout.target.pointer_size).ok()?;
@@ -25,7 +25,7 @@ pub(super) fn locate(source: &Source, layout: &Layout, header: Span) -> Option<(
 }
 
 /// The entries that binq added for moved calls, from the index at `header`. Each has its common entry just before it.
-pub(super) fn added(source: &Source, layout: &Layout, header: Span) -> Vec<Span> {
+pub(super) fn added(source: &TrackedFile, layout: &Layout, header: Span) -> Vec<Span> {
     let bases = BaseAddresses::default().set_eh_frame_hdr(header.start.0);
     let bytes = source.mapped(layout, header.start, header.size()).filter(|_| !layout.added.is_empty());
     let parsed =
@@ -53,7 +53,7 @@ pub(super) fn index_rows<'a, R: Reader>(
 
 /// Finds the table of a static program that has neither section headers nor an index, by how its first entry begins:
 /// an identifier of 0, version 1, and the augmentation `zR`. Adds what it went through to `searched`.
-pub(super) fn search(source: &Source, layout: &Layout, searched: &mut Vec<Span>) -> Option<Span> {
+pub(super) fn search(source: &TrackedFile, layout: &Layout, searched: &mut Vec<Span>) -> Option<Span> {
     const SIGNATURE: &[u8] = b"\0\0\0\0\x01zR\0";
     let constant = layout.regions.iter().rev().filter(|region| !region.permissions.write);
     constant.map(|region| region.filled()).find_map(|region| {
@@ -66,7 +66,7 @@ pub(super) fn search(source: &Source, layout: &Layout, searched: &mut Vec<Span>)
 }
 
 /// Reads the entries that start at `start` and before `end`. Absolute addresses in them are short by `bias`.
-pub(super) fn load(source: &Source, layout: &mut Layout, Span { start, end }: Span, bias: u64) {
+pub(super) fn load(source: &TrackedFile, layout: &mut Layout, Span { start, end }: Span, bias: u64) {
     let Some(bytes) = source.peek(layout, start) else { return };
     let bytes = &bytes[..size_of_entries(layout, bytes, end - start)];
     source.mapped(layout, start, bytes.len() as u64);

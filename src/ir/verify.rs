@@ -36,14 +36,14 @@ struct Verifier<'a> {
     address_width: Width,
 }
 
-type Verdict = Result<(), &'static str>;
+type RuleCheck = Result<(), &'static str>;
 
-fn require(holds: bool, rule: &'static str) -> Verdict {
+fn require(holds: bool, rule: &'static str) -> RuleCheck {
     if holds { Ok(()) } else { Err(rule) }
 }
 
 impl Verifier<'_> {
-    fn step(&self, step: usize) -> Verdict {
+    fn step(&self, step: usize) -> RuleCheck {
         let op = self.code.ops()[step];
         let width = |temp| self.code.width(temp);
         let mut defined = true;
@@ -85,17 +85,17 @@ impl Verifier<'_> {
         }
     }
 
-    fn register(&self, register: Register) -> Verdict {
+    fn register(&self, register: Register) -> RuleCheck {
         let end = register.offset().saturating_add(register.width());
         let cell = self.registers.cells().get(register.cell());
         require(cell.is_some_and(|cell| end <= cell.width()), "a register lies within a cell")
     }
 
-    fn address(&self, address: Temp) -> Verdict {
+    fn address(&self, address: Temp) -> RuleCheck {
         require(self.code.width(address) == self.address_width, "an address has the processor's width")
     }
 
-    fn access(&self, address: Temp, width: Width) -> Verdict {
+    fn access(&self, address: Temp, width: Width) -> RuleCheck {
         self.address(address).and(require(width.is_multiple_of(8), "memory is accessed in whole bytes"))
     }
 }

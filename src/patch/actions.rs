@@ -1,10 +1,10 @@
 //! From each kind of edit to the instructions that it replaces.
 
-use super::detour::Splice;
+use super::detour::CodeSite;
 use super::map::Instruction;
 use super::{Action, Edit, Effect, Inserter, NewCode, Patch, PatchKind, refused, usage};
 use crate::arch::{Destination, Flow, LONGEST_INSTRUCTION, Role};
-use crate::image::Contents;
+use crate::image::MemoryKind;
 use crate::{Addr, Result, Span};
 
 impl Inserter<'_> {
@@ -89,14 +89,14 @@ impl Inserter<'_> {
             Role::Landing => self.instruction(next)?.addr,
             _ => instruction.addr,
         };
-        self.insert(Splice { point, replaced: Vec::new(), follows: false }, code)
+        self.insert(CodeSite { point, replaced: Vec::new(), follows: false }, code)
     }
 
     fn insert_after(&mut self, instruction: &Instruction, code: &NewCode) -> Result<Patch> {
-        self.insert(Splice { point: instruction.span().end, replaced: Vec::new(), follows: true }, code)
+        self.insert(CodeSite { point: instruction.span().end, replaced: Vec::new(), follows: true }, code)
     }
 
-    fn insert(&mut self, splice: Splice, code: &NewCode) -> Result<Patch> {
+    fn insert(&mut self, splice: CodeSite, code: &NewCode) -> Result<Patch> {
         let (point, object) = (splice.point, self.object(code)?);
         if object.code().is_empty() {
             return Err(usage("there is no code to insert"));
@@ -115,7 +115,7 @@ impl Inserter<'_> {
         let (own, others): (Vec<_>, Vec<_>) = runs.partition(|run| run.iter().any(|it| it.addr == first));
         others.into_iter().try_for_each(|run| self.no_op(run).map(drop))?;
         let point = own[0][0].addr;
-        let new = self.splice(Splice { point, replaced: own[0].into(), follows: false }, &object)?;
+        let new = self.splice(CodeSite { point, replaced: own[0].into(), follows: false }, &object)?;
         self.patch(PatchKind::Replace, point, old, new)
     }
 
@@ -182,7 +182,7 @@ impl Inserter<'_> {
         } else if size == 0 {
             return Err(usage("there are no bytes to reserve"));
         }
-        let addr = self.allocate(Contents::Variables, size, size.min(16).next_power_of_two())?;
+        let addr = self.allocate(MemoryKind::Variables, size, size.min(16).next_power_of_two())?;
         self.name(addr, name)?;
         self.patch(PatchKind::Reserve, addr, Vec::new(), Span::sized(addr, size))
     }

@@ -4,18 +4,18 @@
 //! short jump fits, it leads to an *island* nearby, which has room for a long one.
 
 use super::map::Instruction;
-use super::object::{Links, Object};
-use super::window::Window;
+use super::object::{LinkAddresses, Object};
+use super::window::DisplacedCode;
 use super::{Effect, Inserter, Padding, refused};
 use crate::arch::{Destination, Flow, Role};
-use crate::image::{Contents, Mobility, MovedCall};
+use crate::image::{CallMobility, MemoryKind, MovedCall};
 use crate::{Addr, Error, Result, Span};
 
 /// How far a short jump reaches, at the least.
 const SHORT_REACH: u64 = 126;
 
 /// Where new code goes.
-pub(super) struct Splice {
+pub(super) struct CodeSite {
     pub point: Addr,
     /// They adjoin, from the point on.
     pub replaced: Vec<Instruction>,
@@ -24,9 +24,9 @@ pub(super) struct Splice {
 }
 
 /// New code, with all that is known of its addresses before it is placed.
-struct Cargo<'a> {
+struct UnplacedCode<'a> {
     object: &'a Object,
-    links: Links,
+    links: LinkAddresses,
 }
 
 /// A detour at one address.
@@ -34,10 +34,10 @@ struct Detour {
     span: Span,
     bytes: Vec<u8>,
     effects: Vec<Effect>,
-    links: Links,
+    links: LinkAddresses,
 }
 
-impl Splice {
+impl CodeSite {
     pub fn span(&self) -> Span {
         Span { start: self.point, end: self.replaced.last().map_or(self.point, |last| last.span().end) }
     }
@@ -45,7 +45,7 @@ impl Splice {
 
 impl Inserter<'_> {
     /// Returns where the new code went.
-    pub(super) fn splice(&mut self, splice: Splice, object: &Object) -> Result<Span> {
+    pub(super) fn splice(&mut self, splice: CodeSite, object: &Object) -> Result<Span> {
         self.look_at(splice.span())?;
         let fits = object.code().len() as u64 <= splice.span().size();
         let marks =
@@ -56,15 +56,16 @@ impl Inserter<'_> {
             (first.decoded.role, self.placement.padding) = (Role::Plain, Padding::Back);
         }
         self.check_replaceable(&checked)?;
-        let mut cargo = Cargo { object, links: Links { parts: vec![splice.point], instructions: Vec::new() } };
+        let mut unplaced =
+            UnplacedCode { object, links: LinkAddresses { parts: vec![splice.point], instructions: Vec::new() } };
         for index in object.instructions() {
-            cargo.links.instructions.push((index, self.neighbour(&splice, index)?));
+            unplaced.links.instructions.push((index, self.neighbour(&splice, index)?));
         }
         for part in &object.parts[1..] {
             let addr = self.allocate(part.contents, part.bytes.len() as u64, part.alignment)?;
-            cargo.links.parts.push(addr);
+            unplaced.links.parts.push(addr);
         }
-        let links = if fits { self.overwrite_with(splice.span(), cargo)? } else { self.divert(&splice, &cargo)? };
+        let links = if fits { self.overwrite_with(splice.span(), unplaced)? } else { self.divert(&splice, &unplaced)? };
         (1..object.parts.len()).try_for_each(|index| self.write_part(object, index, &links))?;
         for symbol in object.symbols.iter().filter(|symbol| symbol.is_global) {
             self.name(links.parts[symbol.part] + symbol.offset, &symbol.name)?;
@@ -79,7 +80,7 @@ impl Inserter<'_> {
         let mut bytes = moved.map_err(|why| refused(format!("the instruction at {from} cannot move, as {why}")))?;
         if let Some(register) = self.thunk_register(instruction) {
             bytes.extend(architecture.correct_thunk(register, to - from));
-        } else if self.image.layout().is_pe() && self.mobility(instruction) == Mobility::Described {
+        } else if self.image.layout().is_pe() && self.mobility(instruction) == CallMobility::Described {
             // Windows looks up the return address itself, and takes a jump there for the end of the function.
             bytes.extend(architecture.no_op());
         }
@@ -100,7 +101,7 @@ impl Inserter<'_> {
     }
 
     /// The instruction of the block with this index from the place.
-    fn neighbour(&mut self, splice: &Splice, index: isize) -> Result<Addr> {
+    fn neighbour(&mut self, splice: &CodeSite, index: isize) -> Result<Addr> {
         let mut found = match splice.replaced.last() {
             _ if index < 0 && splice.follows => self.map.before(splice.point).cloned(),
             _ if index < 0 => self.previous_in_block(splice.point)?,
@@ -115,7 +116,11 @@ impl Inserter<'_> {
         found.map(|instruction| instruction.addr).ok_or_else(missing)
     }
 
-    fn overwrite_with(&mut self, span: Span, Cargo { object, mut links }: Cargo) -> Result<Links> {
+    fn overwrite_with(
+        &mut self,
+        span: Span,
+        UnplacedCode { object, mut links }: UnplacedCode,
+    ) -> Result<LinkAddresses> {
         let (architecture, size) = (self.architecture()?, object.code().len() as u64);
         let spare = span.size() - size;
         links.parts[0] = if self.placement.padding == Padding::Front { span.start + spare } else { span.start };
@@ -141,14 +146,14 @@ impl Inserter<'_> {
     }
 
     /// Takes the smallest window that does, and moves calls only if it has to.
-    fn divert(&mut self, splice: &Splice, cargo: &Cargo) -> Result<Links> {
+    fn divert(&mut self, splice: &CodeSite, unplaced: &UnplacedCode) -> Result<LinkAddresses> {
         let sizes = self.architecture()?.jump_sizes();
         let (short, long) = (sizes[0], sizes[sizes.len() - 1]);
         let near = self.look_for_padding(splice.point)?;
         let (mut obstacle, mut failure) = (String::new(), None);
         for (size, moves_calls) in [(short, false), (long, false), (long, true)] {
             match self.window(splice, size, moves_calls) {
-                Ok(window) => match self.place(&window, cargo, window.span.start, window.room(), near) {
+                Ok(window) => match self.place(&window, unplaced, window.span.start, window.room(), near) {
                     Ok(detour) => return self.build(&window, detour, None),
                     Err(error) => failure = (window.room() >= long).then_some(error),
                 },
@@ -164,7 +169,7 @@ impl Inserter<'_> {
             window.slack = window.slack.min(short.saturating_sub(window.span.size()));
             if let Some(island) = self.island(&window, long)? {
                 self.record(Effect::Take(island));
-                let detour = self.place(&window, cargo, island.start, long, near)?;
+                let detour = self.place(&window, unplaced, island.start, long, near)?;
                 return self.build(&window, detour, Some(island));
             }
         }
@@ -172,7 +177,7 @@ impl Inserter<'_> {
     }
 
     /// Finds `size` free bytes that a short jump from `window` reaches, if need be by moving other code aside.
-    fn island(&mut self, window: &Window, size: u64) -> Result<Option<Span>> {
+    fn island(&mut self, window: &DisplacedCode, size: u64) -> Result<Option<Span>> {
         let (start, own) = (window.span.start, [Span::sized(window.span.start, window.room())]);
         let reach = Span { start: Addr(start.0.saturating_sub(SHORT_REACH)), end: start + SHORT_REACH };
         let find = |inserter: &Inserter| {
@@ -182,20 +187,24 @@ impl Inserter<'_> {
         if let Some(island) = find(self) {
             return Ok(Some(island));
         }
-        let cargo = Cargo { object: &Object::empty(), links: Links { parts: vec![start], instructions: Vec::new() } };
+        let unplaced = UnplacedCode {
+            object: &Object::empty(),
+            links: LinkAddresses { parts: vec![start], instructions: Vec::new() },
+        };
         let mut places: Vec<Addr> = self.map.within(reach).map(|it| it.addr).collect();
         places.sort_by_key(|addr| addr.0.abs_diff(start.0));
         for (moves_calls, point) in
             [false, true].into_iter().flat_map(|it| places.iter().map(move |point| (it, *point)))
         {
-            let Ok(other) = self.window(&Splice { point, replaced: Vec::new(), follows: false }, 2 * size, moves_calls)
+            let Ok(other) =
+                self.window(&CodeSite { point, replaced: Vec::new(), follows: false }, 2 * size, moves_calls)
             else {
                 continue;
             };
             let covered = Span::sized(other.span.start, other.room());
             if covered.intersection(own[0]).is_none()
                 && covered.intersection(reach) == Some(covered)
-                && let Ok(detour) = self.place(&other, &cargo, other.span.start, size, Span::default())
+                && let Ok(detour) = self.place(&other, &unplaced, other.span.start, size, Span::default())
             {
                 self.build(&other, detour, None)?;
                 return Ok(find(self));
@@ -206,24 +215,31 @@ impl Inserter<'_> {
 
     /// Finds room for a detour that a jump of `room` bytes at `from` reaches: in what the user declared free, in the
     /// padding that is `near`, in a chunk, or in a new chunk.
-    fn place(&self, window: &Window, cargo: &Cargo, from: Addr, room: u64, near: Span) -> Result<Detour> {
+    fn place(
+        &self,
+        window: &DisplacedCode,
+        unplaced: &UnplacedCode,
+        from: Addr,
+        room: u64,
+        near: Span,
+    ) -> Result<Detour> {
         let architecture = self.architecture()?;
         let (step, growth) = (architecture.no_op().len() as u64, self.image.room());
-        let least = cargo.object.code().len() as u64 + window.moved().map(|it| it.span().size()).sum::<u64>();
+        let least = unplaced.object.code().len() as u64 + window.moved().map(|it| it.span().size()).sum::<u64>();
         let mut free = Vec::new();
-        if !window.moved().any(|it| self.mobility(it) == Mobility::Described) {
+        if !window.moved().any(|it| self.mobility(it) == CallMobility::Described) {
             free.extend(self.space.declared.within(Span { start: Addr(0), end: Addr(u64::MAX) }));
             // A detour in padding that does not come back could not be told from a function.
             let comes_back = window.after.last().is_none_or(Instruction::falls_through) && from == window.span.start;
             let is_spare = |span: &Span| comes_back && span.size() > least && !self.follows_short_block(span.start);
             free.extend(self.space.padding.within(near).filter(|span| growth.is_err() || is_spare(span)));
         }
-        free.extend(self.space.free_in_chunks(Contents::Code, &self.placement));
+        free.extend(self.space.free_in_chunks(MemoryKind::Code, &self.placement));
         let own = [Span::sized(window.span.start, window.room())];
         let reached = |at: Addr| {
             let error = || refused(format!("no jump at {from} reaches {at}"));
             architecture.jump(from, at).filter(|jump| jump.len() as u64 <= room).ok_or_else(error)?;
-            self.detour(window, cargo, at)
+            self.detour(window, unplaced, at)
         };
         for span in free.iter().flat_map(|span| span.without(&own)).filter(|span| span.size() >= least) {
             if let Some(detour) =
@@ -235,20 +251,20 @@ impl Inserter<'_> {
         let growth = growth.map_err(|error| no_room(error, least, from))?;
         // No instruction grows by more than this, with the jump back.
         let most = least + 32 * (window.moved().count() as u64 + 1);
-        let chunk = self.space.new_chunk(&growth, Contents::Code, most, &self.placement)?;
+        let chunk = self.space.new_chunk(&growth, MemoryKind::Code, most, &self.placement)?;
         let mut detour = reached(chunk.span.start)?;
         detour.effects.insert(0, Effect::Chunk(chunk));
         Ok(detour)
     }
 
-    fn detour(&self, window: &Window, cargo: &Cargo, start: Addr) -> Result<Detour> {
-        let (code, links) = (cargo.object.code(), cargo.links.clone());
+    fn detour(&self, window: &DisplacedCode, unplaced: &UnplacedCode, start: Addr) -> Result<Detour> {
+        let (code, links) = (unplaced.object.code(), unplaced.links.clone());
         let mut detour = Detour { span: Span::sized(start, 0), bytes: Vec::new(), effects: Vec::new(), links };
-        window.before.iter().try_for_each(|it| self.append(&mut detour, it, cargo))?;
+        window.before.iter().try_for_each(|it| self.append(&mut detour, it, unplaced))?;
         let own = detour.push(code);
         detour.links.parts[0] = own.start;
         detour.effects.extend((!code.is_empty()).then_some(Effect::Code(own)));
-        window.after.iter().try_for_each(|it| self.append(&mut detour, it, cargo))?;
+        window.after.iter().try_for_each(|it| self.append(&mut detour, it, unplaced))?;
         if window.after.last().is_none_or(Instruction::falls_through) {
             let back = self.architecture()?.jump(detour.span.end, window.span.end);
             let back = back.ok_or_else(|| refused(format!("no jump at {start} reaches {}", window.span.end)))?;
@@ -256,23 +272,23 @@ impl Inserter<'_> {
             detour.effects.push(Effect::Jump(span));
         }
         detour.bytes[(own.start - start) as usize..][..code.len()]
-            .copy_from_slice(&cargo.object.link(0, &detour.links)?);
+            .copy_from_slice(&unplaced.object.link(0, &detour.links)?);
         Ok(detour)
     }
 
-    fn append(&self, detour: &mut Detour, instruction: &Instruction, cargo: &Cargo) -> Result<()> {
+    fn append(&self, detour: &mut Detour, instruction: &Instruction, unplaced: &UnplacedCode) -> Result<()> {
         let (from, to) = (instruction.addr, detour.push(&self.relocated(instruction, detour.span.end)?));
         detour.effects.push(Effect::Move { from, to });
-        if self.mobility(instruction) == Mobility::Described {
+        if self.mobility(instruction) == CallMobility::Described {
             detour.effects.push(Effect::Call(MovedCall { span: to, origin: self.map.origin(from) }));
         }
-        let linked = detour.links.instructions.iter_mut().zip(&cargo.links.instructions);
+        let linked = detour.links.instructions.iter_mut().zip(&unplaced.links.instructions);
         linked.filter(|(_, (_, was))| *was == from).for_each(|((_, now), _)| *now = to.start);
         Ok(())
     }
 
     /// Writes a detour and the jumps to it.
-    fn build(&mut self, window: &Window, detour: Detour, island: Option<Span>) -> Result<Links> {
+    fn build(&mut self, window: &DisplacedCode, detour: Detour, island: Option<Span>) -> Result<LinkAddresses> {
         let (chunks, effects): (Vec<_>, Vec<_>) =
             detour.effects.into_iter().partition(|it| matches!(it, Effect::Chunk(_)));
         chunks.into_iter().for_each(|effect| self.record(effect));

@@ -1,6 +1,6 @@
 //! A patch that was made, as the list of its effects. Those are all that has to be kept of it.
 
-use crate::image::{Annex, Chunk, MovedCall, Write};
+use crate::image::{Additions, Chunk, MovedCall, Write};
 use crate::{Addr, Span};
 
 /// A change that was made to the program.
@@ -110,15 +110,17 @@ impl PatchKind {
 }
 
 impl Effect {
-    pub(super) fn apply_to(&self, annex: &mut Annex) {
+    pub(super) fn apply_to(&self, additions: &mut Additions) {
         match self {
             Effect::Chunk(chunk) => {
-                annex.chunks.insert(annex.chunks.partition_point(|it| it.span < chunk.span), chunk.clone())
+                additions.chunks.insert(additions.chunks.partition_point(|it| it.span < chunk.span), chunk.clone())
             }
-            Effect::Call(call) => annex.calls.insert(annex.calls.partition_point(|it| it.span < call.span), *call),
+            Effect::Call(call) => {
+                additions.calls.insert(additions.calls.partition_point(|it| it.span < call.span), *call)
+            }
             // Bytes that the user puts in the place of a call unwind as it did.
             Effect::Free(span) | Effect::Jump(span) | Effect::Move { to: span, .. } => {
-                annex.calls.retain(|call| call.span.intersection(*span).is_none())
+                additions.calls.retain(|call| call.span.intersection(*span).is_none())
             }
             _ => {}
         }
@@ -126,10 +128,10 @@ impl Effect {
 }
 
 /// What `patches` add to the binary.
-pub(crate) fn annex_of(patches: &[Patch]) -> Annex {
-    let mut annex = Annex::default();
-    patches.iter().flat_map(|patch| &patch.effects).for_each(|effect| effect.apply_to(&mut annex));
-    annex
+pub(crate) fn additions_of(patches: &[Patch]) -> Additions {
+    let mut additions = Additions::default();
+    patches.iter().flat_map(|patch| &patch.effects).for_each(|effect| effect.apply_to(&mut additions));
+    additions
 }
 
 /// What makes `patches`, or `takes_back` them.

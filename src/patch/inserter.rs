@@ -7,13 +7,13 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::edit::Source;
-use super::map::{Instruction, Map, Survey};
-use super::object::{Links, Object};
+use super::map::{CodeMap, CodeSurvey, Instruction};
+use super::object::{LinkAddresses, Object};
 use super::snippet::CompiledFile;
-use super::space::Space;
+use super::space::FreeSpace;
 use super::{Edit, Effect, NewCode, Patch, PatchKind, Placement, refused};
 use crate::arch::{Addressing, Architecture, Destination, Flow};
-use crate::image::{Annex, Contents, Image};
+use crate::image::{Additions, Image, MemoryKind};
 use crate::snippet::SnippetFile;
 use crate::{Addr, Result, Span};
 
@@ -23,10 +23,10 @@ const PADDING_REACH: u64 = 0x2000;
 pub(crate) struct Inserter<'a> {
     /// As it was before the step.
     pub(super) image: &'a Image,
-    pub(super) survey: &'a dyn Survey,
+    pub(super) survey: &'a dyn CodeSurvey,
     history: &'a [Patch],
-    pub(super) map: Map,
-    pub(super) space: Space,
+    pub(super) map: CodeMap,
+    pub(super) space: FreeSpace,
     /// The stretches of twice [`PADDING_REACH`] whose padding is known.
     surveyed: Vec<u64>,
     objects: FxHashMap<NewCode, Rc<Object>>,
@@ -48,13 +48,13 @@ pub(crate) struct Inserter<'a> {
 }
 
 impl<'a> Inserter<'a> {
-    pub fn new(image: &'a Image, survey: &'a dyn Survey, history: &'a [Patch]) -> Inserter<'a> {
+    pub fn new(image: &'a Image, survey: &'a dyn CodeSurvey, history: &'a [Patch]) -> Inserter<'a> {
         let mut inserter = Inserter {
             image,
             survey,
             history,
-            map: Map::default(),
-            space: Space::default(),
+            map: CodeMap::default(),
+            space: FreeSpace::default(),
             surveyed: Vec::new(),
             objects: FxHashMap::default(),
             compiled: FxHashMap::default(),
@@ -92,9 +92,9 @@ impl<'a> Inserter<'a> {
         }
     }
 
-    /// The annex as it now is, the patches, and the names that they give to added memory.
-    pub fn finish(self) -> (Annex, Vec<Patch>, Vec<(Addr, String)>) {
-        (self.space.annex, self.patches, self.names)
+    /// The additions as they now are, the patches, and the names that they give to added memory.
+    pub fn finish(self) -> (Additions, Vec<Patch>, Vec<(Addr, String)>) {
+        (self.space.additions, self.patches, self.names)
     }
 
     pub(super) fn architecture(&self) -> Result<&'static dyn Architecture> {
@@ -190,7 +190,7 @@ impl<'a> Inserter<'a> {
     }
 
     /// Takes `size` bytes of added memory.
-    pub(super) fn allocate(&mut self, contents: Contents, size: u64, alignment: u64) -> Result<Addr> {
+    pub(super) fn allocate(&mut self, contents: MemoryKind, size: u64, alignment: u64) -> Result<Addr> {
         let start = |free: Span| Some(Span::sized(Addr(free.start.0.checked_next_multiple_of(alignment)?), size));
         let fit = |free: Span| start(free).filter(|span| span.end <= free.end);
         let mut found = self.space.free_in_chunks(contents, &self.placement).into_iter().find_map(fit);
@@ -208,8 +208,8 @@ impl<'a> Inserter<'a> {
 
     /// What is at `span` now, and where in the file.
     pub(super) fn stored(&self, span: Span) -> Result<(Option<usize>, Vec<u8>)> {
-        let is_new = |chunk: Span| span.end <= chunk.end && self.image.annex().chunk_at(span.start).is_none();
-        let (offset, mut bytes) = match self.space.annex.chunk_at(span.start) {
+        let is_new = |chunk: Span| span.end <= chunk.end && self.image.additions().chunk_at(span.start).is_none();
+        let (offset, mut bytes) = match self.space.additions.chunk_at(span.start) {
             Some(chunk) if is_new(chunk.span) => (None, vec![0; span.size() as usize]),
             _ => self.image.stored(span).map(|(offset, bytes)| (offset, bytes.to_vec()))?,
         };
@@ -224,10 +224,10 @@ impl<'a> Inserter<'a> {
     }
 
     /// Writes a part of `object` to the memory that was allocated for it.
-    pub(super) fn write_part(&mut self, object: &Object, index: usize, links: &Links) -> Result<()> {
+    pub(super) fn write_part(&mut self, object: &Object, index: usize, links: &LinkAddresses) -> Result<()> {
         let bytes = object.link(index, links)?;
         let span = Span::sized(links.parts[index], bytes.len() as u64);
-        if object.parts[index].contents == Contents::Code {
+        if object.parts[index].contents == MemoryKind::Code {
             self.write(span.start, bytes)?;
             self.record(Effect::Code(span));
         } else if bytes != self.stored(span)?.1 {
@@ -276,7 +276,7 @@ impl<'a> Inserter<'a> {
             self.symbols.insert(name.clone(), *span);
         }
         if let Effect::Move { to: span, .. } | Effect::Code(span) = effect
-            && self.space.annex.chunk_at(span.start).is_some()
+            && self.space.additions.chunk_at(span.start).is_some()
         {
             self.map.forget_moves(*span);
         }

@@ -17,7 +17,7 @@ use crate::{Addr, Result, Span};
 const TILE: u64 = 256;
 
 /// The analysis of the program as it is before the edits.
-pub(crate) trait Survey {
+pub(crate) trait CodeSurvey {
     /// The blocks that have a byte of `span`, each with a jump of its function whose targets are not known.
     fn blocks(&self, span: Span) -> Result<Vec<(Span, Option<Addr>)>>;
 
@@ -46,7 +46,7 @@ pub(super) struct Instruction {
 }
 
 #[derive(Default)]
-pub(super) struct Map {
+pub(super) struct CodeMap {
     instructions: BTreeMap<Addr, Instruction>,
     /// What each is, as in "the target of a branch".
     entries: BTreeMap<Addr, String>,
@@ -81,11 +81,11 @@ impl Instruction {
     }
 }
 
-impl Map {
+impl CodeMap {
     /// Learns of the code that has a byte of `span`. `is_free` tells the bytes that only look like code.
     pub fn load(
         &mut self,
-        (image, architecture, survey): (&Image, &dyn Architecture, &dyn Survey),
+        (image, architecture, survey): (&Image, &dyn Architecture, &dyn CodeSurvey),
         span: Span,
         is_free: impl Fn(Span) -> bool,
     ) -> Result<()> {

@@ -27,10 +27,10 @@ mod window;
 
 pub(crate) use edit::Action;
 pub use edit::{Edit, NewCode, Padding, PatchOptions, Placement, Relocation, RelocationForm, RelocationTarget};
-pub(crate) use effect::{Effect, annex_of, writes};
+pub(crate) use effect::{Effect, additions_of, writes};
 pub use effect::{Patch, PatchKind};
 pub(crate) use inserter::Inserter;
-pub(crate) use map::Survey;
+pub(crate) use map::CodeSurvey;
 pub use snippet::Call;
 
 use crate::arch::{Architecture, Target};

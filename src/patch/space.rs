@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{Effect, Placement, refused, usage};
-use crate::image::{Annex, Chunk, Contents, Room};
+use crate::image::{Additions, Chunk, FreeAddresses, MemoryKind};
 use crate::{Addr, Result, Span};
 
 /// The size of the first chunk of code. Each further one is twice the last, since a file can have only so many.
@@ -11,24 +11,24 @@ const FIRST_CODE_CHUNK: u64 = 64 << 10;
 const LARGEST_CHUNK: u64 = 256 << 20;
 
 #[derive(Default)]
-pub(super) struct Space {
-    pub annex: Annex,
+pub(super) struct FreeSpace {
+    pub additions: Additions,
     /// What the user declared free.
-    pub declared: Spans,
+    pub declared: AddressSet,
     /// The padding seen so far, and the bytes that moved instructions left.
-    pub padding: Spans,
+    pub padding: AddressSet,
     /// The free parts of chunks.
-    added: Spans,
-    taken: Spans,
+    added: AddressSet,
+    taken: AddressSet,
 }
 
 /// A set of addresses.
 #[derive(Default)]
-pub(super) struct Spans(BTreeMap<Addr, Addr>);
+pub(super) struct AddressSet(BTreeMap<Addr, Addr>);
 
-impl Space {
+impl FreeSpace {
     pub fn apply(&mut self, effect: &Effect) {
-        effect.apply_to(&mut self.annex);
+        effect.apply_to(&mut self.additions);
         match *effect {
             Effect::Write { addr, ref new, .. } => self.take(Span::sized(addr, new.len() as u64)),
             Effect::Take(span) => self.take(span),
@@ -36,7 +36,7 @@ impl Space {
             Effect::Free(span) | Effect::Declare(span) => {
                 self.taken.remove(span);
                 match effect {
-                    _ if self.annex.chunk_at(span.start).is_some() => self.added.insert(span),
+                    _ if self.additions.chunk_at(span.start).is_some() => self.added.insert(span),
                     Effect::Free(_) => self.padding.insert(span),
                     _ => self.declared.insert(span),
                 }
@@ -60,24 +60,30 @@ impl Space {
     }
 
     /// The free parts of the chunks that suit.
-    pub fn free_in_chunks(&self, contents: Contents, placement: &Placement) -> Vec<Span> {
+    pub fn free_in_chunks(&self, contents: MemoryKind, placement: &Placement) -> Vec<Span> {
         let suits = |chunk: &&Chunk| {
             let is_named =
-                placement.chunk_name.as_ref().is_none_or(|name| *name == chunk.name || contents != Contents::Code);
+                placement.chunk_name.as_ref().is_none_or(|name| *name == chunk.name || contents != MemoryKind::Code);
             let is_inside = placement.chunk_region.is_none_or(|it| it.intersection(chunk.span) == Some(chunk.span));
             chunk.contents == contents && is_named && is_inside
         };
-        self.annex.chunks.iter().filter(suits).flat_map(|chunk| self.added.within(chunk.span)).collect()
+        self.additions.chunks.iter().filter(suits).flat_map(|chunk| self.added.within(chunk.span)).collect()
     }
 
     /// A chunk for at least `size` bytes.
-    pub fn new_chunk(&self, room: &Room, contents: Contents, size: u64, placement: &Placement) -> Result<Chunk> {
+    pub fn new_chunk(
+        &self,
+        room: &FreeAddresses,
+        contents: MemoryKind,
+        size: u64,
+        placement: &Placement,
+    ) -> Result<Chunk> {
         let alignment = placement.chunk_alignment.unwrap_or(1);
         if !alignment.is_power_of_two() {
             return Err(usage(format!("a chunk cannot be aligned to {alignment}, which is no power of two")));
         }
-        let earlier = self.annex.chunks.iter().filter(|chunk| chunk.contents == contents).count().min(8);
-        let first = if contents == Contents::Code { FIRST_CODE_CHUNK } else { room.alignment };
+        let earlier = self.additions.chunks.iter().filter(|chunk| chunk.contents == contents).count().min(8);
+        let first = if contents == MemoryKind::Code { FIRST_CODE_CHUNK } else { room.alignment };
         let usual =
             (first << earlier).min(placement.chunk_region.map_or(u64::MAX, |it| it.size() & !(room.alignment - 1)));
         let size = size.max(placement.chunk_size.unwrap_or(usual)).max(1);
@@ -86,7 +92,7 @@ impl Space {
         }
         let (size, alignment) = (size.next_multiple_of(room.alignment), alignment.max(room.alignment));
         let region = placement.chunk_region.unwrap_or(Span { start: room.preferred, end: room.span.end });
-        let taken: Vec<Span> = self.annex.chunks.iter().map(|chunk| chunk.span).collect();
+        let taken: Vec<Span> = self.additions.chunks.iter().map(|chunk| chunk.span).collect();
         let next = taken.last().map_or(room.span.start, |last| last.end);
         let mut gaps = region.intersection(room.span).into_iter().flat_map(|it| it.without(&taken));
         let span = gaps.find_map(|gap| {
@@ -107,16 +113,16 @@ impl Space {
     }
 }
 
-fn name(room: &Room, contents: Contents, placement: &Placement) -> Result<String> {
+fn name(room: &FreeAddresses, contents: MemoryKind, placement: &Placement) -> Result<String> {
     let usual = match (contents, room.longest_name > 16) {
-        (Contents::Code, true) => ".binq.text",
-        (Contents::Code, false) => ".binq.t",
-        (Contents::Variables, true) => ".binq.data",
-        (Contents::Variables, false) => ".binq.d",
+        (MemoryKind::Code, true) => ".binq.text",
+        (MemoryKind::Code, false) => ".binq.t",
+        (MemoryKind::Variables, true) => ".binq.data",
+        (MemoryKind::Variables, false) => ".binq.d",
         (_, true) => ".binq.rodata",
         (_, false) => ".binq.r",
     };
-    let name = placement.chunk_name.as_deref().filter(|_| contents == Contents::Code).unwrap_or(usual);
+    let name = placement.chunk_name.as_deref().filter(|_| contents == MemoryKind::Code).unwrap_or(usual);
     let is_plain = name.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'/');
     if name.is_empty() || name.len() > room.longest_name || !is_plain {
         return Err(usage(format!(
@@ -127,7 +133,7 @@ fn name(room: &Room, contents: Contents, placement: &Placement) -> Result<String
     Ok(name.into())
 }
 
-impl Spans {
+impl AddressSet {
     /// The parts that lie in `span`, by address.
     pub fn within(&self, span: Span) -> impl Iterator<Item = Span> {
         let first = self.0.range(..=span.start).next_back().map_or(span.start, |(start, _)| *start);
@@ -159,7 +165,7 @@ mod tests {
 
     #[test]
     fn a_set_of_spans_agrees_with_a_set_of_bytes() {
-        let (mut random, mut spans, mut bytes) = (fastrand::Rng::with_seed(1), Spans::default(), [false; 64]);
+        let (mut random, mut spans, mut bytes) = (fastrand::Rng::with_seed(1), AddressSet::default(), [false; 64]);
         for _ in 0..2000 {
             let (start, is_added) = (random.usize(..56), random.bool());
             let span = Span::sized(Addr(start as u64), random.u64(..8));

@@ -1,15 +1,15 @@
 //! Making room for a jump, by taking in the neighbours of a place as far as nothing else leads to them.
 
-use super::detour::Splice;
+use super::detour::CodeSite;
 use super::map::Instruction;
 use super::{Inserter, refused};
 use crate::arch::{Flow, Role};
-use crate::image::Mobility;
+use crate::image::CallMobility;
 use crate::{Addr, Result, Span};
 
 /// The instructions that give way to a jump. Control comes in only at its start.
 #[derive(Clone, Debug)]
-pub(super) struct Window {
+pub(super) struct DisplacedCode {
     pub span: Span,
     /// Those that move, and run before the new code.
     pub before: Vec<Instruction>,
@@ -22,7 +22,7 @@ pub(super) struct Window {
 /// Why a window cannot grow, in words.
 type Obstacle = String;
 
-impl Window {
+impl DisplacedCode {
     pub fn room(&self) -> u64 {
         self.span.size() + self.slack
     }
@@ -44,8 +44,8 @@ impl Inserter<'_> {
     }
 
     /// The smallest window around `splice` with `size` bytes, or what is in the way on each side.
-    pub(super) fn window(&self, splice: &Splice, size: u64, moves_calls: bool) -> Result<Window, Obstacle> {
-        let mut window = Window { span: splice.span(), before: Vec::new(), after: Vec::new(), slack: 0 };
+    pub(super) fn window(&self, splice: &CodeSite, size: u64, moves_calls: bool) -> Result<DisplacedCode, Obstacle> {
+        let mut window = DisplacedCode { span: splice.span(), before: Vec::new(), after: Vec::new(), slack: 0 };
         while window.room() < size {
             // A jump to the place has to run the new code, unless that follows the instruction before.
             let is_empty = window.span.size() == 0;
@@ -60,15 +60,15 @@ impl Inserter<'_> {
     }
 
     /// What it takes to move `instruction`.
-    pub(super) fn mobility(&self, instruction: &Instruction) -> Mobility {
+    pub(super) fn mobility(&self, instruction: &Instruction) -> CallMobility {
         let is_call = matches!(instruction.decoded.flow, Flow::Call(_)) && !self.learns_own_address(instruction);
-        if is_call { self.image.mobility(self.map.origin(instruction.addr)) } else { Mobility::Free }
+        if is_call { self.image.mobility(self.map.origin(instruction.addr)) } else { CallMobility::Free }
     }
 
     fn take_successor(
         &self,
-        window: &mut Window,
-        splice: &Splice,
+        window: &mut DisplacedCode,
+        splice: &CodeSite,
         may_be_entry: bool,
         size: u64,
         moves_calls: bool,
@@ -91,7 +91,12 @@ impl Inserter<'_> {
         Ok(())
     }
 
-    fn take_predecessor(&self, window: &mut Window, may_pass_entry: bool, moves_calls: bool) -> Result<(), Obstacle> {
+    fn take_predecessor(
+        &self,
+        window: &mut DisplacedCode,
+        may_pass_entry: bool,
+        moves_calls: bool,
+    ) -> Result<(), Obstacle> {
         let start = window.span.start;
         if let Some(entry) = self.map.entry_in(Span::sized(start, 1)).filter(|_| !may_pass_entry) {
             return Err(entry);
@@ -112,7 +117,7 @@ impl Inserter<'_> {
             return Err(why);
         }
         match self.mobility(instruction) {
-            Mobility::Fixed(why) => Err(format!("the call at {addr} has to stay, as {why}")),
+            CallMobility::Fixed(why) => Err(format!("the call at {addr} has to stay, as {why}")),
             _ if !moves_calls && matches!(instruction.decoded.flow, Flow::Call(_)) => Err(format!("{addr} is a call")),
             _ => self.relocated(instruction, addr).map(drop).map_err(|error| error.to_string()),
         }

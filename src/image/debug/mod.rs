@@ -14,7 +14,7 @@ use gimli::{Dwarf, DwarfSections, EndianSlice, Unit};
 
 pub(crate) use variables::{FrameBase, StackVariable};
 
-use super::source::Source;
+use super::source::TrackedFile;
 use super::unwind::{Slice, endian};
 use super::{Layout, Symbol, SymbolKind};
 use crate::{Addr, Error, ErrorKind, Result, Span};
@@ -53,7 +53,7 @@ pub(super) enum Compression {
 
 impl DebugInfo {
     /// Notes a section of the file, if its name is that of one that binq needs.
-    pub(super) fn add(&mut self, source: &Source, name: &str, offset: u64, size: u64) -> Option<&mut Section> {
+    pub(super) fn add(&mut self, source: &TrackedFile, name: &str, offset: u64, size: u64) -> Option<&mut Section> {
         let (prefix, rest) =
             [".debug_", ".zdebug_", "__debug_"].iter().find_map(|it| Some((*it, name.strip_prefix(it)?)))?;
         // Mach-O cuts names to 16 bytes.

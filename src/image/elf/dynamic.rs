@@ -21,7 +21,7 @@ pub(super) struct Dynamic<'a> {
 
 /// A version that a library has to provide, as offsets in the dynamic string table.
 #[derive(Clone, Copy)]
-pub(super) struct Need {
+pub(super) struct NeededVersion {
     pub library: usize,
     pub version: usize,
 }
@@ -75,7 +75,7 @@ impl<'a> Loader<'a> {
 
     /// For each of `count` dynamic symbols, the version that it asks of a library, and whether it is a superseded
     /// version that only old programs link to.
-    pub(super) fn needs(&mut self, dynamic: &Dynamic, count: usize) -> Vec<(Option<Need>, bool)> {
+    pub(super) fn needs(&mut self, dynamic: &Dynamic, count: usize) -> Vec<(Option<NeededVersion>, bool)> {
         let indices = dynamic.get(DT_VERSYM).map(|table| self.table("the symbol versions", table, 2 * count as u64));
         let mut needs = FxHashMap::default();
         if dynamic.get(DT_VERNEED).is_some() && self.read_needs(dynamic, &mut needs).is_none() {
@@ -86,7 +86,7 @@ impl<'a> Loader<'a> {
     }
 
     /// Walks the `Verneed` list, and the `Vernaux` list of each.
-    fn read_needs(&self, dynamic: &Dynamic, needs: &mut FxHashMap<u64, Need>) -> Option<()> {
+    fn read_needs(&self, dynamic: &Dynamic, needs: &mut FxHashMap<u64, NeededVersion>) -> Option<()> {
         let mut entry = self.addr(dynamic.get(DT_VERNEED)?);
         for _ in 0..dynamic.get(DT_VERNEEDNUM)? {
             let library = self.number_at(entry + 4, 4)? as usize;
@@ -94,7 +94,7 @@ impl<'a> Loader<'a> {
             for _ in 0..self.number_at(entry + 2, 2)? {
                 let version = self.number_at(auxiliary + 8, 4)? as usize;
                 // An index stands for one version, so a repeat means that the lists overlap or loop.
-                if needs.insert(self.number_at(auxiliary + 6, 2)?, Need { library, version }).is_some() {
+                if needs.insert(self.number_at(auxiliary + 6, 2)?, NeededVersion { library, version }).is_some() {
                     return None;
                 }
                 auxiliary = auxiliary + self.number_at(auxiliary + 12, 4)?;

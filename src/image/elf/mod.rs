@@ -20,7 +20,7 @@ use goblin::elf::header::{self, Header};
 use goblin::elf::program_header::{PT_DYNAMIC, PT_GNU_EH_FRAME, PT_GNU_RELRO, PT_INTERP};
 use goblin::elf::{Elf, ProgramHeader, SectionHeader, dynamic as tags};
 
-use super::source::Source;
+use super::source::TrackedFile;
 use super::{Layout, LoadOptions, StartKind, StubStyle, malformed, unwind};
 use crate::arch::{ByteOrder, InstructionSet, System, Target};
 use crate::{Addr, Error, ErrorKind, Result, Span};
@@ -28,7 +28,7 @@ use dynamic::Dynamic;
 
 /// A file on its way to a [`Layout`].
 struct Loader<'a> {
-    source: Source<'a>,
+    source: TrackedFile<'a>,
     header: Header,
     context: Ctx,
     program_headers: Vec<ProgramHeader>,
@@ -85,7 +85,7 @@ pub(super) fn load_debug_file(file: &[u8], options: &LoadOptions) -> Result<Layo
 
 impl<'a> Loader<'a> {
     fn new(file: &'a [u8]) -> Result<Loader<'a>> {
-        let source = Source::new(file);
+        let source = TrackedFile::new(file);
         let (stated, real) = (file.get(header::EI_CLASS..=header::EI_DATA), class_and_order(file));
         let is_32 = real.as_ref().map(|it| &it[..]).or(stated).is_some_and(|it| it[0] == header::ELFCLASS32);
         let size = if is_32 { header::header32::SIZEOF_EHDR } else { header::header64::SIZEOF_EHDR };

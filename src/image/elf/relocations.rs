@@ -10,7 +10,7 @@ use goblin::elf::section_header::{SHT_REL, SHT_RELA};
 use super::Loader;
 use super::dynamic::Dynamic;
 use super::symbols::DynamicSymbol;
-use crate::arch::relocation::DynamicRelocation as Action;
+use crate::arch::relocation::DynamicRelocation;
 use crate::image::layout::Relocation;
 use crate::image::{Binding, Import, StartKind, SymbolKind};
 use crate::ir::signed;
@@ -20,10 +20,10 @@ const DT_RELRSZ: u64 = 35;
 const DT_RELR: u64 = 36;
 
 /// All tables but the packed one, each with its number of whole entries.
-pub(super) type Tables<'a> = Vec<(RelocSection<'a>, usize)>;
+pub(super) type RelocationTables<'a> = Vec<(RelocSection<'a>, usize)>;
 
 impl<'a> Loader<'a> {
-    pub(super) fn relocation_tables(&mut self, dynamic: &Dynamic) -> Tables<'a> {
+    pub(super) fn relocation_tables(&mut self, dynamic: &Dynamic) -> RelocationTables<'a> {
         let plt_has_addends = dynamic.get(DT_PLTREL) != Some(DT_REL);
         let mut tables: Vec<(u64, u64, bool)> =
             [(DT_RELA, DT_RELASZ, true), (DT_REL, DT_RELSZ, false), (DT_JMPREL, DT_PLTRELSZ, plt_has_addends)]
@@ -53,17 +53,17 @@ impl<'a> Loader<'a> {
     }
 
     /// One more than the highest symbol index that `tables` name, and the sorted indices of the symbols that they copy.
-    pub(super) fn symbols_named(&self, tables: &Tables) -> (u64, Vec<usize>) {
+    pub(super) fn symbols_named(&self, tables: &RelocationTables) -> (u64, Vec<usize>) {
         let (mut named, mut copied) = (0, Vec::new());
         for entry in entries(tables) {
             named = named.max(entry.r_sym as u64 + 1);
-            copied.extend((self.action(entry.r_type) == Action::Copy).then_some(entry.r_sym));
+            copied.extend((self.action(entry.r_type) == DynamicRelocation::Copy).then_some(entry.r_sym));
         }
         copied.sort_unstable();
         (named, copied)
     }
 
-    pub(super) fn load_relocations(&mut self, dynamic: &Dynamic, tables: &Tables, symbols: &[DynamicSymbol]) {
+    pub(super) fn load_relocations(&mut self, dynamic: &Dynamic, tables: &RelocationTables, symbols: &[DynamicSymbol]) {
         let mut relocations = if self.imports_only { Vec::new() } else { self.packed_relocations(dynamic) };
         relocations.reserve_exact(tables.iter().map(|(_, count)| count).sum());
         // Entries of one kind come in long runs.
@@ -78,20 +78,23 @@ impl<'a> Loader<'a> {
                 continue;
             }
             let relocation = self.relocation(&entry, last.1, action, symbol);
-            if let Some(import) =
-                symbol.import.filter(|_| !matches!(action, Action::Absolute | Action::Descriptor | Action::Other))
-            {
+            if let Some(import) = symbol.import.filter(|_| {
+                !matches!(
+                    action,
+                    DynamicRelocation::Absolute | DynamicRelocation::Descriptor | DynamicRelocation::Other
+                )
+            }) {
                 let Import { slot, kind, .. } = &mut self.layout.imports[import as usize];
-                *slot = slot.filter(|_| action != Action::JumpSlot).or(Some(relocation.addr));
-                if action == Action::JumpSlot && *kind == SymbolKind::Label {
+                *slot = slot.filter(|_| action != DynamicRelocation::JumpSlot).or(Some(relocation.addr));
+                if action == DynamicRelocation::JumpSlot && *kind == SymbolKind::Label {
                     *kind = SymbolKind::Function;
                 }
             }
-            if action == Action::Copy {
+            if action == DynamicRelocation::Copy {
                 let copy = Span::sized(relocation.addr, symbol.size);
                 self.layout.loader_filled.push(copy);
                 symbol.import.iter().for_each(|import| self.layout.imports[*import as usize].copy = Some(copy));
-            } else if action == Action::Descriptor {
+            } else if action == DynamicRelocation::Descriptor {
                 self.layout.loader_filled.push(Span::sized(relocation.addr, 2 * u64::from(relocation.size)));
             }
             if relocation.binding == Binding::Resolved {
@@ -114,22 +117,33 @@ impl<'a> Loader<'a> {
         Span::coalesce(&mut self.layout.loader_filled);
     }
 
-    fn relocation(&self, entry: &Reloc, kind: &'static str, action: Action, symbol: DynamicSymbol) -> Relocation {
+    fn relocation(
+        &self,
+        entry: &Reloc,
+        kind: &'static str,
+        action: DynamicRelocation,
+        symbol: DynamicSymbol,
+    ) -> Relocation {
         let (addr, size) = (self.addr(entry.r_offset), self.layout.target.pointer_size);
         let addend = || entry.r_addend.map(|addend| addend as u64).or_else(|| self.number_at(addr, size.into()));
         let (target, binding) = match (action, symbol.import) {
-            (Action::Relative, _) => (addend().map(|addend| self.addr(addend)), Binding::Local),
-            (Action::Resolve, _) => (addend().map(|addend| self.addr(addend)), Binding::Resolved),
-            (Action::Copy | Action::Descriptor | Action::Other, _) => (None, Binding::Other),
+            (DynamicRelocation::Relative, _) => (addend().map(|addend| self.addr(addend)), Binding::Local),
+            (DynamicRelocation::Resolve, _) => (addend().map(|addend| self.addr(addend)), Binding::Resolved),
+            (DynamicRelocation::Copy | DynamicRelocation::Descriptor | DynamicRelocation::Other, _) => {
+                (None, Binding::Other)
+            }
             _ if symbol.indirect && symbol.addr.is_some() => (symbol.addr, Binding::Resolved),
             (_, Some(import)) if symbol.addr.is_none() => (None, Binding::Import(import)),
-            (Action::Absolute, _) => (symbol.addr.zip(addend()).map(|(addr, addend)| addr + addend), Binding::Local),
+            (DynamicRelocation::Absolute, _) => {
+                (symbol.addr.zip(addend()).map(|(addr, addend)| addr + addend), Binding::Local)
+            }
             _ => (symbol.addr, Binding::Local),
         };
         let target = target.map(|target| Addr(target.0 & self.layout.pointer_mask()));
-        let is_linker_slot = matches!(action, Action::JumpSlot | Action::GlobalData | Action::Resolve);
+        let is_linker_slot =
+            matches!(action, DynamicRelocation::JumpSlot | DynamicRelocation::GlobalData | DynamicRelocation::Resolve);
         let addend = match binding {
-            Binding::Import(_) if action == Action::Absolute => signed(addend().unwrap_or(0), 8 * size),
+            Binding::Import(_) if action == DynamicRelocation::Absolute => signed(addend().unwrap_or(0), 8 * size),
             // Without a field for an addend, a slot of the GOT holds the address of lazy binding code, or nothing.
             Binding::Import(_) => entry.r_addend.unwrap_or(0),
             _ => 0,
@@ -163,8 +177,8 @@ impl<'a> Loader<'a> {
         relocations
     }
 
-    fn action(&self, kind: u32) -> Action {
-        self.layout.target.description().map_or(Action::Other, |it| (it.elf.dynamic_relocation)(kind))
+    fn action(&self, kind: u32) -> DynamicRelocation {
+        self.layout.target.description().map_or(DynamicRelocation::Other, |it| (it.elf.dynamic_relocation)(kind))
     }
 
     /// The psABI's name without the architecture, as in `JUMP_SLOT`.
@@ -175,6 +189,6 @@ impl<'a> Loader<'a> {
     }
 }
 
-fn entries(tables: &Tables) -> impl Iterator<Item = Reloc> {
+fn entries(tables: &RelocationTables) -> impl Iterator<Item = Reloc> {
     tables.iter().flat_map(|(table, count)| table.iter().take(*count)).filter(|entry| entry.r_type != 0)
 }

@@ -5,7 +5,7 @@ use goblin::elf::program_header::PT_LOAD;
 
 use super::Loader;
 use crate::image::region::{Permissions, Segment};
-use crate::image::{LoadOptions, Region, annex, malformed, placement};
+use crate::image::{LoadOptions, Region, additions, malformed, placement};
 use crate::{Addr, Result, Span};
 
 /// Linux loads no file whose program headers take more than 64 KiB.
@@ -31,7 +31,7 @@ impl Loader<'_> {
         self.bias = placement::bias(&self.layout, options, Span { start: Addr(lowest), end: Addr(highest) }, fixed)?;
         for (index, header) in loads.iter().enumerate() {
             let region = self.region(header).map_err(|error| error.about(format_args!("segment {index}")))?;
-            let added = annex::contents_of_segment(header, region.permissions);
+            let added = additions::contents_of_segment(header, region.permissions);
             self.layout.added.extend(added.map(|contents| (region.span, contents)));
             self.layout.segments.push(Segment { name: format!("LOAD{index}").into(), region });
         }

@@ -4,7 +4,7 @@
 use goblin::mach::load_command::CommandVariant;
 
 use super::Loader;
-use super::symbols::Lookup;
+use super::symbols::BindTarget;
 use crate::Addr;
 
 const NO_FIXUPS: u64 = 0xffff;
@@ -60,7 +60,7 @@ impl Loader<'_> {
     }
 
     /// What the binds can name, each with an addend.
-    fn chained_imports(&mut self, table: &[u8]) -> Option<Vec<(Lookup, u64)>> {
+    fn chained_imports(&mut self, table: &[u8]) -> Option<Vec<(BindTarget, u64)>> {
         let [offset, names, count, format, compression] =
             [8, 12, 16, 20, 24].map(|at| self.layout.field(table, at, 4) as usize);
         let size = *[4, 8, 16].get(format.checked_sub(1)?)?;
@@ -79,7 +79,7 @@ impl Loader<'_> {
         Some(table.get(offset..offset + count * size)?.chunks_exact(size).map(import).collect())
     }
 
-    fn follow_chain(&mut self, mut addr: Addr, format: PointerFormat, imports: &[(Lookup, u64)]) -> Option<()> {
+    fn follow_chain(&mut self, mut addr: Addr, format: PointerFormat, imports: &[(BindTarget, u64)]) -> Option<()> {
         loop {
             self.has_room_for_fixup()?;
             let word = self.source.number(&self.layout, addr, 8)?;
@@ -96,11 +96,11 @@ impl Loader<'_> {
                 };
                 self.bind(addr, "BIND", found, addend.wrapping_add(own_addend));
             } else if is_signed {
-                self.bind(addr, "REBASE", Lookup::Own(self.base), field(word, 0, 32));
+                self.bind(addr, "REBASE", BindTarget::Own(self.base), field(word, 0, 32));
             } else {
                 let bits = if format.can_sign { 43 } else { 36 };
                 let origin = if format.is_relative { self.base } else { Addr(self.bias) };
-                self.bind(addr, "REBASE", Lookup::Own(origin), field(word, 0, bits) | field(word, bits, 8) << 56);
+                self.bind(addr, "REBASE", BindTarget::Own(origin), field(word, 0, bits) | field(word, bits, 8) << 56);
             }
             if next == 0 {
                 return Some(());

@@ -14,7 +14,7 @@ const COMPRESSED_PAGE: u64 = 3;
 
 /// The compact unwind table.
 #[derive(Default)]
-struct Compact {
+struct CompactUnwind {
     /// Where each run of functions that unwind alike starts, with how they do. The last only ends the one before.
     runs: Vec<(Addr, u64)>,
     /// The exception table of each function that has one.
@@ -27,7 +27,7 @@ impl Loader<'_> {
         if let Some(frames) = self.section_named("__eh_frame") {
             unwind::load(&self.source, &mut self.layout, frames, self.bias);
         }
-        let mut compact = Compact::default();
+        let mut compact = CompactUnwind::default();
         if let Some(table) = self.section_named("__unwind_info") {
             let outcome = self.read_compact(table, &mut compact);
             self.report_damage("the compact unwind table", outcome);
@@ -61,7 +61,7 @@ impl Loader<'_> {
 
     /// The linker joins neighbours that unwind alike, so only the function starts can part them again. Without those, a
     /// run says where one function starts, but where it ends only if it has an exception table.
-    fn divide_runs(&mut self, compact: &Compact) {
+    fn divide_runs(&mut self, compact: &CompactUnwind) {
         let (listed, mut budget) = (std::mem::take(&mut self.layout.function_starts), self.source.size());
         let (mut entries, mut starts) = (Vec::new(), listed.clone());
         for (&(start, encoding), &(end, _)) in compact.runs.iter().zip(compact.runs.iter().skip(1)) {
@@ -95,7 +95,7 @@ impl Loader<'_> {
         self.layout.function_starts = starts;
     }
 
-    fn read_compact(&mut self, span: Span, compact: &mut Compact) -> Option<()> {
+    fn read_compact(&mut self, span: Span, compact: &mut CompactUnwind) -> Option<()> {
         let table = self.source.mapped(&self.layout, span.start, span.size())?;
         let layout = &mut self.layout;
         let array = |offset: u64, size: u64| table.get(offset as usize..)?.get(..size as usize);

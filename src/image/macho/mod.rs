@@ -16,7 +16,7 @@ use goblin::mach::header as kinds;
 use goblin::mach::load_command::{CommandVariant, LinkeditDataCommand, LoadCommand};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::source::Source;
+use super::source::TrackedFile;
 use super::{Layout, LoadOptions, StartKind, malformed};
 use crate::arch::{ByteOrder, InstructionSet, System, Target};
 use crate::{Addr, Error, ErrorKind, Result};
@@ -24,7 +24,7 @@ use segments::Section;
 
 /// A file on its way to a [`Layout`].
 struct Loader<'a> {
-    source: Source<'a>,
+    source: TrackedFile<'a>,
     /// The offset of the slice in the file.
     slice: u64,
     header: &'a [u8],
@@ -76,7 +76,7 @@ pub(super) fn load(file: &[u8], options: &LoadOptions) -> Result<Layout> {
 
 impl<'a> Loader<'a> {
     fn new(file: &'a [u8], options: &LoadOptions) -> Result<Loader<'a>> {
-        let source = Source::new(file);
+        let source = TrackedFile::new(file);
         let slice = slices::choose(&source, options)?;
         let truncated = || malformed("the file is truncated inside its Mach-O header");
         let (byte_order, is_wide) = match *source.at(slice, 4).ok_or_else(truncated)? {

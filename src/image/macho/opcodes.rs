@@ -6,7 +6,7 @@
 use goblin::mach::bind_opcodes::*;
 use goblin::mach::load_command::CommandVariant;
 
-use super::symbols::Lookup;
+use super::symbols::BindTarget;
 use super::{Loader, take_number, take_string};
 use crate::Addr;
 
@@ -76,7 +76,7 @@ impl Loader<'_> {
             for _ in 0..count {
                 self.has_room_for_fixup()?;
                 let own = self.source.number(&self.layout, addr, word)?;
-                self.bind(addr, "REBASE", Lookup::Own(Addr(own)), self.bias);
+                self.bind(addr, "REBASE", BindTarget::Own(Addr(own)), self.bias);
                 addr = addr + skip + word;
             }
         }

@@ -3,12 +3,12 @@
 use goblin::mach::cputype::{self, CPU_SUBTYPE_MASK};
 
 use crate::arch::{ByteOrder, InstructionSet, Target};
-use crate::image::source::Source;
+use crate::image::source::TrackedFile;
 use crate::image::{Layout, LoadOptions, malformed};
 use crate::{Error, ErrorKind, Result};
 
 /// The offset of the slice that the options ask for; 0 in a thin file.
-pub(super) fn choose(source: &Source, options: &LoadOptions) -> Result<u64> {
+pub(super) fn choose(source: &TrackedFile, options: &LoadOptions) -> Result<u64> {
     let Some(&[0xca, 0xfe, 0xba, width, .., count]) = source.at(0, 8) else { return Ok(0) };
     let (entry_size, offset_size) = if width == 0xbf { (32, 8) } else { (20, 4) };
     let table = source.at(8, u64::from(count) * entry_size as u64).filter(|table| !table.is_empty());

@@ -19,14 +19,14 @@ const LOCAL_OR_ABSOLUTE: u64 = 0xc000_0000;
 
 /// What dyld finds when it looks a name up.
 #[derive(Clone, Copy)]
-pub(super) enum Lookup {
+pub(super) enum BindTarget {
     Own(Addr),
     Import(u32),
 }
 
 impl Loader<'_> {
     /// Returns what each entry of the table stands for.
-    pub(super) fn load_symbols(&mut self) -> Vec<Option<Lookup>> {
+    pub(super) fn load_symbols(&mut self) -> Vec<Option<BindTarget>> {
         let command = self.command(|command| match command {
             CommandVariant::Symtab(table) => Some(*table),
             _ => None,
@@ -43,9 +43,9 @@ impl Loader<'_> {
     }
 
     /// Finds `name`, with its underscore, in the library with that `ordinal`. Below 1 the search may end in this file.
-    pub(super) fn look_up(&mut self, ordinal: i64, name: Box<str>, weak: bool) -> Lookup {
+    pub(super) fn look_up(&mut self, ordinal: i64, name: Box<str>, weak: bool) -> BindTarget {
         if let Some(addr) = self.exported.get(&name).filter(|_| ordinal < 1) {
-            return Lookup::Own(*addr);
+            return BindTarget::Own(*addr);
         }
         let layout = &mut self.layout;
         let index = *self.imported.entry((ordinal.max(0), name)).or_insert_with_key(|(_, name)| {
@@ -64,14 +64,14 @@ impl Loader<'_> {
             layout.imports.len() as u32 - 1
         });
         layout.imports[index as usize].weak |= weak || self.weak_libraries.contains(&ordinal);
-        Lookup::Import(index)
+        BindTarget::Import(index)
     }
 
     /// Notes that dyld puts the address of what it `found`, and `addend`, at `addr`.
-    pub(super) fn bind(&mut self, addr: Addr, kind: &'static str, found: Lookup, addend: u64) {
+    pub(super) fn bind(&mut self, addr: Addr, kind: &'static str, found: BindTarget, addend: u64) {
         let (target, binding) = match found {
-            Lookup::Own(target) => (Some(Addr((target + addend).0 & self.layout.pointer_mask())), Binding::Local),
-            Lookup::Import(index) => (None, Binding::Import(index)),
+            BindTarget::Own(target) => (Some(Addr((target + addend).0 & self.layout.pointer_mask())), Binding::Local),
+            BindTarget::Import(index) => (None, Binding::Import(index)),
         };
         let size = self.layout.target.pointer_size;
         let addend = if target.is_none() { addend as i64 } else { 0 };
@@ -80,7 +80,7 @@ impl Loader<'_> {
 
     /// A stub jumps through the pointer that is listed with the same symbol. Before Mac OS X 10.6 there were no fixups,
     /// and that list was also what dyld bound the pointers by.
-    pub(super) fn load_stubs(&mut self, symbols: &[Option<Lookup>], has_fixups: bool) {
+    pub(super) fn load_stubs(&mut self, symbols: &[Option<BindTarget>], has_fixups: bool) {
         let command = self.command(|command| match command {
             CommandVariant::Dysymtab(table) => Some((table.indirectsymoff, table.nindirectsyms)),
             _ => None,
@@ -101,7 +101,7 @@ impl Loader<'_> {
         let mut stubs = Vec::new();
         for (stub, symbol) in self.indirect(table, S_SYMBOL_STUBS) {
             let Some(slot) = slots.get(&symbol).filter(|_| symbol & LOCAL_OR_ABSOLUTE == 0) else { continue };
-            if let Some(Some(Lookup::Import(index))) = symbols.get(symbol as usize) {
+            if let Some(Some(BindTarget::Import(index))) = symbols.get(symbol as usize) {
                 let import = &mut self.layout.imports[*index as usize];
                 (import.kind, import.slot) = (SymbolKind::Function, Some(*slot));
             }
@@ -126,7 +126,7 @@ impl Loader<'_> {
         entries.take(table.len() / 4).collect()
     }
 
-    fn load_symbol(&mut self, entry: &[u8], names: &[u8]) -> Option<Lookup> {
+    fn load_symbol(&mut self, entry: &[u8], names: &[u8]) -> Option<BindTarget> {
         let (kind, description) = (entry[4], self.layout.field(entry, 6, 2));
         if kind & N_STAB != 0 {
             return None;
@@ -149,7 +149,7 @@ impl Loader<'_> {
         let kind = if is_label { SymbolKind::Label } else { self.kind_at(addr) };
         let exported = is_global && self.exported.is_empty();
         self.layout.symbols.push(Symbol { addr, size: 0, name: Name::new(plain(&name)), kind, binding, exported });
-        Some(Lookup::Own(addr))
+        Some(BindTarget::Own(addr))
     }
 
     /// Symbols have no types, so their place has to tell.

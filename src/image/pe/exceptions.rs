@@ -15,7 +15,7 @@ const END_OF_FRAGMENT: u8 = 0xe5;
 const MOST_SCOPES: u64 = 256;
 
 /// What an entry of `.pdata` says.
-struct Function {
+struct RuntimeFunction {
     span: Span,
     continues_frame: bool,
     /// The start of the function that a chained entry is a part of.
@@ -78,7 +78,7 @@ impl Loader<'_> {
         is_sound
     }
 
-    fn bounded_function(&self, record: &[u8]) -> Option<Function> {
+    fn bounded_function(&self, record: &[u8]) -> Option<RuntimeFunction> {
         let span = Span { start: self.relative(record, 0), end: self.relative(record, 4) };
         let mut current = record;
         for depth in 0..LONGEST_CHAIN {
@@ -97,7 +97,7 @@ impl Loader<'_> {
             }
             // GCC gives a `.cold` part its function's frame, and no prologue that would build it.
             let is_cold = prologue_size == 0 && codes.chunks_exact(2).any(|code| code[1] & 0xf != EPILOGUE);
-            return Some(Function {
+            return Some(RuntimeFunction {
                 span,
                 continues_frame: depth > 0 || is_cold,
                 root: (depth > 0).then(|| self.relative(current, 0)),
@@ -107,23 +107,23 @@ impl Loader<'_> {
         None
     }
 
-    fn packed_function(&self, record: &[u8]) -> Option<Function> {
+    fn packed_function(&self, record: &[u8]) -> Option<RuntimeFunction> {
         let (start, packed) = (self.relative(record, 0), self.layout.field(record, 4, 4));
         if packed & 3 != 0 {
             let span = Span::sized(start, 4 * (packed >> 2 & 0x7ff));
-            return Some(Function { span, continues_frame: packed & 3 == 2, root: None, handler: None });
+            return Some(RuntimeFunction { span, continues_frame: packed & 3 == 2, root: None, handler: None });
         }
         let mut next = self.base + packed + 4;
         let header = self.source.number(&self.layout, self.base + packed, 4)?;
         let (mut epilogues, mut code_words) = (header >> 22 & 0x1f, header >> 27);
         if header >> 22 == 0 {
-            let extension = self.source.number(&self.layout, next, 4)?;
-            (epilogues, code_words, next) = (extension & 0xffff, extension >> 16 & 0xff, next + 4);
+            let growth = self.source.number(&self.layout, next, 4)?;
+            (epilogues, code_words, next) = (growth & 0xffff, growth >> 16 & 0xff, next + 4);
         }
         // With bit 21 there is one epilogue, and no table of them.
         let scopes = if header >> 21 & 1 == 1 { 0 } else { 4 * epilogues };
         let body = self.bytes(next, scopes + 4 * code_words).unwrap_or_default();
-        Some(Function {
+        Some(RuntimeFunction {
             span: Span::sized(start, 4 * (header & 0x3ffff)),
             continues_frame: body.get(scopes as usize) == Some(&END_OF_FRAGMENT),
             root: None,

@@ -17,7 +17,7 @@ use goblin::pe::dll_characteristic::IMAGE_DLLCHARACTERISTICS_DYNAMIC_BASE;
 use goblin::pe::header::{self, CoffHeader};
 
 use super::layout::StubStyle;
-use super::source::Source;
+use super::source::TrackedFile;
 use super::{Layout, LoadOptions, malformed, placement};
 use crate::arch::{ByteOrder, InstructionSet, System, Target};
 use crate::{Addr, Error, ErrorKind, Result, Span};
@@ -31,7 +31,7 @@ pub(super) const LONGEST_CHAIN: usize = 32;
 
 /// A file on its way to a [`Layout`].
 struct Loader<'a> {
-    source: Source<'a>,
+    source: TrackedFile<'a>,
     header: CoffHeader,
     optional_header: &'a [u8],
     /// The offset of the section table.
@@ -66,7 +66,7 @@ pub(super) fn load(file: &[u8], options: &LoadOptions) -> Result<Layout> {
 
 impl<'a> Loader<'a> {
     fn new(file: &'a [u8]) -> Result<Loader<'a>> {
-        let source = Source::new(file);
+        let source = TrackedFile::new(file);
         let mut layout = Layout { stub_style: StubStyle::Thunks, ..Layout::default() };
         let truncated = || malformed("the file is truncated inside its PE headers");
         let start = layout.field(source.at(0, 0x40).ok_or_else(truncated)?, 0x3c, 4);

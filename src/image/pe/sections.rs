@@ -8,7 +8,7 @@ use goblin::pe::section_table::{
 use super::optional_header::{SECTION_ALIGNMENT, SIZE_OF_HEADERS};
 use super::{Directory, Loader};
 use crate::image::region::{Permissions, Section, Segment};
-use crate::image::{Region, annex, malformed, placement};
+use crate::image::{Region, additions, malformed, placement};
 use crate::{Result, Span};
 
 /// Windows reads a section from the start of the disk sector that its offset is in.
@@ -38,7 +38,7 @@ impl Loader<'_> {
             };
             let (addr, size, offset) = (Some(region.span.start), region.span.size(), region.offset as u64);
             let permissions = region.permissions;
-            self.layout.added.extend(annex::contents_of_section(header, permissions).map(|it| (region.span, it)));
+            self.layout.added.extend(additions::contents_of_section(header, permissions).map(|it| (region.span, it)));
             self.layout.debug.add(&self.source, &name, offset, region.file_size);
             self.layout.sections.push(Section { name: name.clone(), kind, addr, size, offset, permissions });
             self.layout.segments.push(Segment { name, region });

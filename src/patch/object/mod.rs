@@ -6,11 +6,11 @@ use super::edit::Source;
 use super::{NewCode, Relocation, RelocationForm, RelocationTarget, assembler, refused, usage};
 use crate::arch::Target;
 use crate::arch::relocation::StaticRelocation;
-use crate::image::{Contents, Layout};
+use crate::image::{Layout, MemoryKind};
 use crate::{Addr, Result};
 
 /// Looks up a name of the program.
-pub(super) type Names<'a> = &'a dyn Fn(&str) -> Result<Addr>;
+pub(super) type NameLookup<'a> = &'a dyn Fn(&str) -> Result<Addr>;
 
 #[derive(Default)]
 pub(super) struct Object {
@@ -26,7 +26,7 @@ pub(super) struct Object {
 
 pub(super) struct Part {
     pub bytes: Vec<u8>,
-    pub contents: Contents,
+    pub contents: MemoryKind,
     pub alignment: u64,
 }
 
@@ -41,7 +41,7 @@ pub(super) struct Symbol {
 
 /// Where everything is.
 #[derive(Clone, Default)]
-pub(super) struct Links {
+pub(super) struct LinkAddresses {
     pub parts: Vec<Addr>,
     /// The instructions that relocations name, by index.
     pub instructions: Vec<(isize, Addr)>,
@@ -65,7 +65,7 @@ impl Object {
         Object::of_bytes(&[])
     }
 
-    pub fn new(code: &NewCode, layout: &Layout, names: Names) -> Result<Object> {
+    pub fn new(code: &NewCode, layout: &Layout, names: NameLookup) -> Result<Object> {
         let mut object = match &code.source {
             Source::Bytes(bytes) => Object::of_bytes(bytes),
             Source::Assembly(text) => Object::assembled(&assembler::assemble(text, &layout.target)?, layout, names)?,
@@ -95,13 +95,13 @@ impl Object {
     }
 
     /// The pointers in a part that are right only if the program is at its own addresses, each as its slot and its target.
-    pub fn pointers(&self, part: usize, links: &Links) -> Vec<(Addr, Addr)> {
+    pub fn pointers(&self, part: usize, links: &LinkAddresses) -> Vec<(Addr, Addr)> {
         let moving = self.fixups.iter().filter(|fixup| fixup.part == part && fixup.moves);
         moving.map(|fixup| (links.parts[part] + fixup.offset as u64, fixup.address(links))).collect()
     }
 
     /// The bytes of a part.
-    pub fn link(&self, part: usize, links: &Links) -> Result<Vec<u8>> {
+    pub fn link(&self, part: usize, links: &LinkAddresses) -> Result<Vec<u8>> {
         let (mut bytes, start) = (self.parts[part].bytes.clone(), links.parts[part]);
         for fixup in self.fixups.iter().filter(|fixup| fixup.part == part) {
             let (StaticRelocation { origin, field, .. }, place) = (fixup.meaning, start + fixup.offset as u64);
@@ -122,12 +122,12 @@ impl Object {
 
     fn of_bytes(bytes: &[u8]) -> Object {
         Object {
-            parts: vec![Part { bytes: bytes.into(), contents: Contents::Code, alignment: 1 }],
+            parts: vec![Part { bytes: bytes.into(), contents: MemoryKind::Code, alignment: 1 }],
             ..Object::default()
         }
     }
 
-    fn fill(&self, record: &Relocation, old: [u8; 4], links: &Links) -> Result<[u8; 4]> {
+    fn fill(&self, record: &Relocation, old: [u8; 4], links: &LinkAddresses) -> Result<[u8; 4]> {
         let target = match record.target {
             RelocationTarget::Byte(index) => links.parts[0] + index as u64,
             RelocationTarget::Address(addr) => addr,
@@ -152,7 +152,7 @@ impl Object {
 }
 
 impl Fixup {
-    fn address(&self, links: &Links) -> Addr {
+    fn address(&self, links: &LinkAddresses) -> Addr {
         self.target + self.base.map_or(0, |base| links.parts[base].0)
     }
 }

@@ -7,11 +7,11 @@ use goblin::elf::section_header::{
 use goblin::elf::sym::{STB_LOCAL, STT_FUNC, STT_OBJECT};
 use goblin::elf::{Elf, Sym};
 
-use super::{Fixup, Names, Object, Part, Symbol};
+use super::{Fixup, NameLookup, Object, Part, Symbol};
 use crate::arch::Description;
 use crate::arch::relocation::{Field, Origin, StaticRelocation, Subject};
 use crate::arch::toolchain::ADDRESS_PREFIX;
-use crate::image::{Binding, Contents, Layout, SymbolKind};
+use crate::image::{Binding, Layout, MemoryKind, SymbolKind};
 use crate::patch::{architecture, refused};
 use crate::{Addr, Error, Result};
 
@@ -22,7 +22,7 @@ struct Reader<'a> {
     elf: Elf<'a>,
     description: &'static Description,
     layout: &'a Layout,
-    names: Names<'a>,
+    names: NameLookup<'a>,
     /// Whether it may have pointers that something has to set when the program runs.
     has_setup: bool,
     /// The part that each section became.
@@ -33,12 +33,12 @@ struct Reader<'a> {
 }
 
 impl Object {
-    pub(super) fn assembled(file: &[u8], layout: &Layout, names: Names) -> Result<Object> {
+    pub(super) fn assembled(file: &[u8], layout: &Layout, names: NameLookup) -> Result<Object> {
         Reader::read(file, layout, names, false)
     }
 
     /// The caller has to see to its [pointers](Object::pointers).
-    pub fn compiled(file: &[u8], layout: &Layout, names: Names) -> Result<Object> {
+    pub fn compiled(file: &[u8], layout: &Layout, names: NameLookup) -> Result<Object> {
         Reader::read(file, layout, names, true)
     }
 
@@ -52,7 +52,7 @@ impl Object {
 }
 
 impl<'a> Reader<'a> {
-    fn read(file: &'a [u8], layout: &'a Layout, names: Names<'a>, has_setup: bool) -> Result<Object> {
+    fn read(file: &'a [u8], layout: &'a Layout, names: NameLookup<'a>, has_setup: bool) -> Result<Object> {
         let elf = Elf::parse(file).map_err(unreadable)?;
         let target = layout.target;
         let is_own = |it: &&Description| {
@@ -115,9 +115,9 @@ impl<'a> Reader<'a> {
                 _ => continue,
             };
             let contents = match () {
-                () if header.is_executable() => Contents::Code,
-                () if header.is_writable() => Contents::Variables,
-                () => Contents::Constants,
+                () if header.is_executable() => MemoryKind::Code,
+                () if header.is_writable() => MemoryKind::Variables,
+                () => MemoryKind::Constants,
             };
             let part = Part { bytes, contents, alignment: header.sh_addralign.max(8) };
             if name == ".text" {
@@ -132,7 +132,7 @@ impl<'a> Reader<'a> {
 
     fn read_relocation(&mut self, part: usize, entry: Reloc) -> Result<()> {
         let (Part { bytes, contents, .. }, offset) = (&self.object.parts[part], entry.r_offset as usize);
-        let code_before = bytes.get(..offset).filter(|_| *contents == Contents::Code).unwrap_or_default();
+        let code_before = bytes.get(..offset).filter(|_| *contents == MemoryKind::Code).unwrap_or_default();
         let symbol = self.elf.syms.get(entry.r_sym).unwrap_or_default();
         let name = match self.name(&symbol) {
             "" => "an address".into(),
@@ -162,7 +162,7 @@ impl<'a> Reader<'a> {
         let has_base_relocations = layout.is_pe() && layout.relocations.iter().any(|it| it.binding == Binding::Local);
         fixup.moves = fixup.meaning.origin == Origin::Zero && (layout.position_independent || has_base_relocations);
         let is_pointer = fixup.meaning.field == Field::Bytes(layout.target.pointer_size)
-            && self.object.parts[fixup.part].contents == Contents::Variables;
+            && self.object.parts[fixup.part].contents == MemoryKind::Variables;
         if fixup.moves && !(self.has_setup && is_pointer) {
             let error = refused(format!(
                 "the new code has the absolute address of {}, and the program can be loaded anywhere",
@@ -210,7 +210,7 @@ impl<'a> Reader<'a> {
         let (part, size) = (self.object.parts.len(), self.layout.target.pointer_size);
         self.object.parts.push(Part {
             bytes: vec![0; size.into()],
-            contents: Contents::Variables,
+            contents: MemoryKind::Variables,
             alignment: size.into(),
         });
         self.slots.push((index, part));

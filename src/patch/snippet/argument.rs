@@ -2,7 +2,7 @@
 
 use crate::addr::parse_number;
 use crate::ir::{Register, RegisterDictionary};
-use crate::patch::object::Names;
+use crate::patch::object::NameLookup;
 use crate::patch::usage;
 use crate::{Addr, Result};
 
@@ -30,7 +30,7 @@ pub(super) enum Operand {
 const SIZES: [(&str, u8); 4] = [("byte", 1), ("word", 2), ("dword", 4), ("qword", 8)];
 
 impl Argument {
-    pub fn parse(text: &str, registers: &RegisterDictionary, site: Addr, names: Names) -> Result<Argument> {
+    pub fn parse(text: &str, registers: &RegisterDictionary, site: Addr, names: NameLookup) -> Result<Argument> {
         let (text, sum) = (text.trim(), |text: &str| sum(text, registers, site, names));
         if let Some(quoted) = text.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
             return Ok(Argument::Text(unescaped(quoted).into()));
@@ -59,7 +59,7 @@ fn unescaped(text: &str) -> String {
 }
 
 /// Reads terms between `+`, `-` and, as AArch64 writes it, `,`.
-fn sum(text: &str, registers: &RegisterDictionary, site: Addr, names: Names) -> Result<Vec<Term>> {
+fn sum(text: &str, registers: &RegisterDictionary, site: Addr, names: NameLookup) -> Result<Vec<Term>> {
     let malformed = || {
         let error = usage(format!("`{text}` is no argument"));
         error.with_hint("write a register, `[rsp+8]`, `&rax`, a number, a name, `site` or a string in quotes")

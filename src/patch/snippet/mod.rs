@@ -7,10 +7,10 @@ mod glue;
 use std::path::PathBuf;
 use std::rc::Rc;
 
-use super::object::{Links, Object};
+use super::object::{LinkAddresses, Object};
 use super::{Effect, Inserter, NewCode};
 use crate::arch::{self, Glue};
-use crate::image::{Binding, Contents, SymbolKind};
+use crate::image::{Binding, MemoryKind, SymbolKind};
 use crate::snippet::{Snippet, SnippetFile};
 use crate::{Addr, Error, ErrorKind, Result, Span};
 
@@ -137,11 +137,11 @@ impl Inserter<'_> {
         let names =
             |name: &str| targets.iter().find(|it| it.0 == name).map_or_else(|| self.address_of(name), |it| Ok(it.1));
         let object = Object::compiled(file, self.image.layout(), &names)?;
-        let (mut links, mut new) = (Links::default(), Vec::new());
+        let (mut links, mut new) = (LinkAddresses::default(), Vec::new());
         for (index, part) in object.parts.iter().enumerate() {
             let size = part.bytes.len() as u64;
             let fills = |it: &&super::object::Symbol| {
-                it.part == index && it.size == size && part.contents == Contents::Variables
+                it.part == index && it.size == size && part.contents == MemoryKind::Variables
             };
             let variable =
                 object.symbols.iter().find(fills).filter(|it| !it.name.contains('.')).map(|it| call.key(&it.name));
@@ -159,7 +159,7 @@ impl Inserter<'_> {
         new.iter().try_for_each(|index| self.write_part(&object, *index, &links))?;
         for symbol in object.symbols.iter().filter(|symbol| new.contains(&symbol.part)) {
             let span = Span::sized(links.parts[symbol.part] + symbol.offset, symbol.size);
-            if symbol.is_global && object.parts[symbol.part].contents == Contents::Code {
+            if symbol.is_global && object.parts[symbol.part].contents == MemoryKind::Code {
                 self.record(Effect::Symbol { span, name: key(&symbol.name) });
             }
             // A name is only for the reader, so one that is taken is left out.
@@ -168,7 +168,7 @@ impl Inserter<'_> {
         let pointers: Vec<_> = new.iter().flat_map(|index| object.pointers(*index, &links)).collect();
         let mut setup = Span::default();
         if !pointers.is_empty() {
-            let flag = self.allocate(Contents::Variables, 4, 4)?;
+            let flag = self.allocate(MemoryKind::Variables, 4, 4)?;
             setup = self.routine(&glue.setup(flag, &pointers))?;
         }
         self.record(Effect::Symbol { span: setup, name: key("") });
@@ -193,7 +193,8 @@ impl Inserter<'_> {
     fn routine(&mut self, text: &str) -> Result<Span> {
         let object = self.object(&NewCode::assembly(text))?;
         let size = object.code().len() as u64;
-        let links = Links { parts: vec![self.allocate(Contents::Code, size, 16)?], ..Links::default() };
+        let links =
+            LinkAddresses { parts: vec![self.allocate(MemoryKind::Code, size, 16)?], ..LinkAddresses::default() };
         self.write_part(&object, 0, &links).map(|()| Span::sized(links.parts[0], size))
     }
 }

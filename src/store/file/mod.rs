@@ -10,7 +10,7 @@ use bytes::Bytes;
 use rusqlite::{Connection, OpenFlags, OptionalExtension, params};
 use sha1::Digest;
 
-use crate::image::{Annex, Image, LoadOptions, Write};
+use crate::image::{Additions, Image, LoadOptions, Write};
 use crate::store::schema::{self, APPLICATION_ID};
 use crate::{Error, ErrorKind, Result};
 
@@ -105,11 +105,11 @@ pub(crate) fn original(connection: &Connection) -> Result<Bytes> {
 }
 
 /// The binary with changes.
-pub(crate) fn load_image(connection: &Connection, annex: Annex, writes: &[Write]) -> Result<Image> {
+pub(crate) fn load_image(connection: &Connection, additions: Additions, writes: &[Write]) -> Result<Image> {
     let options = serde_json::from_str(&meta::<String>(connection, "load_options")?);
     let mut options: LoadOptions = options.map_err(|_| damaged("its load options cannot be read"))?;
     options.debug_file = Some(stored_file(connection, "binq_debug_file")?).filter(|file| !file.is_empty());
-    Image::load_changed(original(connection)?, options, annex, writes)
+    Image::load_changed(original(connection)?, options, additions, writes)
 }
 
 /// What the user made in the project, in words.

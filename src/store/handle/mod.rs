@@ -200,14 +200,14 @@ impl Store {
 
     /// The binary with `patches`.
     pub(in crate::store) fn load_image(&self, patches: &[Patch]) -> Result<Image> {
-        let (annex, writes) = (patch::annex_of(patches), patch::writes(patches, false));
+        let (additions, writes) = (patch::additions_of(patches), patch::writes(patches, false));
         match &self.unsaved {
             Some((original, _)) if patches.is_empty() => original.whole().cloned(),
             Some((original, _)) => {
                 let mut image = original.whole()?.clone();
-                image.change(annex, &writes).map(|_| image)
+                image.change(additions, &writes).map(|_| image)
             }
-            None => file::load_image(&self.connection, annex, &writes).map_err(|error| error.about(&self.target)),
+            None => file::load_image(&self.connection, additions, &writes).map_err(|error| error.about(&self.target)),
         }
     }
 

@@ -1,7 +1,7 @@
 //! Patches and annotations: making one, taking the last back, and bringing the tables up to date after either.
 
 use crate::analysis::Engine;
-use crate::image::Contents;
+use crate::image::MemoryKind;
 use crate::patch::{self, Action, Edit, Effect, Inserter, Patch, PatchKind, PatchOptions};
 use crate::paths::Verification;
 use crate::store::rows::{TableSet, local, sync};
@@ -68,11 +68,11 @@ impl Store {
             if let Some((_, first)) = refused.first().filter(|_| inserter.patches.is_empty()) {
                 return Err(first.clone());
             }
-            let (annex, patches, given) = inserter.finish();
+            let (additions, patches, given) = inserter.finish();
             let inserted = patches.iter().filter(|patch| patch.kind == PatchKind::Insert);
             let targets = self.table_targets(&inserted.flat_map(Patch::written).collect::<Vec<_>>())?;
             self.is_ahead.set(true);
-            let changed = engine.change(annex, &patch::writes(&patches, false));
+            let changed = engine.change(additions, &patch::writes(&patches, false));
             changed.map_err(|error| error.about("the patched binary would not load"))?;
             patches.iter().try_for_each(|patch| patches::push(&self.connection, last_step + 1, patch))?;
             let names: Vec<_> = given.into_iter().map(|(addr, name)| (addr, Annotation::Name(name))).collect();
@@ -101,7 +101,7 @@ impl Store {
             }
             let patches = patches::pop(&self.connection, last_step)?;
             self.is_ahead.set(true);
-            engine.change(patch::annex_of(&self.patches()?), &patch::writes(&patches, true))?;
+            engine.change(patch::additions_of(&self.patches()?), &patch::writes(&patches, true))?;
             let annotations = annotations::pop(&self.connection, last_step)?;
             Ok(PendingChange {
                 change: Change { patches, annotations, ..Change::default() },
@@ -176,7 +176,7 @@ impl Store {
 
     fn update(&self, engine: &Engine, change: &Change) -> Result<sync::FunctionChanges> {
         self.filled.set(self.tables_in_file()?);
-        let adds_data = |effect: &Effect| matches!(effect, Effect::Chunk(chunk) if chunk.contents != Contents::Code);
+        let adds_data = |effect: &Effect| matches!(effect, Effect::Chunk(chunk) if chunk.contents != MemoryKind::Code);
         let only_code = !change.patches.is_empty()
             && change.annotations.is_empty()
             && !change.patches.iter().flat_map(|it| &it.effects).any(adds_data);

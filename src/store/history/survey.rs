@@ -2,7 +2,7 @@
 
 use rusqlite::Params;
 
-use crate::patch::Survey;
+use crate::patch::CodeSurvey;
 use crate::store::Store;
 use crate::store::rows::DerivedTable;
 use crate::store::sql::names;
@@ -12,7 +12,7 @@ use crate::{Addr, Result, Span};
 const BLOCKS: &str = "SELECT addr, size FROM blocks
     WHERE addr >= coalesce((SELECT max(addr) FROM blocks WHERE addr <= ?1), ?1) AND addr < ?2 AND addr + size > ?1";
 
-impl Survey for Store {
+impl CodeSurvey for Store {
     fn blocks(&self, span: Span) -> Result<Vec<(Span, Option<Addr>)>> {
         // Where a patch made the analysis lose a table, the targets were noted.
         let sql = format!(

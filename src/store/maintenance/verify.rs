@@ -59,7 +59,7 @@ impl Store {
             self.texts("SELECT name FROM results WHERE table_name NOT IN (SELECT name FROM sqlite_schema)")?;
         found.extend(missing.iter().map(|name| lost(Some("results"), format!("the rows of `{name}` are missing"))));
         let (patches, mut image) = (self.patches()?, self.load_image(&[])?);
-        image.change(patch::annex_of(&patches), &[])?;
+        image.change(patch::additions_of(&patches), &[])?;
         for (number, patch) in (1..).zip(&patches) {
             for effect in &patch.effects {
                 let Effect::Write { addr, offset, old, new } = effect else { continue };
@@ -70,7 +70,7 @@ impl Store {
                     ));
                 }
                 image.change(
-                    image.annex().clone(),
+                    image.additions().clone(),
                     &[crate::image::Write { addr: *addr, offset: *offset, bytes: new }],
                 )?;
             }

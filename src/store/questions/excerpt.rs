@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use crate::analysis::{Code, Engine};
 use crate::arch::LONGEST_INSTRUCTION;
-use crate::image::{MemoryMap, Rewrites, Shelf};
+use crate::image::{MemoryMap, StoredBinary, WindowRelocations};
 use crate::store::file::{self, PART_SIZE};
 use crate::store::sql::functions::locked;
 use crate::store::{Store, rows};
@@ -19,7 +19,7 @@ struct ProjectBinary<'a> {
     connection: &'a Connection,
     file_size: usize,
     parts: FxHashMap<usize, Vec<u8>>,
-    rewrites: FxHashMap<Addr, Rewrites>,
+    rewrites: FxHashMap<Addr, WindowRelocations>,
 }
 
 impl Store {
@@ -60,7 +60,7 @@ impl Store {
     }
 }
 
-impl Shelf for ProjectBinary<'_> {
+impl StoredBinary for ProjectBinary<'_> {
     fn file_size(&self) -> usize {
         self.file_size
     }
@@ -78,7 +78,7 @@ impl Shelf for ProjectBinary<'_> {
         Some(bytes)
     }
 
-    fn rewrites(&mut self, window: Addr) -> Option<Rewrites> {
+    fn rewrites(&mut self, window: Addr) -> Option<WindowRelocations> {
         if !self.rewrites.contains_key(&window) {
             let decoded = record(self.connection, window)?.map(|record| postcard::from_bytes(&record));
             self.rewrites.insert(window, decoded.transpose().ok()?.unwrap_or_default());

@@ -35,7 +35,7 @@ pub(in crate::store) const MAP: RowSource = RowSource {
     id: 11,
     stage: SOURCE.stage,
     tables: &[(DerivedTable::Segments, WHOLE), (DerivedTable::Sections, WHOLE), (DerivedTable::Layout, "addr = -1")],
-    chunks: |db| vec![RowChunk::at(Addr(0), analysis::layout(db).fingerprint.and(analysis::layout(db).annex.0))],
+    chunks: |db| vec![RowChunk::at(Addr(0), analysis::layout(db).fingerprint.and(analysis::layout(db).additions.0))],
     rows: map,
 };
 

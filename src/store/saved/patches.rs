@@ -2,7 +2,7 @@
 
 use rusqlite::{Connection, OptionalExtension, Row, params};
 
-use crate::image::{Chunk, Contents, MovedCall};
+use crate::image::{Chunk, MemoryKind, MovedCall};
 use crate::patch::{Effect, Patch, PatchKind};
 use crate::{Addr, Error, ErrorKind, Result, Span};
 
@@ -132,9 +132,9 @@ fn effect(row: &Row) -> Result<Effect> {
         "move" => Effect::Move { from: row.get(3)?, to: span },
         "jump" => Effect::Jump(span),
         "unwind" => Effect::Call(MovedCall { span, origin: row.get(3)? }),
-        "code" => chunk(Contents::Code)?,
-        "constants" => chunk(Contents::Constants)?,
-        "variables" => chunk(Contents::Variables)?,
+        "code" => chunk(MemoryKind::Code)?,
+        "constants" => chunk(MemoryKind::Constants)?,
+        "variables" => chunk(MemoryKind::Variables)?,
         "symbol" => Effect::Symbol { span, name: row.get(4)? },
         "take" => Effect::Take(span),
         "free" => Effect::Free(span),

@@ -18,7 +18,7 @@ const LARGEST_STAND_IN: u64 = 1 << 16;
 const OPCODE_SIZE: u64 = 2;
 
 /// A relocation in a mapped section.
-struct Entry {
+struct RelocationEntry {
     place: Addr,
     kind: u32,
     /// None if binq does not know the kind.
@@ -30,7 +30,7 @@ struct Entry {
 
 /// The addresses that binq makes up, by the index of the symbol.
 #[derive(Default)]
-struct Allocation {
+struct MadeUpAddresses {
     table: Addr,
     slots: BTreeMap<usize, Addr>,
     stand_ins: BTreeMap<usize, Addr>,
@@ -59,7 +59,7 @@ impl Loader<'_> {
     }
 
     /// Reads every table. Those for debugging information go to their sections at once.
-    fn entries(&mut self, definitions: &[Definition]) -> Vec<Entry> {
+    fn entries(&mut self, definitions: &[Definition]) -> Vec<RelocationEntry> {
         let (mut entries, mut budget, mut is_damaged) = (Vec::new(), self.source.size(), false);
         for (index, header) in self.section_headers.iter().enumerate() {
             if !matches!(header.sh_type, SHT_REL | SHT_RELA) {
@@ -105,7 +105,7 @@ impl Loader<'_> {
         (self.layout.target.description()?.elf.static_relocation)(kind, code_before)
     }
 
-    fn entry(&self, entry: &Reloc, section: Addr, is_in_code: bool) -> Option<Entry> {
+    fn entry(&self, entry: &Reloc, section: Addr, is_in_code: bool) -> Option<RelocationEntry> {
         let (place, before) = (section + entry.r_offset, if is_in_code { entry.r_offset.min(OPCODE_SIZE) } else { 0 });
         let meaning = self.meaning(
             entry.r_type,
@@ -115,10 +115,10 @@ impl Loader<'_> {
         self.layout.region(place).filter(|region| region.filled().contains(place + u64::from(size - 1)))?;
         let in_place = || Some(((self.number_at(place, size.into())? << (64 - 8 * size)) as i64) >> (64 - 8 * size));
         let addend = entry.r_addend.or_else(in_place)? as u64;
-        Some(Entry { place, kind: entry.r_type, meaning, symbol: entry.r_sym, addend, is_in_code })
+        Some(RelocationEntry { place, kind: entry.r_type, meaning, symbol: entry.r_sym, addend, is_in_code })
     }
 
-    fn allocate(&mut self, entries: &[Entry], definitions: &[Definition]) -> Result<Allocation> {
+    fn allocate(&mut self, entries: &[RelocationEntry], definitions: &[Definition]) -> Result<MadeUpAddresses> {
         let (mut slots, mut sizes) = (BTreeMap::new(), BTreeMap::new());
         for (entry, meaning) in entries.iter().filter_map(|entry| Some((entry, entry.meaning?))) {
             match (meaning.subject, definitions[entry.symbol]) {
@@ -136,8 +136,10 @@ impl Loader<'_> {
                 _ => {}
             }
         }
-        let (size, mut allocation) =
-            (self.layout.target.pointer_size, Allocation { table: self.free_address(), ..Allocation::default() });
+        let (size, mut allocation) = (
+            self.layout.target.pointer_size,
+            MadeUpAddresses { table: self.free_address(), ..MadeUpAddresses::default() },
+        );
         self.layout.offset_table = Some(allocation.table);
         self.add_segment("GOT", slots.len() as u64 * u64::from(size), true)?;
         for (index, (symbol, is_thread_local)) in (0..).zip(slots) {
@@ -170,7 +172,7 @@ impl Loader<'_> {
     }
 
     /// Whether the entry fills a pointer in data, as a dynamic relocation would.
-    fn is_pointer(&self, entry: &Entry, meaning: StaticRelocation) -> bool {
+    fn is_pointer(&self, entry: &RelocationEntry, meaning: StaticRelocation) -> bool {
         let is_absolute = meaning.subject == Subject::Symbol && meaning.origin == Origin::Zero;
         is_absolute && meaning.field == Field::Bytes(self.layout.target.pointer_size) && !entry.is_in_code
     }
@@ -184,7 +186,7 @@ impl Loader<'_> {
         (Some(Addr((target + addend).0 & self.layout.pointer_mask())), Binding::Local)
     }
 
-    fn apply(&mut self, entry: &Entry, definition: Definition, allocation: &Allocation) {
+    fn apply(&mut self, entry: &RelocationEntry, definition: Definition, allocation: &MadeUpAddresses) {
         let (addr, kind) = (entry.place, self.kind_name(entry.kind));
         let size = entry.meaning.map_or(1, |meaning| meaning.field.size());
         if entry.meaning.is_some_and(|meaning| self.is_pointer(entry, meaning)) {

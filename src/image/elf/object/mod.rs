@@ -13,7 +13,7 @@ use super::Loader;
 use super::dynamic::Dynamic;
 use crate::image::elf::symbols::import_kind;
 use crate::image::region::{Permissions, Segment};
-use crate::image::source::Source;
+use crate::image::source::TrackedFile;
 use crate::image::{Import, LoadOptions, Name, Region, StartKind, StubStyle, malformed, placement, unwind};
 use crate::{Addr, Result, Span};
 
@@ -172,7 +172,7 @@ impl Loader<'_> {
                 place.copy_from_slice(&bytes);
             }
         }
-        let source = Source::new(&relocated);
+        let source = TrackedFile::new(&relocated);
         unwind::load(&source, &mut self.layout, frames, 0);
         source.offsets_read().into_iter().for_each(|read| _ = self.source.at(read.start as u64, read.len() as u64));
     }

@@ -9,7 +9,7 @@ use crate::ir::Signedness::{Signed, Unsigned};
 use crate::ir::{UnaryOp, Value, Vector, Width};
 
 /// An operand, and the positions in it that come before the end of the string.
-struct Text<'a> {
+struct PackedString<'a> {
     elements: Vector<'a>,
     valid: Value<'a>,
 }
@@ -28,8 +28,8 @@ impl<'a> Lifter<'a> {
         let control = self.immediate();
         let width = 8 << (control & 1);
         let length = |number| length_width.map(|width| self.ir.get(self.general(number, width)));
-        let pattern = Text::new(self.vector(0), width, length(ACCUMULATOR));
-        let subject = Text::new(self.vector(1), width, length(DATA));
+        let pattern = PackedString::new(self.vector(0), width, length(ACCUMULATOR));
+        let subject = PackedString::new(self.vector(1), width, length(DATA));
         let matches = subject.matches(&pattern, width, control);
         let result = match control >> 4 & 3 {
             1 => !matches,
@@ -65,7 +65,7 @@ impl<'a> Lifter<'a> {
     }
 }
 
-impl<'a> Text<'a> {
+impl<'a> PackedString<'a> {
     /// Without a `length`, the string ends at its first 0.
     fn new(elements: Vector<'a>, width: Width, length: Option<Value<'a>>) -> Self {
         let count = elements.count(width);
@@ -76,11 +76,11 @@ impl<'a> Text<'a> {
                 !zeros & (zeros - 1)
             }
         };
-        Text { elements, valid }
+        PackedString { elements, valid }
     }
 
     /// The positions at which this string matches `pattern`, in the way that `control` chooses.
-    fn matches(&self, pattern: &Text<'a>, width: Width, control: usize) -> Value<'a> {
+    fn matches(&self, pattern: &PackedString<'a>, width: Width, control: usize) -> Value<'a> {
         let count = self.elements.count(width);
         let signedness = if control & 2 == 0 { Unsigned } else { Signed };
         let positions = |holds: &dyn Fn(Value<'a>) -> Value<'a>| {

@@ -1,12 +1,12 @@
 //! Correctly rounded arithmetic in the 80-bit format, with every exception masked.
 
 use super::extended::{BIAS, Extended};
-use super::rounding::{Control, Unrounded, Wide};
+use super::rounding::{ControlWord, Unrounded, Wide};
 use crate::ir::{BinaryOp, DivideOp, Value};
 
 impl<'a> Extended<'a> {
     /// The sum, or the difference if `subtract`.
-    pub fn add(self, other: Self, subtract: bool, control: Control<'a>) -> Self {
+    pub fn add(self, other: Self, subtract: bool, control: ControlWord<'a>) -> Self {
         let addend = if subtract { other.negate() } else { other };
         let (a, b) = (self.unpack(), addend.unpack());
         let swap = a.is_smaller(b);
@@ -31,7 +31,7 @@ impl<'a> Extended<'a> {
         sum.unless_invalid(a_infinite & b_infinite & opposite, self, other)
     }
 
-    pub fn multiply(self, other: Self, control: Control<'a>) -> Self {
+    pub fn multiply(self, other: Self, control: ControlWord<'a>) -> Self {
         let (a, b) = (self.unpack(), other.unpack());
         let (sign, exponent) = (a.sign ^ b.sign, a.exponent + b.exponent - (BIAS - 1));
         let significand = product(a.significand.high, b.significand.high);
@@ -41,7 +41,7 @@ impl<'a> Extended<'a> {
         result.unless_invalid(infinite & significand.is_zero(), self, other)
     }
 
-    pub fn divide(self, other: Self, control: Control<'a>) -> Self {
+    pub fn divide(self, other: Self, control: ControlWord<'a>) -> Self {
         let (a, b) = (self.unpack(), other.unpack());
         let (dividend, divisor) = (a.significand.high, b.significand.high);
         // The dividend is placed so that the quotient has exactly 64 bits.
@@ -58,7 +58,7 @@ impl<'a> Extended<'a> {
         Extended::select(zero, Extended::zero(sign), result).unless_invalid(infinite & zero, self, other)
     }
 
-    pub fn square_root(self, control: Control<'a>) -> Self {
+    pub fn square_root(self, control: ControlWord<'a>) -> Self {
         let number = self.unpack();
         // The bias is odd, so an odd biased exponent is one that can be halved as it is.
         let (even, high) = (number.exponent.bit(0), number.significand.high);
@@ -75,7 +75,7 @@ impl<'a> Extended<'a> {
         result.unless_invalid(number.sign & !self.is_zero(), self, self)
     }
 
-    pub fn round_to_whole(self, control: Control<'a>) -> Self {
+    pub fn round_to_whole(self, control: ControlWord<'a>) -> Self {
         let number = self.unpack();
         let whole = Extended::from_magnitude(number.sign, number.whole_magnitude(control));
         let result = Extended::select(number.exponent.signed_less(BIAS + 63), whole, self);
@@ -83,11 +83,11 @@ impl<'a> Extended<'a> {
     }
 
     /// This number times 2 to the power of the whole part of `power`.
-    pub fn scale(self, power: Self, control: Control<'a>) -> Self {
+    pub fn scale(self, power: Self, control: ControlWord<'a>) -> Self {
         // Any power from 2 to the 20th up overflows or underflows alike.
         const LIMIT: u64 = 20;
         let (number, steps) = (self.unpack(), power.unpack());
-        let magnitude = steps.whole_magnitude(Control::truncating(self.head.builder()));
+        let magnitude = steps.whole_magnitude(ControlWord::truncating(self.head.builder()));
         let magnitude = steps.exponent.signed_less(BIAS + LIMIT).select(magnitude, 1 << LIMIT);
         let exponent = number.exponent + steps.sign.select(-magnitude, magnitude);
         let finite = Unrounded { exponent, ..number }.finish(control.at_full_precision());

@@ -3,7 +3,7 @@
 //! The IR's floating point has no such format, and binary64 in its place would give other results than the program
 //! does: 32-bit code even copies 64-bit integers through the x87. So all of this is integer arithmetic.
 
-use super::rounding::{Control, Unrounded, Wide};
+use super::rounding::{ControlWord, Unrounded, Wide};
 use crate::ir::{Builder, UnaryOp, Value, Width, fraction_width, mask};
 
 /// The biased exponent of 1.
@@ -127,7 +127,7 @@ impl<'a> Extended<'a> {
         Extended::new(number.top(), (!significand.equal(0)).select(exponent, 0), significand << shift)
     }
 
-    pub fn to_binary(self, width: Width, control: Control<'a>) -> Value<'a> {
+    pub fn to_binary(self, width: Width, control: ControlWord<'a>) -> Value<'a> {
         let (fraction_width, special) = binary_format(width);
         let source = Extended::select(self.is_unsupported(), Extended::indefinite(self.head.builder()), self);
         let (number, dropped) = (source.unpack(), 63 - fraction_width);
@@ -140,7 +140,7 @@ impl<'a> Extended<'a> {
     }
 
     /// A number out of range gives the most negative integer.
-    pub fn to_integer(self, width: Width, control: Control<'a>) -> Value<'a> {
+    pub fn to_integer(self, width: Width, control: ControlWord<'a>) -> Value<'a> {
         let number = self.unpack();
         let magnitude = number.whole_magnitude(control);
         let fits = number.exponent.signed_less(BIAS + 64) & magnitude.less(1 << (width - 1)) & !self.is_unsupported();

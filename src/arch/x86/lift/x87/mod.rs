@@ -14,7 +14,7 @@ use crate::arch::x86::registers::Flag::{self, *};
 use crate::arch::x86::registers::INITIAL_FCW;
 use crate::ir::{Value, Width};
 use extended::{BIAS, Extended};
-use rounding::Control;
+use rounding::ControlWord;
 
 /// The size of the environment in its 32-bit layout, where each word has four bytes.
 const ENVIRONMENT_SIZE: u64 = 28;
@@ -64,7 +64,7 @@ impl<'a> Lifter<'a> {
                 self.ir.store(self.address() + 8, top().head);
             }
             Fist | Fistp => self.write(0, top().to_integer(self.width(0), control())),
-            Fisttp => self.write(0, top().to_integer(self.width(0), Control::truncating(self.ir))),
+            Fisttp => self.write(0, top().to_integer(self.width(0), ControlWord::truncating(self.ir))),
             Fxch => {
                 let (a, b) = (top(), self.number(last));
                 self.set_st(0, b);
@@ -217,8 +217,8 @@ impl<'a> Lifter<'a> {
         self.set_flag(C3, number.biased_exponent().equal(0));
     }
 
-    fn rounding_control(&self) -> Control<'a> {
-        Control::of(self.control_word())
+    fn rounding_control(&self) -> ControlWord<'a> {
+        ControlWord::of(self.control_word())
     }
 
     fn control_word(&self) -> Value<'a> {

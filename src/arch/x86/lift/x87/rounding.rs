@@ -11,7 +11,7 @@ const TOWARD_ZERO: u64 = 3;
 
 /// The fields of the control word that decide results.
 #[derive(Clone, Copy)]
-pub(super) struct Control<'a> {
+pub(super) struct ControlWord<'a> {
     direction: Value<'a>,
     /// The low bits of a significand that arithmetic does not produce: 40, 11 or none.
     dropped: Value<'a>,
@@ -32,19 +32,19 @@ pub(super) struct Unrounded<'a> {
     pub significand: Wide<'a>,
 }
 
-impl<'a> Control<'a> {
+impl<'a> ControlWord<'a> {
     pub fn of(word: Value<'a>) -> Self {
         let (precision, bits) = (word.extract(8, 2), |count| word.builder().constant(count, 64));
         let dropped = precision.equal(0).select(bits(40), precision.equal(2).select(bits(11), 0));
-        Control { direction: word.extract(10, 2), dropped }
+        ControlWord { direction: word.extract(10, 2), dropped }
     }
 
     pub fn truncating(ir: &'a Builder) -> Self {
-        Control { direction: ir.constant(TOWARD_ZERO, 2), dropped: ir.constant(0, 64) }
+        ControlWord { direction: ir.constant(TOWARD_ZERO, 2), dropped: ir.constant(0, 64) }
     }
 
     pub fn at_full_precision(self) -> Self {
-        Control { dropped: self.dropped.constant(0), ..self }
+        ControlWord { dropped: self.dropped.constant(0), ..self }
     }
 
     pub fn is_down(self) -> Value<'a> {
@@ -108,14 +108,14 @@ impl<'a> Unrounded<'a> {
     }
 
     /// A normalised number, rounded to what a register holds.
-    pub fn finish(self, control: Control<'a>) -> Extended<'a> {
+    pub fn finish(self, control: ControlWord<'a>) -> Extended<'a> {
         let (exponent, significand) = self.round(control.dropped, SPECIAL, control);
         Extended::new(self.sign, exponent, significand)
     }
 
     /// The biased exponent and significand of a normalised number in a format that lacks the `dropped` low bits, and
     /// in which infinity has the exponent `special`.
-    pub fn round(self, dropped: Value<'a>, special: u64, control: Control<'a>) -> (Value<'a>, Value<'a>) {
+    pub fn round(self, dropped: Value<'a>, special: u64, control: ControlWord<'a>) -> (Value<'a>, Value<'a>) {
         let exponent = self.exponent.signed_less(1).select(self.exponent.constant(1), self.exponent);
         let Wide { high: kept, low: rest } = self.significand.shift_right(exponent - self.exponent + dropped);
         let up = control.rounds_up(self.sign, kept, rest);
@@ -134,7 +134,7 @@ impl<'a> Unrounded<'a> {
     }
 
     /// The magnitude rounded to an integer, if it is below 2 to the 64th.
-    pub fn whole_magnitude(self, control: Control<'a>) -> Value<'a> {
+    pub fn whole_magnitude(self, control: ControlWord<'a>) -> Value<'a> {
         let Wide { high: whole, low: rest } =
             self.significand.shift_right(self.exponent.constant(BIAS + 63) - self.exponent);
         whole + control.rounds_up(self.sign, whole, rest).resize(64)

@@ -8,7 +8,7 @@ use gimli::{
     UnwindExpression, UnwindSection,
 };
 
-use super::{Host, MovedCall};
+use super::{MovedCall, OriginalFile};
 use crate::arch::ByteOrder;
 use crate::image::exception_table::{CallSite, ExceptionTable};
 use crate::image::malformed;
@@ -20,13 +20,13 @@ const RELATIVE: u8 = DW_EH_PE_pcrel.0 | DW_EH_PE_sdata4.0;
 
 /// An index, as `.eh_frame_hdr` is one, with entries and exception tables after it.
 #[derive(Default)]
-pub(super) struct Tables {
+pub(super) struct UnwindTables {
     pub bytes: Vec<u8>,
     pub index_size: u64,
 }
 
 /// How a frame unwinds at one call.
-pub(super) struct Description {
+pub(super) struct UnwindRules {
     return_register: u16,
     rules: Vec<u8>,
     /// The personality routine, and the table that it reads, unless the call is nothing to them.
@@ -41,29 +41,36 @@ struct Writer {
 }
 
 /// The tables for `calls`, to be put at `start`. `index` is the file's own.
-pub(super) fn tables(host: Host, calls: &[MovedCall], index: Option<Addr>, start: Addr) -> Result<Tables> {
+pub(super) fn tables(
+    original: OriginalFile,
+    calls: &[MovedCall],
+    index: Option<Addr>,
+    start: Addr,
+) -> Result<UnwindTables> {
     if calls.is_empty() {
-        return Ok(Tables::default());
+        return Ok(UnwindTables::default());
     }
-    let order = host.layout.target.byte_order;
-    let own = || host.layout.unwind.iter().filter_map(|entry| Some((entry.span.start, entry.record?))).collect();
-    let (section, entries) = index.and_then(|index| indexed(host, index)).unzip();
+    let order = original.layout.target.byte_order;
+    let own = || original.layout.unwind.iter().filter_map(|entry| Some((entry.span.start, entry.record?))).collect();
+    let (section, entries) = index.and_then(|index| indexed(original, index)).unzip();
     let mut entries: Vec<(Addr, Addr)> = entries.unwrap_or_else(own);
     let index_size = 12 + 8 * (entries.len() + calls.len()) as u64;
     let mut writer = Writer { order, start: start + index_size.next_multiple_of(8), bytes: Vec::new() };
     let mut described = Vec::new();
     for call in calls {
-        let description = describe(host, call.origin);
+        let description = describe(original, call.origin);
         let description =
             description.ok_or_else(|| malformed(format!("the unwind entry of {} is gone", call.origin)))?;
         let table = writer.here();
-        description.handler.iter().for_each(|(_, table, site)| writer.exception_table(host, call, table, *site));
+        description.handler.iter().for_each(|(_, table, site)| writer.exception_table(original, call, table, *site));
         described.push((call, description, table));
     }
     writer.align(8);
     let section = section.unwrap_or(writer.here());
     entries.extend(
-        described.iter().map(|(call, it, table)| (call.span.start, writer.entry(call, it, *table, host.layout.bias))),
+        described
+            .iter()
+            .map(|(call, it, table)| (call.span.start, writer.entry(call, it, *table, original.layout.bias))),
     );
     writer.word(0);
     entries.sort_by_key(|(start, _)| *start);
@@ -74,14 +81,14 @@ pub(super) fn tables(host: Host, calls: &[MovedCall], index: Option<Addr>, start
     index.word(entries.len() as u64);
     entries.iter().flat_map(|(code, entry)| [*code, *entry]).for_each(|addr| index.word(addr - start));
     index.align(8);
-    Ok(Tables { bytes: [index.bytes, writer.bytes].concat(), index_size })
+    Ok(UnwindTables { bytes: [index.bytes, writer.bytes].concat(), index_size })
 }
 
-pub(super) fn describe(host: Host, call: Addr) -> Option<Description> {
-    let (layout, bias) = (host.layout, host.layout.bias);
+pub(super) fn describe(original: OriginalFile, call: Addr) -> Option<UnwindRules> {
+    let (layout, bias) = (original.layout, original.layout.bias);
     let record = layout.unwind_at(call)?.record?;
     let region = layout.region(record)?.span.start;
-    let mut frame = EhFrame::new(host.at(region)?, endian(layout));
+    let mut frame = EhFrame::new(original.at(region)?, endian(layout));
     frame.set_address_size(layout.target.pointer_size);
     let dwarf = &layout.target.description()?.dwarf;
     frame.set_vendor(dwarf.vendor);
@@ -119,22 +126,22 @@ pub(super) fn describe(host: Host, call: Addr) -> Option<Description> {
     let mut handler = None;
     if let Some((personality, table)) = entry.personality().zip(entry.lsda().filter(|table| table.pointer() != 0)) {
         let (addr, start) = (Addr(table.pointer()) + bias, Addr(entry.initial_address()) + bias);
-        let table = ExceptionTable::read(layout, host.at(addr)?, addr)?;
+        let table = ExceptionTable::read(layout, original.at(addr)?, addr)?;
         let site = table
-            .call_sites(layout, host.at(table.sites.start)?, start)?
+            .call_sites(layout, original.at(table.sites.start)?, start)?
             .into_iter()
             .find(|it| it.calls.contains(call));
         // A call that the table leaves out must not throw, and an empty table says the same.
         handler = site.is_none_or(|site| site.pad.is_some()).then_some((personality, table, site));
     }
-    Some(Description { return_register: entry.cie().return_address_register().0, rules: rules.bytes, handler })
+    Some(UnwindRules { return_register: entry.cie().return_address_register().0, rules: rules.bytes, handler })
 }
 
 /// The address of `.eh_frame`, and each start of code with its entry, as the index at `addr` has them.
-fn indexed(host: Host, addr: Addr) -> Option<(Addr, Vec<(Addr, Addr)>)> {
+fn indexed(original: OriginalFile, addr: Addr) -> Option<(Addr, Vec<(Addr, Addr)>)> {
     let bases = BaseAddresses::default().set_eh_frame_hdr(addr.0);
-    let index = EhFrameHdr::from(EndianSlice::new(host.at(addr)?, endian(host.layout)));
-    let index = index.parse(&bases, host.layout.target.pointer_size).ok()?;
+    let index = EhFrameHdr::from(EndianSlice::new(original.at(addr)?, endian(original.layout)));
+    let index = index.parse(&bases, original.layout.target.pointer_size).ok()?;
     let table = index.table()?;
     let entries = index_rows(&table, &bases).collect();
     Some((Addr(index.eh_frame_ptr().pointer()), entries))
@@ -142,7 +149,7 @@ fn indexed(host: Host, addr: Addr) -> Option<(Addr, Vec<(Addr, Addr)>)> {
 
 impl Writer {
     /// Writes an entry after a common entry of its own, and returns its address.
-    fn entry(&mut self, call: &MovedCall, description: &Description, table: Addr, bias: u64) -> Addr {
+    fn entry(&mut self, call: &MovedCall, description: &UnwindRules, table: Addr, bias: u64) -> Addr {
         let common = self.here();
         self.record(|writer| {
             writer.word(0);
@@ -171,13 +178,19 @@ impl Writer {
         entry
     }
 
-    /// Writes a table for one call, which leaves its actions and types in the `original`. The distances to those are
+    /// Writes a table for one call, which leaves its actions and types in the file's own `table`. The distances to those are
     /// unsigned and lead backwards, so they wrap around, as the pointers do that personality routines add them to.
-    fn exception_table(&mut self, host: Host, call: &MovedCall, original: &ExceptionTable, site: Option<CallSite>) {
+    fn exception_table(
+        &mut self,
+        original: OriginalFile,
+        call: &MovedCall,
+        table: &ExceptionTable,
+        site: Option<CallSite>,
+    ) {
         let Some(CallSite { pad: Some(pad), action, .. }) = site else {
             return self.bytes.extend([DW_EH_PE_omit.0, DW_EH_PE_omit.0, DW_EH_PE_uleb128.0, 0]);
         };
-        let mask = host.layout.pointer_mask();
+        let mask = original.layout.pointer_mask();
         let size = u64::from(mask.count_ones().div_ceil(7));
         let wide = |writer: &mut Writer, number: u64| {
             let more = |index| if index + 1 < size { 0x80 } else { 0 };
@@ -185,12 +198,12 @@ impl Writer {
         };
         // A landing pad of 0 would mean none.
         self.byte(RELATIVE).relative(Addr(pad.0 - 1));
-        self.byte(original.types.map_or(DW_EH_PE_omit, |(encoding, _)| encoding).0);
-        if let Some((_, types)) = original.types {
+        self.byte(table.types.map_or(DW_EH_PE_omit, |(encoding, _)| encoding).0);
+        if let Some((_, types)) = table.types {
             wide(self, types - (self.here() + size));
         }
         self.byte(DW_EH_PE_uleb128.0).unsigned(3 + size).unsigned(0).unsigned(call.span.size()).unsigned(1);
-        wide(self, if action == 0 { 0 } else { (original.sites.end + action) - (self.here() + size) });
+        wide(self, if action == 0 { 0 } else { (table.sites.end + action) - (self.here() + size) });
     }
 
     /// Writes what `fill` does after its length.

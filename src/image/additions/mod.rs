@@ -19,7 +19,7 @@ pub(super) use pe::contents_of as contents_of_section;
 const MOST_ADDED: u64 = 1 << 30;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub(crate) struct Annex {
+pub(crate) struct Additions {
     /// By address.
     pub chunks: Vec<Chunk>,
     /// By address.
@@ -31,11 +31,11 @@ pub(crate) struct Annex {
 pub(crate) struct Chunk {
     pub span: Span,
     pub name: String,
-    pub contents: Contents,
+    pub contents: MemoryKind,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
-pub(crate) enum Contents {
+pub(crate) enum MemoryKind {
     Code,
     Constants,
     Variables,
@@ -52,7 +52,7 @@ pub(crate) struct MovedCall {
 
 /// What it takes to move a call.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Mobility {
+pub(crate) enum CallMobility {
     Free,
     /// It needs a [`MovedCall`].
     Described,
@@ -61,7 +61,7 @@ pub(crate) enum Mobility {
 }
 
 /// Where chunks may go.
-pub(crate) struct Room {
+pub(crate) struct FreeAddresses {
     pub span: Span,
     /// Where they go unless the user says otherwise.
     pub preferred: Addr,
@@ -72,9 +72,9 @@ pub(crate) struct Room {
     pub longest_name: usize,
 }
 
-/// How to make a file with an annex from one without.
+/// How to make a file with additions from one without.
 #[derive(Default)]
-pub(super) struct Extension {
+pub(super) struct FileGrowth {
     /// Where to make room in the file, and for how many bytes. The offsets below count them.
     gap: (usize, usize),
     pieces: Vec<(usize, Vec<u8>)>,
@@ -85,46 +85,46 @@ pub(super) struct Extension {
     sections: Vec<Section>,
 }
 
-/// A file without an annex.
+/// A file without its additions.
 #[derive(Clone, Copy)]
-pub(super) struct Host<'a> {
+pub(super) struct OriginalFile<'a> {
     /// With any patches to its tables.
     pub file: &'a [u8],
     pub layout: &'a Layout,
 }
 
-impl Contents {
+impl MemoryKind {
     pub fn name(self) -> &'static str {
         match self {
-            Contents::Code => "code",
-            Contents::Constants => "constants",
-            Contents::Variables => "variables",
-            Contents::Tables => "tables",
+            MemoryKind::Code => "code",
+            MemoryKind::Constants => "constants",
+            MemoryKind::Variables => "variables",
+            MemoryKind::Tables => "tables",
         }
     }
 
     fn permissions(self) -> Permissions {
-        Permissions { read: true, write: self == Contents::Variables, execute: self == Contents::Code }
+        Permissions { read: true, write: self == MemoryKind::Variables, execute: self == MemoryKind::Code }
     }
 
-    fn of(permissions: Permissions) -> Contents {
+    fn of(permissions: Permissions) -> MemoryKind {
         match permissions {
-            Permissions { execute: true, .. } => Contents::Code,
-            Permissions { write: true, .. } => Contents::Variables,
-            _ => Contents::Constants,
+            Permissions { execute: true, .. } => MemoryKind::Code,
+            Permissions { write: true, .. } => MemoryKind::Variables,
+            _ => MemoryKind::Constants,
         }
     }
 }
 
-impl Annex {
+impl Additions {
     pub fn chunk_at(&self, addr: Addr) -> Option<&Chunk> {
         Span::find(&self.chunks, addr, |chunk| chunk.span)
     }
 }
 
-impl Host<'_> {
+impl OriginalFile<'_> {
     /// Fails with the reason if the file cannot grow.
-    pub fn room(self) -> Result<Room> {
+    pub fn room(self) -> Result<FreeAddresses> {
         let mut room = match self.layout.format {
             "ELF32" | "ELF64" if !matches!(self.layout.kind, "relocatable object" | "kernel module") => {
                 elf::room(self)?
@@ -138,46 +138,48 @@ impl Host<'_> {
         placement::span(room.span.start, room.span.size()).map(|_| room)
     }
 
-    pub fn mobility(self, call: Addr) -> Mobility {
+    pub fn mobility(self, call: Addr) -> CallMobility {
         let layout = self.layout;
         match layout.unwind_at(call) {
             None if layout.is_go() => {
-                Mobility::Fixed("Go's runtime has to find every return address in its own tables")
+                CallMobility::Fixed("Go's runtime has to find every return address in its own tables")
             }
-            None => Mobility::Free,
+            None => CallMobility::Free,
             Some(_) if layout.format.starts_with("ELF") && self.room().is_ok() => match frames::describe(self, call) {
-                Some(_) => Mobility::Described,
-                None => Mobility::Fixed("its unwind entry cannot be read"),
+                Some(_) => CallMobility::Described,
+                None => CallMobility::Fixed("its unwind entry cannot be read"),
             },
             Some(_) if layout.function_table() == Some(FunctionTable::Bounded) => pe::mobility(self, call),
-            Some(_) if layout.format == "PE32" && layout.personalities.is_empty() => Mobility::Free,
-            Some(_) => Mobility::Fixed("an exception could not unwind through it at another address"),
+            Some(_) if layout.format == "PE32" && layout.personalities.is_empty() => CallMobility::Free,
+            Some(_) => CallMobility::Fixed("an exception could not unwind through it at another address"),
         }
     }
 
-    pub fn extend(self, annex: &Annex) -> Result<Extension> {
+    pub fn extend(self, additions: &Additions) -> Result<FileGrowth> {
         let room = self.room()?;
-        if let Some(chunk) = annex.chunks.iter().find(|chunk| room.span.intersection(chunk.span) != Some(chunk.span)) {
+        if let Some(chunk) =
+            additions.chunks.iter().find(|chunk| room.span.intersection(chunk.span) != Some(chunk.span))
+        {
             let message = format!("the memory that a patch added at {} is no longer free", chunk.span.start);
             return Err(Error::new(ErrorKind::Refused, message));
         }
-        let size = annex.chunks.iter().fold(0u64, |sum, chunk| sum.saturating_add(chunk.span.size()));
-        if size > MOST_ADDED || !annex.chunks.is_sorted_by(|a, b| a.span.end <= b.span.start) {
+        let size = additions.chunks.iter().fold(0u64, |sum, chunk| sum.saturating_add(chunk.span.size()));
+        if size > MOST_ADDED || !additions.chunks.is_sorted_by(|a, b| a.span.end <= b.span.start) {
             return Err(Error::new(ErrorKind::Refused, "the memory that patches add overlaps, or is more than 1 GiB"));
         }
-        if self.layout.is_pe() { pe::extend(self, annex) } else { elf::extend(self, annex) }
+        if self.layout.is_pe() { pe::extend(self, additions) } else { elf::extend(self, additions) }
     }
 
     /// The layout that loading the extended file would give, as far as any analysis can tell.
-    pub fn layout_with(self, annex: &Annex) -> Result<Layout> {
-        let Extension { segments, sections, .. } = self.extend(annex)?;
-        let mut layout = Layout { segments, sections, annex: Fingerprint::of(annex), ..self.layout.clone() };
-        for Chunk { span, contents, .. } in &annex.chunks {
+    pub fn layout_with(self, additions: &Additions) -> Result<Layout> {
+        let FileGrowth { segments, sections, .. } = self.extend(additions)?;
+        let mut layout = Layout { segments, sections, additions: Fingerprint::of(additions), ..self.layout.clone() };
+        for Chunk { span, contents, .. } in &additions.chunks {
             let (offset, permissions) = (self.file.len(), contents.permissions());
             layout.regions.push(Region { span: *span, offset, file_size: span.size(), permissions });
             layout.added.push((*span, *contents));
         }
-        for call in &annex.calls {
+        for call in &additions.calls {
             let pads = self.layout.unwind_at(call.origin).map_or(&[][..], |entry| &entry.landing_pads);
             let pad = Span::find(pads, call.origin, |(calls, _)| *calls).map(|(_, pad)| (call.span, *pad));
             let landing_pads = pad.into_iter().collect();
@@ -193,7 +195,7 @@ impl Host<'_> {
     }
 }
 
-impl Extension {
+impl FileGrowth {
     /// `file` with the `chunks`' bytes.
     pub fn apply(self, mut file: Vec<u8>, chunks: impl Iterator<Item = Vec<u8>>) -> Vec<u8> {
         file.splice(self.gap.0..self.gap.0, std::iter::repeat_n(0, self.gap.1));
@@ -217,7 +219,7 @@ impl Layout {
         for spans in [&mut self.code, &mut self.data, &mut self.stub_areas] {
             *spans = spans.iter().flat_map(|span| span.without(&added)).collect();
         }
-        let data = self.added.iter().filter(|(_, it)| matches!(it, Contents::Constants | Contents::Variables));
+        let data = self.added.iter().filter(|(_, it)| matches!(it, MemoryKind::Constants | MemoryKind::Variables));
         self.data.extend(data.map(|(span, _)| *span));
         self.data.sort_unstable();
         for entry in self.unwind.iter_mut().filter(|it| Span::find(&added, it.span.start, |it| *it).is_some()) {
