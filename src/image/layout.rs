@@ -140,7 +140,8 @@ pub(crate) struct Import {
     pub kind: SymbolKind,
     /// Whether the program also loads if nothing defines the symbol. Its address is then 0.
     pub weak: bool,
-    /// Where the loader copies the whole variable to, if it does. In an object file, the room that stands in for it.
+    /// Where the loader copies the whole variable to, if it does. Or the room that stands in for a variable
+    /// that code addresses directly, in an object file or a program of MinGW.
     pub copy: Option<Span>,
     /// Where the loader puts its address, or for a copied object the object itself.
     pub slot: Option<Addr>,
@@ -170,7 +171,7 @@ pub(crate) struct Relocation {
     pub is_linker_slot: bool,
 }
 
-/// A relocation of an object file that fills no pointer in data: a field of an instruction, or a distance.
+/// A relocation that fills no pointer in data: a field of an instruction, or a distance.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Fixup {
     pub addr: Addr,

@@ -27,6 +27,15 @@ impl Layout {
         });
     }
 
+    /// The relocations have to be in order already.
+    pub(super) fn order_fixups(&mut self) {
+        let mut fixups = std::mem::take(&mut self.fixups);
+        fixups.sort_by_key(|fixup| fixup.addr);
+        fixups.dedup_by_key(|fixup| fixup.addr);
+        fixups.retain(|fixup| self.relocation_at(fixup.addr).is_none());
+        self.fixups = fixups;
+    }
+
     /// Of two relocations at one address, the one applied last stays. An import without a slot gets its first,
     /// and one with an addend only if it has no other.
     pub(super) fn order_relocations(&mut self) {

@@ -264,3 +264,31 @@ fn a_wrong_class_or_byte_order_stops_neither_linux_nor_the_analysis() {
         assert!(shop.stdout(&["query", "odd", "problems"]).contains("a wrong class or byte order"));
     }
 }
+
+#[test]
+#[ignore = "needs clang and lld"]
+fn androids_packed_relocations_equal_the_plain_ones() {
+    let shop = Workshop::new();
+    shop.file(
+        "library.c",
+        "extern int other[]; static int own[40]; void work(void);
+         #define TEN(it) it, it + 1, it + 2, it + 3, it + 4, it + 5, it + 6, it + 7, it + 8, it + 9
+         struct { int *first[10]; long gap; int *rest[24]; } table = {{TEN(own)}, 0, {TEN(other), other, other, other, TEN(own + 20)}};
+         int first(void) { work(); return other[0]; }",
+    );
+    for target in ["aarch64", "i686", "x86_64"] {
+        let relocations = |flags: &str| {
+            let compiler = format!("clang --target={target}-linux-android -O1 -fPIC -shared -nostdlib -fuse-ld=lld");
+            shell(&shop, &format!("{compiler} {flags} library.c -o library.so"));
+            let project = Project::open(shop.path("library.so")).unwrap();
+            assert_eq!(lines(&project, "SELECT count(*), count(slot) FROM imports"), ["2 2"], "{target} {flags}");
+            let sql = "SELECT label(addr), target - addr_of('own') FROM relocations WHERE label(addr) LIKE 'table%' ORDER BY addr";
+            lines(&project, sql)
+        };
+        let plain = relocations("");
+        assert_eq!(plain.len(), 33);
+        assert_eq!(relocations("-Wl,--pack-dyn-relocs=android"), plain, "{target}");
+        crate::hostile::check_mutants(&shop, &shop.path("library.so"), &Options::new(), 60);
+        assert_eq!(relocations("-Wl,--pack-dyn-relocs=android+relr,--use-android-relr-tags"), plain, "{target}");
+    }
+}

@@ -4,6 +4,7 @@
 //! Section headers only add names and finer bounds, so a file without them, or with damaged ones, still loads. That
 //! is also why it takes goblin's parsers one table at a time: its parser of whole files gives up at the first fault.
 
+mod android;
 mod debug;
 mod dynamic;
 mod notes;

@@ -18,9 +18,16 @@ use crate::{Addr, Span};
 
 const DT_RELRSZ: u64 = 35;
 const DT_RELR: u64 = 36;
+/// The same, before they had their numbers.
+const DT_ANDROID_RELR: u64 = 0x6fff_e000;
+const DT_ANDROID_RELRSZ: u64 = 0x6fff_e001;
 
-/// All tables but the packed one, each with its number of whole entries.
-pub(super) type RelocationTables<'a> = Vec<(RelocSection<'a>, usize)>;
+/// All tables but RELR.
+pub(super) struct RelocationTables<'a> {
+    /// Each with its number of whole entries.
+    plain: Vec<(RelocSection<'a>, usize)>,
+    android: Vec<Reloc>,
+}
 
 impl<'a> Loader<'a> {
     pub(super) fn relocation_tables(&mut self, dynamic: &Dynamic) -> RelocationTables<'a> {
@@ -49,7 +56,7 @@ impl<'a> Loader<'a> {
             let table = RelocSection::parse(bytes, 0, bytes.len(), addends, self.context).unwrap_or_default();
             (table, bytes.len() / Reloc::size(addends, self.context))
         };
-        tables.into_iter().map(parse).collect()
+        RelocationTables { plain: tables.into_iter().map(parse).collect(), android: self.android_relocations(dynamic) }
     }
 
     /// One more than the highest symbol index that `tables` name, and the sorted indices of the symbols that they copy.
@@ -65,7 +72,7 @@ impl<'a> Loader<'a> {
 
     pub(super) fn load_relocations(&mut self, dynamic: &Dynamic, tables: &RelocationTables, symbols: &[DynamicSymbol]) {
         let mut relocations = if self.imports_only { Vec::new() } else { self.packed_relocations(dynamic) };
-        relocations.reserve_exact(tables.iter().map(|(_, count)| count).sum());
+        relocations.reserve_exact(tables.plain.iter().map(|(_, count)| count).sum::<usize>() + tables.android.len());
         // Entries of one kind come in long runs.
         let mut last = (0, "");
         for entry in entries(tables) {
@@ -153,7 +160,9 @@ impl<'a> Loader<'a> {
 
     /// RELR: an even word is an address to relocate; an odd one is a bitmap of the words after the last address.
     fn packed_relocations(&mut self, dynamic: &Dynamic) -> Vec<Relocation> {
-        let Some((start, size)) = dynamic.get(DT_RELR).zip(dynamic.get(DT_RELRSZ)) else { return Vec::new() };
+        let find = |(start, size)| dynamic.get(start).zip(dynamic.get(size));
+        let tags = [(DT_RELR, DT_RELRSZ), (DT_ANDROID_RELR, DT_ANDROID_RELRSZ)];
+        let Some((start, size)) = tags.into_iter().find_map(find) else { return Vec::new() };
         let table = self.table("the packed relocations", start, size);
         let (size, word) = (self.layout.target.pointer_size, u64::from(self.layout.target.pointer_size));
         let mut relocations = Vec::new();
@@ -190,5 +199,6 @@ impl<'a> Loader<'a> {
 }
 
 fn entries(tables: &RelocationTables) -> impl Iterator<Item = Reloc> {
-    tables.iter().flat_map(|(table, count)| table.iter().take(*count)).filter(|entry| entry.r_type != 0)
+    let plain = tables.plain.iter().flat_map(|(table, count)| table.iter().take(*count));
+    tables.android.iter().copied().chain(plain).filter(|entry| entry.r_type != 0)
 }

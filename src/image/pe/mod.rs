@@ -3,6 +3,7 @@
 //! Windows maps sections and follows the data directories, so those decide. Its tables hold addresses relative to the
 //! image's base (RVAs), and only the words that base relocations name hold absolute ones.
 
+mod auto_imports;
 mod exceptions;
 mod imports;
 pub(super) mod optional_header;
@@ -56,6 +57,7 @@ pub(super) fn load(file: &[u8], options: &LoadOptions) -> Result<Layout> {
     loader.divide_code_from_data(constructors);
     loader.layout.set_added_apart();
     loader.load_relocations(slots);
+    loader.load_auto_imports();
     loader.load_starts();
     loader.load_symbols();
     loader.describe();

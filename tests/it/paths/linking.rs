@@ -1,5 +1,6 @@
 //! What a search takes the dynamic linker to have done.
 
+use binq::patch::{Edit, NewCode, PatchOptions};
 use binq::paths::Verdict::{self, *};
 
 use super::*;
@@ -100,5 +101,41 @@ exports:\n  - targets: [x86_64-macos, arm64-macos]
              lld-link portable.o runtime.lib /entry:main /subsystem:console /safeseh:no /out:{architecture}.exe"
         ));
         check_verdicts(&shop, &format!("{architecture}.exe"), &common);
+    }
+}
+
+#[test]
+#[ignore = "needs mingw"]
+fn mingw_imports_a_variable_that_is_not_declared_so() {
+    let shop = Workshop::new();
+    shop.file("library.c", "int counter, table[4]; void bump(void) { counter++; }");
+    shop.file(
+        "program.c",
+        "extern int counter, table[4]; void bump(void), abort(void);
+         int *const volatile second = &table[1];
+         #define EXPORT __declspec(dllexport)
+         EXPORT void unknown(void) { if (counter == 5) abort(); }
+         EXPORT void changed(void) { counter = 1; bump(); if (counter == 2) abort(); }
+         EXPORT void kept(void) { *(volatile int *)&counter = 1; if (*(volatile int *)&counter == 2) abort(); }
+         EXPORT void through_pointer(void) { if (*second == 7) abort(); }
+         EXPORT int read_it(void) { return counter; }
+         int main(void) { return 0; }",
+    );
+    for (target, flags) in [("x86_64", ""), ("x86_64", "-mcmodel=small"), ("i686", "")] {
+        let compiler = format!("{target}-w64-mingw32-gcc -O1 -s {flags}");
+        shell(
+            &shop,
+            &format!("{compiler} -shared library.c -o library.dll; {compiler} program.c library.dll -o program.exe"),
+        );
+        let expected =
+            [("unknown", Feasible), ("changed", Feasible), ("kept", Infeasible), ("through_pointer", Feasible)];
+        check_verdicts(&shop, "program.exe", &expected);
+        if flags == "-mcmodel=small" {
+            // The start-up code would rewrite the place where the instruction was.
+            let mut project = Project::open(shop.path("program.exe")).unwrap();
+            let edit = Edit::insert(project.address_of("read_it").unwrap(), NewCode::bytes(&[0x90]));
+            let error = project.patch(&[edit], &PatchOptions::default()).unwrap_err();
+            assert!(error.to_string().contains("reloc"), "{error}");
+        }
     }
 }

@@ -50,11 +50,7 @@ impl Loader<'_> {
             self.layout.problems.push(format!("{count} relocations are not applied, first {kind} at {}", first.place));
         }
         self.layout.order_relocations();
-        let mut fixups = std::mem::take(&mut self.layout.fixups);
-        fixups.sort_by_key(|fixup| fixup.addr);
-        fixups.dedup_by_key(|fixup| fixup.addr);
-        fixups.retain(|fixup| self.layout.relocation_at(fixup.addr).is_none());
-        self.layout.fixups = fixups;
+        self.layout.order_fixups();
         Ok(())
     }
 
