@@ -1,4 +1,5 @@
-//! What binq knows of instruction sets: one folder an architecture, behind [`Architecture`].
+//! What binq knows of instruction sets: one folder an architecture, behind [`Description`] and [`Architecture`].
+//! `docs/architecture.md` says how to add one.
 
 mod aarch64;
 mod abi;
@@ -22,7 +23,7 @@ pub(crate) use toolchain::Toolchain;
 use crate::ir::{Code, Register, RegisterDictionary};
 use crate::{Addr, Span};
 
-/// Every instruction set that binq decodes.
+/// Every instruction set that binq decodes. This list is the only place that registers one.
 pub(crate) static DESCRIPTIONS: &[&Description] = &[&x86::X86_64, &x86::X86_32, &aarch64::AARCH64];
 
 /// The names of those, for messages.
@@ -47,7 +48,7 @@ pub(crate) enum Addressing {
     GlobalPointer,
 }
 
-/// An instruction set. In every method, `bytes` starts at `addr` and may run on past the instruction.
+/// An instruction set in one mode and one byte order. In every method, `bytes` starts at `addr` and may run on past the instruction.
 pub(crate) trait Architecture: Sync + std::panic::RefUnwindSafe {
     /// What recovery needs to know of an instruction. Bytes that are no instruction give [`Flow::Invalid`].
     fn decode(&self, bytes: &[u8], addr: Addr) -> Decoded;

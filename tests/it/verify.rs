@@ -17,7 +17,7 @@ const END: u64 = 0x200;
 /// A project of `template`, a function with `@` for `old`, that is patched to have `new` there and `detour` in the
 /// padding after it. The shorter of the two is filled with no-ops.
 fn patched(compiler: &str, template: &str, [old, new, detour]: [&str; 3]) -> (Workshop, Project) {
-    let (shop, is_arm) = (Workshop::new(), compiler == AARCH64);
+    let (shop, is_arm) = (Workshop::new(), compiler.starts_with(AARCH64));
     let build = |name: &str, code: &str, size: u64, detour: &str| {
         let code = format!("site: {code}\nshort_end: .rept {}; nop; .endr\nback:", size / if is_arm { 4 } else { 1 });
         let (syntax, start, fill, ret) = match is_arm {
@@ -70,7 +70,7 @@ fn check(compiler: &str, template: &str, old: &str, new: &str, expected: &str) {
 /// Replaces `old` by a jump to `new`, which jumps back.
 #[track_caller]
 fn check_detour(compiler: &str, template: &str, old: &str, new: &str, expected: &str) {
-    let jump = if compiler == AARCH64 { "b" } else { "jmp" };
+    let jump = if compiler.starts_with(AARCH64) { "b" } else { "jmp" };
     let code = [old, &format!("{jump} detour"), &format!("{new}; {jump} back")];
     assert_eq!(verdicts(&patched(compiler, template, code).1), expected, "{new} in {template}");
 }
@@ -285,4 +285,24 @@ fn the_command_prints_a_counterexample() {
         lines[0].ends_with(" (f)") && lines[1] == "  given rdi = 0" && lines[2] == "  rax was 1, now 2",
         "{printed}"
     );
+}
+
+#[test]
+#[ignore = "needs a compiler for AArch64"]
+fn memory_has_the_programs_byte_order() {
+    let big_endian = format!("{AARCH64} -mbig-endian");
+    for (old, for_little, for_big) in [
+        ("str w1, [x2]; ldrb w0, [x2]", "str w1, [x2]; and w0, w1, 255", "str w1, [x2]; lsr w0, w1, 24"),
+        ("ldr x0, [x2]; lsr x0, x0, 32", "ldr w0, [x2, 4]", "ldr w0, [x2]"),
+        (
+            "str x1, [x2]; and x3, x3, 7; ldrb w0, [x2, x3]",
+            "str x1, [x2]; and x3, x3, 7; lsl x0, x3, 3; lsr x0, x1, x0; and x0, x0, 255",
+            "str x1, [x2]; and x3, x3, 7; lsl x0, x3, 3; lsl x0, x1, x0; lsr x0, x0, 56",
+        ),
+    ] {
+        for (compiler, right, wrong) in [(AARCH64, for_little, for_big), (&big_endian, for_big, for_little)] {
+            check(compiler, "@; ret", old, right, "equivalent");
+            check(compiler, "@; ret", old, wrong, "x0");
+        }
+    }
 }

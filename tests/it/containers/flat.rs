@@ -103,3 +103,13 @@ fn damage_and_wrong_options_are_named() {
     shop.stdout(&["analyze", "boot", "--raw", "--arch", "i386", "--base", "0x7c00", "--entry", "0x7c00"]);
     assert!(shop.stdout(&["disasm", "boot.binq", "_start"]).contains("0x7c02"));
 }
+
+#[test]
+fn the_name_of_an_architecture_may_choose_its_byte_order() {
+    let shop = Workshop::new();
+    // ldr x0, 8; br x0; the address 0x10, big-endian; ret
+    let code = [0x40, 0, 0, 0x58, 0, 0, 0x1f, 0xd6, 0, 0, 0, 0, 0, 0, 0, 0x10, 0xc0, 3, 0x5f, 0xd6];
+    let options = Options::new().architecture("aarch64_be").entry(binq::Addr(0));
+    let project = Project::open_with(shop.file("raw", code), &options).unwrap();
+    assert_eq!(numbers(&project, "SELECT dst FROM edges WHERE src = 0"), [0x10].into());
+}

@@ -32,6 +32,7 @@ fn on_x86_64() {
 #[test]
 #[ignore = "needs qemu, clang, and compilers for x86 and AArch64"]
 fn on_x86_and_aarch64() {
+    check_conventions(X86_64, "cc", &["clang"]);
     check_conventions(X86, "i686-linux-gnu-gcc", &[]);
     check_conventions(X86, "i686-linux-gnu-gcc -no-pie -fno-pie -msse2 -mfpmath=sse", &[]);
     check_conventions(AARCH64, "aarch64-linux-gnu-gcc", &[]);

@@ -193,3 +193,15 @@ fn saving_the_controls_of_sse_as_a_snippet_does_changes_nothing() {
     let printed = shop.stdout(&["patch", "host.binq", "--at", "main", "--replace", "0", "--asm", text, "--verify"]);
     assert!(printed.contains("equivalent"), "{printed}");
 }
+
+#[test]
+fn a_file_that_has_not_changed_is_placed_once() {
+    let shop = Workshop::new();
+    let mut project = shop.sample_project();
+    let call = Call::new(shop.file("s.c", "int runs; void count(void) { runs++; }"), "count");
+    for _ in 0..2 {
+        let edit = Edit::insert(project.address_of("main").unwrap(), NewCode::call(call.clone()));
+        patch(&mut project, edit);
+    }
+    assert_eq!(lines(&project, "SELECT count(*) FROM calls WHERE name = 'count'"), ["2"]);
+}

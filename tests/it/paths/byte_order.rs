@@ -35,3 +35,22 @@ fn a_search_computes_what_the_processor_does_in_either_byte_order() {
         assert_eq!(lines(&it.project, "SELECT count(DISTINCT target) FROM jump_targets"), ["6"]);
     }
 }
+
+#[test]
+#[ignore = "needs clang and lld"]
+fn the_models_of_the_c_library_follow_the_byte_order() {
+    let shop = Workshop::new();
+    // glibc's `<ctype.h>` defines `_ISdigit` as 1 << 3 where it is big-endian.
+    shop.file(
+        "library.c",
+        "void abort(void); unsigned htonl(unsigned); const unsigned short **__ctype_b_loc(void);
+         void swaps(unsigned number) { if (htonl(number) != number) abort(); }
+         void classifies(int c) { if (c == '7' && (*__ctype_b_loc())[c] & 1 << 3) abort(); }",
+    );
+    shell(&shop, "clang --target=aarch64_be-linux-gnu -O1 -fPIC -shared -nostdlib -fuse-ld=lld library.c -o library.so");
+    let project = Project::open(shop.path("library.so")).unwrap();
+    for (start, verdict) in [("swaps", Infeasible), ("classifies", Feasible)] {
+        let [from, to] = [start, "abort"].map(|name| project.address_of(name).unwrap());
+        assert_eq!(project.search(&Search::from(from).to(to)).unwrap().verdict, verdict, "{start}");
+    }
+}
