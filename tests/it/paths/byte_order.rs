@@ -47,7 +47,10 @@ fn the_models_of_the_c_library_follow_the_byte_order() {
          void swaps(unsigned number) { if (htonl(number) != number) abort(); }
          void classifies(int c) { if (c == '7' && (*__ctype_b_loc())[c] & 1 << 3) abort(); }",
     );
-    shell(&shop, "clang --target=aarch64_be-linux-gnu -O1 -fPIC -shared -nostdlib -fuse-ld=lld library.c -o library.so");
+    shell(
+        &shop,
+        "clang --target=aarch64_be-linux-gnu -O1 -fPIC -shared -nostdlib -fuse-ld=lld library.c -o library.so",
+    );
     let project = Project::open(shop.path("library.so")).unwrap();
     for (start, verdict) in [("swaps", Infeasible), ("classifies", Feasible)] {
         let [from, to] = [start, "abort"].map(|name| project.address_of(name).unwrap());
