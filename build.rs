@@ -6,8 +6,17 @@ use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 
 /// What decides the derived rows and the saved summaries. A number to raise by hand would be forgotten.
-const ANALYZER: [&str; 7] =
-    ["src/analysis", "src/arch", "src/image", "src/ir", "src/paths", "src/semantics", "src/store/rows"];
+const ANALYZER: [&str; 9] = [
+    "prototypes",
+    "src/analysis",
+    "src/arch",
+    "src/image",
+    "src/ir",
+    "src/paths",
+    "src/prototypes",
+    "src/semantics",
+    "src/store/rows",
+];
 
 fn main() -> io::Result<()> {
     let mut queries = String::from("&[\n");

@@ -41,6 +41,7 @@ pub mod patch;
 pub mod paths;
 mod progress;
 mod project;
+mod prototypes;
 mod query;
 mod render;
 mod rows;

@@ -6,9 +6,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::body::Question;
 use super::database::{Binary, Db, layout};
 use super::facts::{Known, known};
+use super::library;
 use super::summary::{LinkKind, Summary};
 use crate::arch::{Destination, Flow};
 use crate::fingerprint::Fingerprint;
+use crate::image::Layout;
+use crate::prototypes::{self, Prototype, Returning};
 use crate::{Addr, Span};
 
 /// Something that the user says of an address.
@@ -38,6 +41,8 @@ pub enum Annotation {
     Targets(Vec<Addr>),
     /// Nothing that was said of the address before still holds.
     Clear,
+    /// The function or the import there has this prototype, in the language of `docs/prototypes.md`.
+    Prototype(String),
 }
 
 /// The annotations in force that bear on control flow. Names are apart, so that giving one finds no function again.
@@ -63,9 +68,11 @@ pub(crate) enum Override {
 
 pub(crate) type Names = BTreeMap<Addr, String>;
 
-/// Sorts the annotations in force into the two inputs.
-pub(super) fn inputs(annotations: &[(Addr, Annotation)]) -> (Directions, Names) {
-    let (mut directions, mut names) = (Directions::default(), Names::new());
+pub(crate) type Prototypes = BTreeMap<Addr, Prototype>;
+
+/// Sorts the annotations in force into the three inputs.
+pub(super) fn inputs(layout: &Layout, annotations: &[(Addr, Annotation)]) -> (Directions, Names, Prototypes) {
+    let (mut directions, mut names, mut prototypes) = (Directions::default(), Names::new(), Prototypes::new());
     for (addr, annotation) in annotations {
         let mut direct = |what| directions.at.entry(*addr).or_default().push(what);
         match annotation {
@@ -78,12 +85,20 @@ pub(super) fn inputs(annotations: &[(Addr, Annotation)]) -> (Directions, Names) 
             }
             Annotation::Data { size, .. } => directions.data.push(Span::sized(*addr, *size)),
             Annotation::Targets(targets) => direct(Override::Targets(*addr, targets.clone())),
+            Annotation::Prototype(text) => {
+                let parsed = prototypes::parse(text, library::table(layout)).unwrap_or_default().pop();
+                prototypes.extend(parsed.map(|declaration| (*addr, declaration.prototype)));
+            }
             Annotation::Comment(_) | Annotation::Source(_) | Annotation::Clear => {}
         }
     }
+    for (addr, _) in prototypes.iter().filter(|(_, prototype)| prototype.effects.returning == Returning::Never) {
+        directions.at.entry(*addr).or_default().push(Override::NoReturn(*addr));
+        directions.never_return.insert(*addr);
+    }
     directions.functions.sort_unstable();
     Span::coalesce(&mut directions.data);
-    (directions, names)
+    (directions, names, prototypes)
 }
 
 pub(crate) fn directions(db: &dyn Db) -> &Directions {
@@ -100,16 +115,31 @@ pub(crate) fn name_of(db: &dyn Db, addr: Addr) -> Cow<'_, str> {
     users_name(db, addr).map_or_else(|| known(db).name(layout(db), addr), Cow::Borrowed)
 }
 
+/// The prototype that the user gave to the function or the import at `addr`.
+pub(crate) fn users_prototype(db: &dyn Db, addr: Addr) -> Option<&Prototype> {
+    Binary::get(db).prototypes(db).get(&addr)
+}
+
+/// The prototype of a function, a stub or a slot: the user's, that of the standard function which the user has named
+/// it after, or that of the standard function which it is.
+pub(crate) fn prototype_of(db: &dyn Db, callee: Addr) -> Option<&Prototype> {
+    let (known, layout) = (known(db), layout(db));
+    let canonical = known.canonical(layout, callee);
+    let named = || Some(&library::table(layout).find(users_name(db, canonical)?)?.prototype);
+    users_prototype(db, canonical).or_else(named).or_else(|| known.prototype(callee).or(known.prototype(canonical)))
+}
+
 impl Summary {
-    /// Extends `seed` by the names that the user gave to what the function calls.
-    pub fn with_callee_names(&self, db: &dyn Db, seed: Fingerprint) -> Fingerprint {
-        let names = Binary::get(db).names(db);
-        if names.is_empty() {
+    /// Extends `seed` by the names and prototypes that the user gave to what the function calls.
+    pub fn with_callee_annotations(&self, db: &dyn Db, seed: Fingerprint) -> Fingerprint {
+        let (names, prototypes) = (Binary::get(db).names(db), Binary::get(db).prototypes(db));
+        if names.is_empty() && prototypes.is_empty() {
             return seed;
         }
         let callees = self.targets(|kind| kind != LinkKind::PossiblePointer);
-        let named = callees.filter_map(|callee| names.get_key_value(&known(db).canonical(layout(db), callee)));
-        named.fold(seed, |sum, (addr, name)| sum.and(addr.0).and_bytes(name.as_bytes()))
+        let said =
+            callees.map(|it| known(db).canonical(layout(db), it)).map(|it| (it, names.get(&it), prototypes.get(&it)));
+        said.filter(|it| it.1.is_some() || it.2.is_some()).fold(seed, |sum, said| sum.and(Fingerprint::of(&said).0))
     }
 }
 

@@ -8,6 +8,7 @@ use super::annotations::Override;
 use super::database::Db;
 use super::explore;
 use crate::arch::Reference;
+use crate::ir::Register;
 use crate::{Addr, Span};
 
 /// An entry, with the whole-program facts under which it is explored.
@@ -53,6 +54,9 @@ pub(crate) struct Body {
     pub code_slots: Box<[Addr]>,
     /// The bytes among the code that it reads, by instruction.
     pub literals: Box<[(Addr, Span)]>,
+    /// Its jumps to thunks that only jump on to where a register points, each with that register. Sorted. Such a jump
+    /// has an edge to the thunk, and also the edges and the ending of a jump through the register.
+    pub thunk_jumps: Box<[(Addr, Register)]>,
     /// Whether it has an instruction that compilers do not emit.
     pub unusual: bool,
     /// All memory that exploring it read, sorted and disjoint.
@@ -80,7 +84,7 @@ pub(crate) struct Pointer {
     pub live: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Ending {
     /// Its edges say everything.
     Edges,
@@ -193,6 +197,11 @@ impl Body {
     pub fn computed_at(&self, site: Addr) -> impl Iterator<Item = Reference> {
         let rest = &self.computed[self.computed.partition_point(|it| it.0 < site)..];
         rest.iter().take_while(move |it| it.0 == site).map(|it| it.1)
+    }
+
+    /// The register that the instruction at `site` jumps through by way of a thunk, if it does.
+    pub fn thunk_register(&self, site: Addr) -> Option<Register> {
+        self.thunk_jumps.binary_search_by_key(&site, |it| it.0).ok().map(|index| self.thunk_jumps[index].1)
     }
 
     /// The edges that leave the blocks with these indices.

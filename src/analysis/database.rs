@@ -7,7 +7,7 @@ use bytes::Bytes;
 use rustc_hash::FxHashMap;
 use salsa::Setter;
 
-use super::annotations::{self, Annotation, Directions, Names};
+use super::annotations::{self, Annotation, Directions, Names, Prototypes};
 use super::context::Context;
 use super::engine::Settings;
 use crate::arch::{Architecture, LONGEST_INSTRUCTION};
@@ -40,6 +40,7 @@ pub(super) struct Binary {
     pub pages: Vec<Vec<Page>>,
     pub directions: Directions,
     pub names: Names,
+    pub prototypes: Prototypes,
 }
 
 /// Pages overlap the next by the length of an instruction, so that decoding never has to join two.
@@ -84,7 +85,7 @@ impl Database {
             let image = shared.clone();
             Content::lazy(move || page_bytes(&image, &region, index))
         });
-        Binary::new(&db, image.layout().clone(), pages, Directions::default(), Names::new());
+        Binary::new(&db, image.layout().clone(), pages, Directions::default(), Names::new(), Prototypes::new());
         db
     }
 
@@ -115,7 +116,11 @@ impl Database {
 
     /// Takes over the annotations in force. Waits until no other handle is left.
     pub fn annotate(&mut self, annotations: &[(Addr, Annotation)]) {
-        let (binary, (directions, names)) = (Binary::get(self), annotations::inputs(annotations));
+        let (directions, names, prototypes) = annotations::inputs(layout(self), annotations);
+        let binary = Binary::get(self);
+        if *binary.prototypes(self) != prototypes {
+            binary.set_prototypes(self).to(prototypes);
+        }
         if *binary.directions(self) != directions {
             binary.set_directions(self).to(directions);
         }

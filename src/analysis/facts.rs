@@ -6,12 +6,13 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::database::{Db, layout};
 use super::import_stubs::{first_stubs, linker_code, stubs};
-use super::library::{self, Behaviour};
+use super::library;
 use super::memory::Code;
 use super::startup;
 use crate::arch::Role;
 use crate::fingerprint::Fingerprint;
-use crate::image::{Binding, Layout, StartKind, Symbol, SymbolKind, UnwindEntry};
+use crate::image::{Binding, Layout, StartKind, Symbol, UnwindEntry};
+use crate::prototypes::{Prototype, Returning};
 use crate::{Addr, Span};
 
 /// Facts that every exploration may use without asking. They change only if a patch touches the container's tables,
@@ -31,8 +32,8 @@ pub(crate) struct Known {
     slots: FxHashMap<Addr, Addr>,
     /// The first stub of each import, by its index.
     stubs: FxHashMap<u32, Addr>,
-    /// What the functions, stubs and slots with well-known names do.
-    behaviours: FxHashMap<Addr, Behaviour>,
+    /// Of the functions, stubs and slots that are a standard library's.
+    prototypes: FxHashMap<Addr, &'static Prototype>,
 }
 
 #[salsa::tracked]
@@ -63,7 +64,7 @@ pub(crate) fn known(db: &dyn Db) -> Known {
         marked,
         slots: stubs.iter().copied().collect(),
         stubs: first_stubs(layout, stubs),
-        behaviours: behaviours(layout, stubs),
+        prototypes: library::bind(layout, stubs),
     }
 }
 
@@ -102,13 +103,19 @@ impl Known {
         self.slots.get(&addr).copied()
     }
 
-    pub fn behaviour(&self, callee: Addr) -> Option<Behaviour> {
-        self.behaviours.get(&callee).copied()
+    /// The prototype of a function, a stub or a slot that is a standard library's.
+    pub fn prototype(&self, callee: Addr) -> Option<&'static Prototype> {
+        self.prototypes.get(&callee).copied()
+    }
+
+    /// Whether a call comes back, as far as the standard libraries' prototypes say.
+    pub fn returning(&self, callee: Addr) -> Returning {
+        self.prototype(callee).map_or(Returning::Once, |prototype| prototype.effects.returning)
     }
 
     /// Whether it is a standard function that never returns.
     pub fn never_returns(&self, callee: Addr) -> bool {
-        self.behaviour(callee) == Some(Behaviour::NeverReturns)
+        self.returning(callee) == Returning::Never
     }
 
     /// Whether `callee`, a function or a slot, stands for code that is not in this file or is chosen at run time.
@@ -194,27 +201,4 @@ fn is_function(symbol: &Symbol) -> bool {
 fn is_cold(symbol: &Symbol) -> bool {
     let name = symbol.name.raw();
     name.ends_with(".cold") || name.contains(".cold.")
-}
-
-fn behaviours(layout: &Layout, stubs: &[(Addr, Addr)]) -> FxHashMap<Addr, Behaviour> {
-    let of_imports: Vec<_> =
-        layout.imports.iter().map(|import| library::behaviour(layout, import.name.raw())).collect();
-    let mut behaviours: FxHashMap<Addr, Behaviour> = FxHashMap::default();
-    for symbol in layout.symbols.iter().filter(|symbol| symbol.kind == SymbolKind::Function) {
-        let name = symbol.name.raw();
-        // A program may have an `err` or `error` of its own, but not a function with a reserved name.
-        if library::is_reserved(name) {
-            behaviours.extend(library::behaviour(layout, name).map(|behaviour| (symbol.addr, behaviour)));
-        }
-    }
-    for relocation in &layout.relocations {
-        if let Binding::Import(index) = relocation.binding {
-            behaviours.extend(of_imports[index as usize].map(|behaviour| (relocation.addr, behaviour)));
-        }
-    }
-    for (stub, slot) in stubs {
-        let target = layout.relocation_at(*slot).and_then(|relocation| relocation.target).unwrap_or(*slot);
-        behaviours.extend(behaviours.get(&target).map(|behaviour| (*stub, *behaviour)));
-    }
-    behaviours
 }

@@ -10,7 +10,7 @@ use super::evidence::{Evidence, Reason, Reasons};
 use super::facts::known;
 use super::memory::Memory;
 use super::summary::{Extent, Record, Summary, record};
-use super::{annotations, frames, library};
+use super::{annotations, library};
 use crate::fingerprint::Fingerprint;
 use crate::{Addr, Span};
 
@@ -100,9 +100,8 @@ impl Function {
         let has_c_library = layout(db).kind.starts_with("static");
         if self.reasons.contains(Reason::Import) {
             FunctionKind::Imported
-        } else if known(db)
-            .given_name(layout(db), self.entry())
-            .is_some_and(|name| library::is_library(&name) || has_c_library && frames::is_standard(&name))
+        } else if has_c_library && known(db).prototype(self.entry()).is_some()
+            || known(db).given_name(layout(db), self.entry()).is_some_and(|name| library::is_library(&name))
         {
             FunctionKind::Library
         } else if self.summary.is_thunk {

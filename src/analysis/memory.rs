@@ -163,6 +163,14 @@ impl<'db> Code<'db> {
         self.architecture.lift(self.bytes(addr).unwrap_or_default(), addr, lifted);
     }
 
+    /// The same, for an instruction that may jump to a thunk: then it jumps to where the thunk's register points.
+    pub fn lift_through(&self, addr: Addr, thunk_register: Option<Register>, lifted: &mut ir::Code) {
+        let Some(register) = thunk_register else { return self.lift(addr, lifted) };
+        lifted.clear();
+        let target = lifted.push(ir::Op::Get(register));
+        lifted.push(ir::Op::Exit { condition: None, target, kind: ir::ExitKind::Jump });
+    }
+
     /// The instructions that follow each other in `span`.
     pub fn instructions(&self, span: Span) -> impl Iterator<Item = (Addr, Decoded)> {
         let mut next = span.start;

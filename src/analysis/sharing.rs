@@ -75,7 +75,7 @@ impl Function {
 
     /// Extends the fingerprint of a piece by this owner.
     pub fn add_to_piece(&self, db: &dyn Db, sum: Fingerprint) -> Fingerprint {
-        self.summary.with_callee_names(db, sum.and(self.record(db).fingerprint.0))
+        self.summary.with_callee_annotations(db, sum.and(self.record(db).fingerprint.0))
     }
 
     /// Stands for what [`Function::body`] gives.

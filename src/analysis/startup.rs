@@ -42,7 +42,7 @@ fn passed_as_argument<'a>(code: &'a Code<'a>) -> Option<Addr> {
     for _ in 0..MOST_STEPS {
         let decoded = code.decode(addr)?;
         if matches!(decoded.flow, Flow::Call(_) | Flow::Jump(_)) {
-            let argument = machine.first_argument(&state).as_constant().map(Addr);
+            let argument = machine.argument(&state, 0).as_constant().map(Addr);
             // With no other sign of a C library, it is one that the call is not expected to return.
             let is_last = || code.decode(addr + decoded.size.into()).is_some_and(|next| next.flow == Flow::Stop);
             if let Some(main) = argument.filter(|main| layout.code_at(*main).is_some() && (has_runtime || is_last())) {
@@ -132,7 +132,7 @@ fn result_reaches<'a>(code: &'a Code<'a>, start: Addr, wanted: impl Fn(Destinati
     while let Some((addr, mut state)) = pending.pop_front().filter(|_| seen.len() < MOST_STEPS) {
         let Some(decoded) = code.decode(addr).filter(|_| seen.insert(addr)) else { continue };
         match decoded.flow {
-            Flow::Call(target) if wanted(target) && machine.first_argument(&state).extract(0, 32) == status => {
+            Flow::Call(target) if wanted(target) && machine.argument(&state, 0).extract(0, 32) == status => {
                 return true;
             }
             Flow::Call(target) if wanted(target) => continue,

@@ -46,8 +46,8 @@ pub(crate) struct Summary {
     pub implausible: bool,
     /// Whether it uses a frame that it has not set up, as the middle of a function does.
     pub inherits_frame: bool,
-    /// The bytes that its returns take off the stack besides the return address.
-    pub popped: u16,
+    /// The bytes that its returns take off the stack besides the return address; nothing if it has no return.
+    pub popped: Option<u16>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]

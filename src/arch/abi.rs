@@ -1,16 +1,22 @@
 //! Calling conventions, and the registers that they are about.
 
+use super::{FloatStack, Passing, Target};
 use crate::ir::{Register, RegisterDictionary};
 
 /// How the functions of one architecture call each other and the kernel.
 #[derive(Debug)]
 pub(crate) struct Abi {
-    /// The general registers, then the lowest cell of each vector register that a convention names. At most 64.
+    /// The general registers, then the lowest cell of each vector register that a convention names. At most 128.
     pub registers: Vec<Register>,
     /// How many of those are general.
     pub general: usize,
     /// The usual one first.
     pub conventions: Vec<Convention>,
+    /// The further rules of a convention, which vary with the operating system.
+    pub passing: fn(&Abi, &Convention, &Target) -> Passing,
+    pub float_stack: Option<FloatStack>,
+    /// The prototypes of the helpers that this architecture's compilers call. `docs/prototypes.md` has the format.
+    pub helpers: &'static str,
     pub frame_pointer: Register,
     /// Where a call leaves the return address; on the stack if there is none.
     pub link: Option<Register>,
@@ -30,6 +36,8 @@ pub(crate) struct Abi {
 #[derive(Debug, Default)]
 pub(crate) struct Convention {
     pub name: &'static str,
+    /// The word that chooses it in a prototype, without underscores.
+    pub keyword: &'static str,
     /// The registers of the first integer arguments. The rest are on the stack.
     pub arguments: Vec<Register>,
     /// Every register that may carry something in: those, the floating-point arguments, and hidden ones.
@@ -42,12 +50,16 @@ pub(crate) struct Convention {
     pub callee_pops: bool,
     /// The bytes that the caller leaves free before the first argument on the stack.
     pub shadow_space: u8,
+    /// The bytes below the stack pointer that a function may use.
+    pub red_zone: u8,
+    /// The register that tells a variadic callee how many floating-point registers hold arguments.
+    pub float_count: Option<Register>,
     /// Whether it is the usual one on Windows, where the first is not.
     pub windows: bool,
 }
 
 /// Some of an [`Abi`]'s registers, as a bit for each place.
-pub(crate) type RegisterSet = u64;
+pub(crate) type RegisterSet = u128;
 
 /// Builds an [`Abi`] from the names of registers, which spaces separate.
 pub(super) struct Names {
@@ -76,8 +88,34 @@ impl Abi {
         self.registers.iter().enumerate().filter(move |(place, _)| set >> place & 1 == 1).map(|(_, register)| *register)
     }
 
+    /// The first `count` vector registers.
+    pub fn vectors(&self, count: usize) -> Vec<Register> {
+        self.registers[self.general..][..count].into()
+    }
+
     pub fn all(&self) -> RegisterSet {
-        u64::MAX >> (64 - self.registers.len())
+        RegisterSet::MAX >> (RegisterSet::BITS as usize - self.registers.len())
+    }
+
+    pub fn is_general(&self, register: Register) -> bool {
+        self.place(register).is_some_and(|place| place < self.general)
+    }
+
+    /// The registers that may carry something into a function of unknown convention, where `usual` is the usual one.
+    /// Programs mix conventions only on the targets where those differ in what they pop.
+    pub fn possible_inputs(&self, usual: &Convention) -> RegisterSet {
+        let mixed = self.conventions.iter().filter(|_| self.has_popping_callees());
+        mixed.fold(usual.inputs, |set, convention| set | convention.inputs)
+    }
+
+    /// Whether in some convention the callee takes its arguments off the stack.
+    pub fn has_popping_callees(&self) -> bool {
+        self.conventions.iter().any(|convention| convention.callee_pops)
+    }
+
+    /// The position of one of its conventions.
+    pub fn index_of(&self, convention: &Convention) -> u8 {
+        self.conventions.iter().position(|it| it.name == convention.name).unwrap_or(0) as u8
     }
 
     /// The convention that a program follows unless it has reason not to.

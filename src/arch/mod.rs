@@ -7,6 +7,7 @@ mod byte_order;
 mod decoded;
 mod description;
 pub(crate) mod glue;
+mod passing;
 pub(crate) mod relocation;
 mod target;
 pub(crate) mod toolchain;
@@ -17,7 +18,8 @@ pub use byte_order::ByteOrder;
 pub(crate) use decoded::{Access, Decoded, Destination, Flow, Number, Operand, OperandKind, Reference, Role, Text};
 pub(crate) use description::{Description, FunctionTable};
 pub(crate) use glue::Glue;
-pub(crate) use target::{InstructionSet, System, Target};
+pub(crate) use passing::{FloatStack, HiddenResult, LongDouble, Passing, Structures, Variadic};
+pub(crate) use target::{AbiFamily, InstructionSet, System, Target};
 pub(crate) use toolchain::Toolchain;
 
 use crate::ir::{Code, Register, RegisterDictionary};

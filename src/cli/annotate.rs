@@ -6,20 +6,23 @@ use super::{FormatFlags, Session, change};
 use crate::project::size_of;
 use crate::{Annotation, Error, ErrorKind, Result};
 
-/// Add a name or a comment, or correct the analysis
+/// Add a name, a comment or a prototype, or correct the analysis
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  binq annotate ls.binq main+0x10 --comment \"options start here\"\n  binq annotate ls.binq --file notes.txt"
+    after_help = "Examples:\n  binq annotate ls.binq main+0x10 --comment \"options start here\"\n  binq annotate ls.binq --prototype \"int getfilecon(const char *path, char **context)\"\n  binq annotate ls.binq --file notes.txt"
 )]
 pub(super) struct AnnotateCommand {
     /// The project file
     project: PathBuf,
     /// The place: a name, an address, or name+0x10
-    #[arg(required_unless_present = "file")]
+    #[arg(required_unless_present_any = ["file", "prototypes", "prototype"])]
     place: Option<String>,
     /// Read annotations from FILE. Each line is PLACE KIND [VALUE], where KIND is the name of an option below
     #[arg(long, value_name = "FILE", conflicts_with_all = ["place", "AnnotationFlags"])]
     file: Option<PathBuf>,
+    /// Read C declarations from FILE, and give each to the function or import of its name
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["place", "file", "AnnotationFlags"])]
+    prototypes: Option<PathBuf>,
     #[command(flatten)]
     said: AnnotationFlags,
     #[command(flatten)]
@@ -55,6 +58,9 @@ struct AnnotationFlags {
     /// Declare all the targets of the indirect jump or call at PLACE
     #[arg(long, value_name = "PLACE,...", value_delimiter = ',')]
     targets: Vec<String>,
+    /// Declare what the function or import at PLACE takes, returns and does [default PLACE: the declared name]
+    #[arg(long, value_name = "DECLARATION")]
+    prototype: Option<String>,
     /// Remove the earlier annotations at PLACE
     #[arg(long)]
     clear: bool,
@@ -63,10 +69,12 @@ struct AnnotationFlags {
 impl AnnotateCommand {
     pub fn run(self, session: &mut Session) -> Result<()> {
         let (project, said) = (session.open_saved(&self.project, "annotate")?, self.said);
-        let annotations = match (self.file, self.place) {
+        let annotations = match (self.file, self.prototypes) {
             (Some(file), _) => project.read_annotations(file)?,
-            (None, place) => {
-                let addr = project.address_of(&place.unwrap_or_default())?;
+            (_, Some(file)) => project.read_prototypes(file)?,
+            (None, None) => {
+                let declared = said.prototype.as_deref().map(|text| project.one_prototype(text)).transpose()?;
+                let addr = project.address_of(&self.place.or(declared).unwrap_or_default())?;
                 let targets =
                     said.targets.iter().map(|target| project.address_of(target)).collect::<Result<Vec<_>>>()?;
                 let all = [
@@ -76,6 +84,7 @@ impl AnnotateCommand {
                     said.no_return.then_some(Annotation::NoReturn),
                     said.data.map(|size| Annotation::data(size, said.kind.as_deref())),
                     (!targets.is_empty()).then_some(Annotation::Targets(targets)),
+                    said.prototype.map(Annotation::Prototype),
                     said.name.map(Annotation::Name),
                     said.comment.map(Annotation::Comment),
                     said.source.map(Annotation::Source),

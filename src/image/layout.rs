@@ -206,6 +206,8 @@ pub(crate) struct UnwindEntry {
     pub continues_frame: bool,
     /// Sorted runs of calls, each with the code that runs when one of them throws.
     pub landing_pads: Box<[(Span, Addr)]>,
+    /// Whether it has an exception table in a form that binq cannot read.
+    pub has_unread_table: bool,
     /// Where it is in `.eh_frame`, if it comes from there.
     pub record: Option<Addr>,
 }
@@ -405,6 +407,26 @@ impl Layout {
 }
 
 impl Relocation {
+    /// Whether the loader fills its slot with a function that is no import: a resolver's choice, or its own.
+    pub fn is_chosen_at_load(&self) -> bool {
+        self.binding == Binding::Resolved || self.is_tls_descriptor()
+    }
+
+    /// Whether it fills a slot with the distance of a variable from the thread pointer.
+    pub fn is_thread_offset(&self) -> bool {
+        matches!(self.kind, "TPOFF64" | "TLS_TPOFF" | "TLS_TPREL" | "TLS_TPREL64")
+    }
+
+    /// Whether it fills the first of the two slots that `__tls_get_addr` takes.
+    pub fn is_thread_module(&self) -> bool {
+        self.kind.contains("DTPMOD")
+    }
+
+    /// Whether it fills a TLS descriptor, whose first word is the function that finds a thread's variable.
+    pub fn is_tls_descriptor(&self) -> bool {
+        matches!(self.kind, "TLSDESC" | "TLS_DESC")
+    }
+
     /// A relocation with no addend, at a slot that is not the linker's.
     pub(super) fn new(addr: Addr, kind: &'static str, size: u8, target: Option<Addr>, binding: Binding) -> Relocation {
         Relocation { addr, kind, target, size, binding, addend: 0, is_linker_slot: false }

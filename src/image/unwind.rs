@@ -97,6 +97,7 @@ pub(super) fn load(source: &TrackedFile, layout: &mut Layout, Span { start, end 
         layout.unwind.push(UnwindEntry {
             span,
             continues_frame: continues_frame(&description, &frame, &bases),
+            has_unread_table: table.is_some() && pads.is_none(),
             landing_pads: pads.unwrap_or_default().into(),
             record: Some(start + description.offset() as u64),
         });

@@ -34,6 +34,8 @@ pub struct Answer {
     pub tags: Vec<Tag>,
     /// What it took.
     pub statistics: Statistics,
+    /// What the verdict rests on if it is [`Verdict::Infeasible`]; otherwise empty. Each path has its own assumptions.
+    pub assumptions: Vec<String>,
 }
 
 /// A path with its witness.
@@ -224,6 +226,12 @@ impl Answer {
     /// Why the verdict is unknown, and the option of `binq path` that would help.
     pub fn reason(&self) -> Option<String> {
         self.limits.first().filter(|_| self.verdict == Verdict::Unknown).map(Limit::to_string)
+    }
+
+    /// The assumptions of one of its paths, or of the verdict `infeasible`, as a JSON array.
+    pub(crate) fn assumptions_as_json(&self, path: Option<&FoundPath>) -> Option<String> {
+        let own = (self.verdict == Verdict::Infeasible).then_some(&self.assumptions);
+        path.map(|path| &path.assumptions).or(own).map(|lines| serde_json::Value::from(lines.clone()).to_string())
     }
 
     pub(crate) fn was_interrupted(&self) -> bool {

@@ -26,6 +26,8 @@ pub(super) struct Frame {
     block: Option<Addr>,
     /// The stack pointer on entry.
     pub stack: u64,
+    /// The bytes of arguments that the caller expects the callee to take off the stack.
+    popped: u64,
     /// Where the caller is in the order of its blocks.
     pub rank: u32,
     /// The edges from the return to an end, if it leads to one.
@@ -60,24 +62,36 @@ impl Control {
         self.frames.last().map(|frame| frame.back)
     }
 
+    /// The bytes of arguments that the innermost call is expected to pop.
+    pub fn popped(&self) -> u64 {
+        self.frames.last().map_or(0, |frame| frame.popped)
+    }
+
     /// Follows a transfer out of `from`. Gives nothing if the question rules it out, and otherwise the edge if that
     /// enters a block.
     pub fn follow(&mut self, program: &Program, from: &Vertex, transfer: Transfer) -> Option<Option<EdgeKind>> {
         let (question, to) = (program.question, program.vertex(transfer.target));
         let (source, mut stepped_over) = (from.block.map(|block| block.start), None);
         let recovered = from.edges.iter().find(|edge| edge.0 == to.addr).map(|edge| edge.1);
-        let kind = match transfer.kind {
+        // A function that recovery could not follow may still return by a jump.
+        let jumps_back = recovered.is_none()
+            && transfer.kind == Some(ExitKind::Jump)
+            && self.back() == Some(to.addr)
+            && from.leaves_indirectly;
+        let kind = match if jumps_back { Some(ExitKind::Return) } else { transfer.kind } {
             // A call to the next instruction only fetches the program counter.
             Some(ExitKind::Call) if transfer.target != transfer.next || to.callee.is_some() => {
                 let (site, back, stack) = (transfer.site, transfer.next, transfer.stack);
                 let may_return = from.block.is_none() || from.edges.iter().any(|edge| edge.0 == back);
-                let onward = self.distance(program, &program.vertex(back)).filter(|_| may_return);
+                let onward = |place: Addr| self.distance(program, &program.vertex(place));
+                let onward = onward(back).filter(|_| may_return).into_iter().chain(from.resumes.and_then(onward)).min();
                 self.frames.push(Frame {
                     site,
                     callee: to.addr,
                     back,
                     block: source,
                     stack,
+                    popped: from.popped,
                     rank: from.rank.own,
                     onward,
                 });

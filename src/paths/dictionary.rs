@@ -67,6 +67,8 @@ pub(super) struct Traits {
     pub private: Option<u64>,
     /// Whether it is computed from an input that could be a pointer.
     pub foreign: bool,
+    /// The serial number of the latest call that made up such an input, or a pointer that leads to it.
+    pub maker: Option<u32>,
 }
 
 impl Dictionary {
@@ -75,7 +77,12 @@ impl Dictionary {
     }
 
     pub fn variable(&self, meaning: Meaning, width: Width) -> Expr {
-        self.enter(meaning, width, || Traits { size: 1, private: None, foreign: width == self.pointer })
+        let foreign = width == self.pointer;
+        let maker = match &meaning {
+            Meaning::Result { call, .. } | Meaning::Stored { call, .. } if foreign => Some(call.serial),
+            _ => None,
+        };
+        self.enter(meaning, width, || Traits { size: 1, private: None, foreign, maker })
     }
 
     /// `expr`, or a name for it if it is large.
@@ -115,10 +122,15 @@ impl Dictionary {
             let traits = self.origins(operand, longest);
             found.private = found.private.or(traits.private.filter(|_| counts));
             found.foreign |= traits.foreign && counts && is_wide;
+            found.maker = found.maker.max(traits.maker.filter(|_| counts && is_wide));
         };
         match expr.node() {
             Node::Constant(number) => found.private = Some(number).filter(|it| self.space.is_private(*it)),
-            Node::Register(_) | Node::Memory(_) => found.foreign = is_wide,
+            Node::Register(_) => found.foreign = is_wide,
+            Node::Memory(address) => {
+                found.foreign = is_wide;
+                found.maker = is_wide.then(|| self.origins(address, &mut 0).maker).flatten();
+            }
             Node::Unknown { .. } => {
                 found = self.look_up(expr, |(_, traits)| *traits).unwrap_or_default();
                 *longest = found.size.max(*longest);

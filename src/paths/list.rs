@@ -36,6 +36,15 @@ impl<T> List<T> {
         is_new
     }
 
+    /// Inserts each item of `other`.
+    pub fn add_all(&mut self, other: &List<T>)
+    where
+        T: PartialEq + Clone,
+    {
+        let shared = self.common(other).len();
+        other.iter().take(other.len() - shared).for_each(|item| _ = self.insert(item.clone()));
+    }
+
     pub fn pop(&mut self) {
         *self = self.rest().clone();
     }

@@ -36,6 +36,9 @@ pub(super) trait Backend {
 
     fn write(&mut self, address: &Expr, value: Expr);
 
+    /// The word at an address in the stack, if the path has written it. No callback is told of the read.
+    fn peek_stack(&mut self, address: &Expr) -> Option<Expr>;
+
     fn variable(&mut self, meaning: Meaning, width: Width) -> Expr;
 
     /// The value of a register or a word of memory at the start.
@@ -46,6 +49,12 @@ pub(super) trait Backend {
 
     /// Whether `address` is into what the run itself has made.
     fn is_own(&self, address: &Expr) -> bool;
+
+    /// Whether `value` may be an address in memory that the run itself has made, or in the C library's.
+    fn is_private(&self, value: &Expr) -> bool;
+
+    /// Whether `value` depends on a register or on memory as they were at the start.
+    fn is_input(&mut self, value: &Expr) -> bool;
 
     fn assume(&mut self, condition: &Expr);
 

@@ -6,6 +6,7 @@
 
 mod answer;
 mod assertion;
+mod assumptions;
 mod bits;
 mod callbacks;
 mod cfg_path;

@@ -5,7 +5,7 @@ use super::list::List;
 use super::program::Program;
 use super::space::{Area, SLOT};
 use super::{Machine, SemanticCallbacks};
-use crate::semantics::Expr;
+use crate::semantics::{Expr, Value};
 use crate::{Addr, Span};
 
 /// The width of a position in standard input.
@@ -26,7 +26,30 @@ pub(super) struct Process {
     /// Whether a read has met its end, as `feof` tells.
     pub has_ended: Expr,
     pub stream: Stream,
+    /// Whether a call may have taken some of standard input without the search knowing.
+    pub is_input_in_doubt: bool,
     pub heap: List<Allocation>,
+    /// The pointers that calls have held on to.
+    pub kept: List<Kept>,
+    /// The serial numbers of the calls whose results point at memory that a later call may overwrite.
+    pub static_results: List<u32>,
+}
+
+#[derive(Clone, PartialEq, Hash)]
+pub(super) struct Kept {
+    pub pointer: Expr,
+    keeper: Keeper,
+}
+
+/// What has held on to a pointer, which decides the calls that may use it.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Keeper {
+    /// A stream, for its buffer.
+    Stream,
+    /// Another part of a library, as `strtok` and `signal` do.
+    Library,
+    /// A function of which nothing is known.
+    Unknown,
 }
 
 /// What the C library has done with standard input.
@@ -51,12 +74,45 @@ impl Default for Process {
             stdin: Expr::constant(0, POSITION),
             has_ended: Expr::constant(0, 1),
             stream: Stream::Untouched,
+            is_input_in_doubt: false,
             heap: List::default(),
+            kept: List::default(),
+            static_results: List::default(),
         }
     }
 }
 
+impl Kept {
+    pub fn new(pointer: &Expr, keeper: Keeper) -> Kept {
+        Kept { pointer: pointer.clone(), keeper }
+    }
+}
+
 impl Process {
+    pub fn keep(&mut self, pointers: impl IntoIterator<Item = Kept>) {
+        pointers.into_iter().for_each(|kept| _ = self.kept.insert(kept));
+    }
+
+    pub fn kept_by(&self, keeper: Keeper) -> Vec<Expr> {
+        self.kept.iter().filter(|kept| kept.keeper == keeper).map(|kept| kept.pointer.clone()).collect()
+    }
+
+    /// Forgets the kept pointers into `dead`, which is the stack that a return has given up.
+    pub fn release(&mut self, dead: Span) {
+        let is_dead = |kept: &Kept| kept.pointer.as_constant().is_some_and(|addr| dead.contains(Addr(addr)));
+        if self.kept.iter().any(is_dead) {
+            let kept = std::mem::take(&mut self.kept);
+            self.keep(kept.iter().filter(|kept| !is_dead(kept)).cloned());
+        }
+    }
+
+    /// Adds what `other` has in doubt or has kept.
+    pub fn absorb(&mut self, other: &Process) {
+        self.is_input_in_doubt |= other.is_input_in_doubt;
+        self.kept.add_all(&other.kept);
+        self.static_results.add_all(&other.static_results);
+    }
+
     pub fn allocation_at(&self, addr: u64) -> Option<&Allocation> {
         self.heap.iter().find(|allocation| allocation.span.contains(Addr(addr)))
     }
@@ -76,8 +132,7 @@ pub(super) fn start(machine: &mut Machine, start: Addr, callbacks: &dyn Semantic
     let is_entry = program.layout.entry() == Some(start) && !program.layout.entry_is_main;
     let takes_arguments = program.is_main(start) || program.question.argv.is_some() && !is_entry;
     let abi = architecture.abi();
-    let threads =
-        (1..).zip(&abi.thread_pointers).map(|(index, it)| (*it, space.start(Area::Thread) + index * 4 * SLOT));
+    let threads = abi.thread_pointers.iter().map(|register| (*register, space.thread_pointer()));
     let fixed = abi.cleared.iter().map(|register| (*register, 0)).chain(threads);
     for (register, value) in fixed.chain([(architecture.stack_pointer(), space.top)]) {
         machine.set_register(register, Expr::constant(value, register.width()));
@@ -104,6 +159,21 @@ pub(super) fn pass_arguments(machine: &mut Machine) {
         machine.set_argument(0, count.resize(pointer));
     }
     machine.set_argument(1, Expr::constant(table, pointer));
+}
+
+/// What surely is the object at `addr` among the arguments, and what may be. A call that is given `argv` rarely
+/// changes it, and a witness needs it as it was.
+pub(super) fn argument_object(program: &Program, addr: Addr) -> (Vec<Span>, Vec<Span>) {
+    let table = Addr(program.space.start(Area::Arguments));
+    let (slot, given) = ((addr - table) / SLOT, program.question.argv.as_ref());
+    let size = match (slot, given) {
+        (0, _) => given.map_or(USUAL_ARGUMENTS, |given| given.len() as u64 + 2) * u64::from(program.pointer / 8),
+        (1, _) => LONGEST_NAME + 1,
+        (_, Some(lengths)) => lengths.get(slot as usize - 2).map_or(0, |length| u64::from(*length) + 1),
+        (_, None) => program.question.longest_string() + 1,
+    };
+    let rest = vec![Span { start: addr, end: addr.max(table + slot * SLOT + size) }];
+    if slot == 0 { (Vec::new(), rest) } else { (rest, Vec::new()) }
 }
 
 /// The byte of an argument at `addr`, or nothing where that is past its longest. Nothing at all in `argv` itself.

@@ -89,6 +89,16 @@ impl Space {
         self.stack.contains(Addr(addr)) || !matches!(self.area(addr), None | Some(Area::Objects | Area::Stack))
     }
 
+    /// The value of the registers that point at thread-local storage. No system uses more than one for a program.
+    pub fn thread_pointer(&self) -> u64 {
+        self.start(Area::Thread) + 8 * SLOT
+    }
+
+    /// Where the thread-local variables are that the `index`th slot for them leads to, if there is room.
+    pub fn thread_block(&self, index: usize) -> Option<u64> {
+        Some(self.start(Area::Thread) + (index as u64 + 16) * SLOT).filter(|it| *it < self.start(Area::Arguments))
+    }
+
     /// Stands for whatever function an unknown pointer points at.
     pub fn anonymous(&self) -> Addr {
         Addr(self.start(Area::Library) - RESOLVED_SIZE)

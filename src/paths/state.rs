@@ -122,6 +122,7 @@ impl PathState {
         let is_other = self.constraints.merge(&other.constraints, terms.dictionary);
         self.registers.merge(terms, &other.registers, |terms, ours, theirs| terms.select(&is_other, theirs, ours));
         self.memory.merge(terms, &other.memory, &is_other);
+        self.process.absorb(&other.process);
         self.process.has_ended = terms.select(&is_other, &other.process.has_ended, &self.process.has_ended);
         self.process.stdin = terms.select(&is_other, &other.process.stdin, &self.process.stdin);
         self.clock = Clock { base: terms.select(&is_other, &other.clock.now(), &self.clock.now()), ticks: 0 };

@@ -3,13 +3,14 @@
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 
-use super::bits::truth;
+use super::assumptions::Trust;
 use super::control::Control;
 use super::machine::Backend;
-use super::memory::Reach;
+use super::memory::{Reach, Written};
 use super::program::{Callee, Program, Vertex};
-use super::{LimitKind, Machine, library};
-use crate::ir::Register;
+use super::{Machine, library};
+use crate::ir::{Register, Width};
+use crate::prototypes::{Location, Origin, Placement, Prototype, Returning, Type};
 use crate::semantics::{Expr, Value};
 use crate::{Addr, analysis};
 
@@ -17,9 +18,8 @@ use crate::{Addr, analysis};
 pub(super) const RESULT: &str = "result";
 /// The word for the bit that says that a call fails.
 pub(super) const FAILURE: &str = "failure";
-/// How many arguments are looked at where no register and no prototype tells their number.
-const MOST_ARGUMENTS: usize = 6;
-const STARTS_THREAD: [&str; 4] = ["pthread_create", "thrd_create", "CreateThread", "_beginthreadex"];
+/// What a call leaves in the registers of its arguments: a number that points nowhere and that programs rarely pass.
+pub(super) const STALE: u64 = 0x1d3;
 
 /// Says what calls to some functions do.
 ///
@@ -50,19 +50,19 @@ pub trait Summarizer: Send + Sync {
 /// A [`Machine`] at the entry of a function that is being summarised.
 pub struct Call<'m> {
     machine: Machine<'m>,
-    callee: &'m Callee,
+    pub(super) callee: &'m Callee,
     /// The registers of the arguments, if it is a system call.
-    system: Option<&'static [Register]>,
+    pub(super) system: Option<&'static [Register]>,
     flow: Flow,
 }
 
 /// Where control goes after a summary.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq)]
 pub(super) enum Flow {
     Returns,
     Exits,
     /// On to another function, as by a tail call.
-    Jumps(Addr),
+    Jumps(Expr),
 }
 
 /// What stands in for a function.
@@ -70,6 +70,8 @@ pub(super) enum Flow {
 pub(super) enum Summary<'a> {
     Given(&'a dyn Summarizer),
     Model(library::Model),
+    /// All that the prototype allows.
+    Declared,
     Unknown,
 }
 
@@ -85,30 +87,60 @@ impl<'a> Summary<'a> {
         if let Some(summarizer) = given.iter().find(|summarizer| summarizer.covers(&callee.name)) {
             return Some(Summary::Given(&**summarizer));
         }
-        let is_standard = callee.is_external || chosen.is_some() || library::is_linked_in(program, &callee.name);
-        if let Some(model) = is_standard.then(|| library::model(&callee.symbol)).flatten() {
-            return Some(Summary::Model(model));
-        }
         // A check goes on past a call that is too deep to follow.
         let is_too_deep = !question.faults.is_empty() && control.frames.len() > question.limits.call_depth as usize;
-        let is_skipped = chosen.unwrap_or(question.summarize_all || is_too_deep);
-        (callee.is_external || is_skipped && program.code().pc_thunk(vertex.addr).is_none()).then_some(Summary::Unknown)
+        let is_skipped = callee.is_external || chosen.unwrap_or(question.summarize_all || is_too_deep);
+        match callee.prototype.as_deref() {
+            Some(prototype)
+                if callee.is_standard
+                    && let Some(model) = library::model(prototype) =>
+            {
+                Some(Summary::Model(model))
+            }
+            Some(prototype) if is_skipped || callee.is_standard && is_all_said(prototype) => Some(Summary::Declared),
+            // The caller of a helper that follows no convention cannot do without its work.
+            _ => (callee.is_external || is_skipped && !callee.is_helper).then_some(Summary::Unknown),
+        }
     }
 
-    /// Runs it. Gives where control goes on, and whether that is by a return; or nothing if it does not.
-    pub fn run(self, backend: &mut dyn Backend, callee: &Callee) -> Option<(Expr, bool)> {
+    pub fn trust(self) -> Trust {
+        match self {
+            Summary::Given(_) => Trust::Summarizer,
+            Summary::Model(_) => Trust::Model,
+            Summary::Declared => Trust::Prototype,
+            Summary::Unknown => Trust::Unknown,
+        }
+    }
+
+    /// Runs it. Gives where control goes on, and whether that is by a return; or nothing if it does not. `popped`
+    /// is what the caller expects the callee to take off the stack.
+    pub fn run(self, backend: &mut dyn Backend, callee: &Callee, popped: u64) -> Option<(Expr, bool)> {
         let mut call = Call { machine: Machine::new(backend), callee, system: None, flow: Flow::Returns };
         match self {
             Summary::Given(summarizer) => summarizer.summarize(&mut call),
-            Summary::Model(model) => model(&mut call),
+            Summary::Model(model) => {
+                library::write_stream_buffers(&mut call);
+                model(&mut call);
+            }
+            Summary::Declared => library::run_declared(&mut call),
             Summary::Unknown => call.run_unknown(),
         }
         match call.flow {
             Flow::Exits => None,
-            Flow::Jumps(target) => Some((call.number(target.0), false)),
-            Flow::Returns => Some((call.leave(), true)),
+            Flow::Jumps(target) => Some((target, false)),
+            Flow::Returns => Some((call.leave(popped), true)),
         }
     }
+}
+
+/// Whether running the code of a library function would tell little more than its prototype does.
+fn is_all_said(prototype: &Prototype) -> bool {
+    let effects = &prototype.effects;
+    let is_computed = effects.is_pure && !effects.origins.contains(&Origin::Static)
+        || prototype.may_call_back() && effects.format.is_none() && !effects.writes_kept;
+    effects.is_hook
+        || effects.returning != Returning::Once
+        || !is_computed && effects.jumps.is_none() && !effects.is_unknown
 }
 
 /// Does what the kernel would. Gives the result, or nothing if the process ends.
@@ -118,7 +150,7 @@ pub(super) fn system_call(backend: &mut dyn Backend, callee: &Callee) -> Option<
     let mut call = Call { machine: Machine::new(backend), callee, system, flow: Flow::Returns };
     match &*callee.name {
         "exit" | "exit_group" => call.exits(),
-        "read" | "write" if let Some(model) = library::model(&callee.name) => model(&mut call),
+        _ if let Some(model) = callee.prototype.as_deref().and_then(library::model) => model(&mut call),
         _ => call.run_unknown(),
     }
     let result = abi.members(convention.results).next().filter(|_| call.flow == Flow::Returns)?;
@@ -130,7 +162,11 @@ pub(super) fn system_callee(backend: &mut dyn Backend) -> Callee {
     let (abi, is_linux) = (backend.program().architecture.abi(), backend.program().layout.target.is_linux());
     let number = backend.register(abi.system_call_number).resize(32).as_constant().filter(|_| is_linux);
     let name = number.and_then(|number| (abi.system_call_name)(number as usize)).unwrap_or("a system call");
-    Callee::elsewhere(name, Addr(0))
+    let (program, is_modelled) = (backend.program(), matches!(name, "read" | "write"));
+    let entry = analysis::prototype_table(program.layout).find(name).filter(|_| is_modelled);
+    program.trust(if is_modelled { Trust::Model } else { Trust::Unknown }, &name.into());
+    let prototype = entry.map(|entry| Arc::new(entry.prototype.clone()));
+    Callee { prototype, ..Callee::elsewhere(&program.code(), name, Addr(0)) }
 }
 
 impl Call<'_> {
@@ -146,10 +182,8 @@ impl Call<'_> {
 
     /// An integer argument, as wide as a pointer.
     pub fn argument(&mut self, index: usize) -> Expr {
-        match self.system.and_then(|registers| registers.get(index)) {
-            Some(register) => self.register(*register),
-            None => self.machine.argument(index),
-        }
+        let location = self.argument_location(index);
+        self.word_at(location)
     }
 
     /// Sets the integer that it returns. One that is wider than a register takes two.
@@ -184,62 +218,138 @@ impl Call<'_> {
     /// Makes up to `size` bytes at `pointer` unknown.
     pub fn clobber(&mut self, pointer: &Expr, size: u64) {
         let pointer = pointer.resize(self.pointer_width());
-        self.backend.clobber(Reach::Buffer(pointer, size));
+        self.backend.clobber(Reach { buffers: vec![Written { pointer, size: Some(size) }], ..Reach::default() });
     }
 
-    /// Does what binq takes a function that it does not know to do: change what its arguments lead to, and return anything.
+    /// Does what binq takes a function that it does not know to do: change what its arguments lead to, perhaps read
+    /// standard input, and return anything.
     pub fn run_unknown(&mut self) {
-        if self.callee.never_returns {
-            return self.exits();
+        library::run_unknown(self);
+    }
+
+    /// The name that the function's prototype has, whatever its symbol is.
+    pub(super) fn standard_name(&self) -> &str {
+        self.callee.prototype.as_deref().map_or(self.name(), |prototype| &prototype.name)
+    }
+
+    pub(super) fn placement(&self, prototype: &Prototype) -> Placement {
+        prototype.place(self.program().architecture.abi(), &self.program().layout.target)
+    }
+
+    /// The argument for a parameter of the prototype: an integer at its own width, or the first word of anything else.
+    pub(super) fn parameter(&mut self, position: usize) -> Expr {
+        let Some(prototype) = self.callee.prototype.as_deref().filter(|_| self.system.is_none()) else {
+            return self.argument(position);
+        };
+        let word = self.word_at(self.placement(prototype).arguments[position][0]);
+        match prototype.parameters[position].kind {
+            Type::Integer(size) => word.resize(word.width().min(8 * size as Width)),
+            _ => word,
         }
-        let (program, callee) = (self.program(), self.callee);
-        let is_own = !callee.is_external || callee.canonical == program.space.anonymous();
-        let vertex = (!callee.is_external).then(|| program.vertex(callee.canonical));
-        let leads_on = vertex.and_then(|vertex| vertex.distances).is_some_and(|it| it.to_end.is_some());
-        let in_registers = Some(program.convention.arguments.len()).filter(|count| *count > 0);
-        let known = analysis::argument_count(&callee.symbol).filter(|_| !is_own);
-        let count = known.or(self.system.map(<[_]>::len)).or(in_registers).unwrap_or(MOST_ARGUMENTS);
-        let arguments: Vec<Expr> = (0..count).map(|index| self.argument(index)).collect();
-        let stdin = self.number(library::stream(self.program(), 0));
-        self.backend.doubt(&truth(arguments.contains(&stdin)), LimitKind::Stream);
-        self.backend.doubt(&truth(leads_on), LimitKind::Callback);
-        self.backend.doubt(&truth(STARTS_THREAD.contains(&&*callee.symbol)), LimitKind::Thread);
-        self.backend.clobber(Reach::Arguments(arguments, is_own));
-        self.returns_anything();
+    }
+
+    /// The words of an argument of `size` bytes.
+    pub(super) fn words_of(&mut self, locations: &[Location], size: u32) -> Vec<Expr> {
+        let word = u32::from(self.pointer_width() / 8);
+        let locations = match *locations {
+            [Location::Stack(start)] => (start..start + size).step_by(word as usize).map(Location::Stack).collect(),
+            _ => locations.to_vec(),
+        };
+        locations.into_iter().map(|location| self.word_at(location)).collect()
+    }
+
+    pub(super) fn word_at(&mut self, location: Location) -> Expr {
+        match location {
+            Location::Register(register) => self.register(register),
+            Location::Stack(offset) => {
+                let address = self.stack_address(offset);
+                self.read(&address, address.width())
+            }
+        }
+    }
+
+    /// The integer argument with this index, if its place is in the stack and the path has written that.
+    pub(super) fn stack_argument(&mut self, index: usize) -> Option<Expr> {
+        let Location::Stack(offset) = self.argument_location(index) else { return None };
+        let address = self.stack_address(offset);
+        self.backend.peek_stack(&address)
     }
 
     /// Makes every register of results unknown.
     pub(super) fn returns_anything(&mut self) {
-        let (architecture, convention) = (self.program().architecture, self.program().convention);
+        let (abi, convention) = (self.program().architecture.abi(), self.program().convention);
         let count = if self.system.is_some() { 1 } else { usize::MAX };
-        for (index, register) in architecture.abi().members(convention.results).take(count).enumerate() {
-            let name = if index == 0 { RESULT } else { self.program().code().register_name(register) };
-            let value = self.fresh(name, register.width());
-            self.set_register(register, value);
+        self.returns_anything_in(&abi.members(convention.results).take(count).collect::<Vec<_>>());
+        // The stack of numbers is empty at a call, so a caller that expects a result there reads only the top.
+        if let Some(stack) = abi.float_stack.as_ref().filter(|_| self.system.is_none()) {
+            self.set_anything(&stack.numbers[0], false);
         }
         library::set_errno(self);
     }
 
-    pub(super) fn jumps(&mut self, target: Addr) {
+    pub(super) fn returns_anything_in(&mut self, registers: &[Register]) {
+        self.set_anything(registers, true);
+    }
+
+    /// Returns an unknown number on the architecture's floating-point stack.
+    pub(super) fn pushes_any_float(&mut self) {
+        let Some(stack) = &self.program().architecture.abi().float_stack else { return };
+        let top = self.register(stack.top);
+        self.set_register(stack.top, top.offset(u64::MAX));
+        self.set_anything(&stack.numbers[0], false);
+    }
+
+    pub(super) fn jumps(&mut self, target: Expr) {
         self.flow = Flow::Jumps(target);
     }
 
-    /// Returns, and gives where to.
-    fn leave(&mut self) -> Expr {
-        let (architecture, convention) = (self.program().architecture, self.program().convention);
-        let (abi, pointer) = (architecture.abi(), self.pointer_width());
+    /// `names_first` says that the first register is what a witness calls the result.
+    fn set_anything(&mut self, registers: &[Register], names_first: bool) {
+        for (index, register) in registers.iter().enumerate() {
+            let name = if index == 0 && names_first { RESULT } else { self.program().code().register_name(*register) };
+            let value = self.fresh(name, register.width());
+            self.set_register(*register, value);
+        }
+    }
+
+    fn argument_location(&self, index: usize) -> Location {
+        let (abi, effect) = (self.program().architecture.abi(), &self.callee.effect);
+        let (registers, word) = (self.system.unwrap_or(effect.registers(abi)), u32::from(self.pointer_width() / 8));
+        registers.get(index).copied().map(Location::Register).unwrap_or_else(|| {
+            Location::Stack(u32::from(effect.convention(abi).shadow_space) + (index - registers.len()) as u32 * word)
+        })
+    }
+
+    /// The address of what was `offset` bytes above the stack pointer before the call.
+    fn stack_address(&mut self, offset: u32) -> Expr {
+        let (stack_pointer, pushed) =
+            (self.program().architecture.stack_pointer(), self.program().code().return_size());
+        self.register(stack_pointer).offset(pushed as u64 + u64::from(offset))
+    }
+
+    /// Returns, and gives where to. `expected` is what the caller expects the callee to pop.
+    fn leave(&mut self, expected: u64) -> Expr {
+        let (architecture, effect) = (self.program().architecture, self.callee.effect);
+        let (abi, stack_pointer) = (architecture.abi(), architecture.stack_pointer());
         // What is left in these would pass for the arguments of the next unknown call.
-        let stale = convention.arguments.iter().filter(|it| abi.set(**it) & convention.results == 0);
-        for register in stale.filter(|_| self.callee.is_external) {
-            self.machine.set_register(*register, Expr::constant(0, pointer));
+        let stale = abi.possible_inputs(self.program().convention) & effect.clobbered & !effect.results;
+        for register in abi.members(stale).filter(|it| self.callee.is_external && abi.is_general(*it)) {
+            self.machine.set_register(register, Expr::constant(STALE, register.width()));
         }
-        if let Some(link) = abi.link {
-            return self.register(link);
+        let top = self.register(stack_pointer);
+        let back = match abi.link {
+            Some(link) => self.register(link),
+            None => self.read(&top, top.width()),
+        };
+        let (popped, pushed) = (effect.popped(&self.program().code()), self.program().code().return_size() as u64);
+        let mut top = top.offset(pushed + if effect.knows_popped { popped } else { expected });
+        if let Some(place) = effect.allocates {
+            top = top.minus(&self.register(abi.registers[usize::from(place)]));
         }
-        let top = self.register(architecture.stack_pointer());
-        let popped = u64::from(pointer / 8) + u64::from(self.callee.popped);
-        self.set_register(architecture.stack_pointer(), top.offset(popped));
-        self.read(&top, pointer)
+        self.set_register(stack_pointer, top);
+        let resumes = self.callee.prototype.as_deref().is_some_and(|prototype| prototype.effects.resumes);
+        let skipped = back.as_constant().filter(|_| resumes).and_then(|back| self.program().code().decode(Addr(back)));
+        back.offset(skipped.map_or(0, |decoded| decoded.size.into()))
     }
 }
 

@@ -44,15 +44,18 @@ pub(super) struct Clobber {
     pub foreign: bool,
     /// All of the program's writable data.
     pub globals: bool,
+    /// All that the results of the calls with these serial numbers lead to.
+    pub results: Vec<u32>,
 }
 
 impl Clobber {
     /// Whether it reaches `base + offset`.
-    pub fn covers(&self, program: &Program, base: Option<&Expr>, offset: u64) -> bool {
+    pub fn covers(&self, program: &Program, dictionary: &Dictionary, base: Option<&Expr>, offset: u64) -> bool {
         let addr = Addr(offset);
         let is_global = || program.layout.region(addr).is_some() && !program.layout.is_read_only(addr);
         match base {
-            Some(_) => self.foreign,
+            Some(_) if self.foreign || self.results.is_empty() => self.foreign,
+            Some(base) => dictionary.traits(base).maker.is_some_and(|maker| self.results.contains(&maker)),
             None => self.spans.iter().any(|span| span.contains(addr)) || self.globals && is_global(),
         }
     }
@@ -99,7 +102,7 @@ impl<'a> Terms<'a> {
         let (program, pointer) = (self.program, self.program.pointer);
         let within = offset % u64::from(pointer / 8);
         let address = base.map_or(Expr::constant(offset - within, pointer), |base| base.offset(offset - within));
-        let clobber = self.past.clobbers.iter().find(|clobber| clobber.covers(program, base, offset));
+        let clobber = self.past.clobbers.iter().find(|clobber| clobber.covers(program, self.dictionary, base, offset));
         let word = match (clobber.map(|clobber| clobber.call.clone()), base) {
             (Some(call), _) => self.variable(Meaning::Stored { call, address }, pointer),
             (None, None) if let Initial::Known(byte) = program.initial(offset) => {
@@ -126,7 +129,7 @@ impl<'a> Terms<'a> {
         if base.is_none()
             && order == program.byte_order()
             && let Some((import, defined, missing)) = program.weak_pointer(Addr(offset), width)
-            && !self.past.clobbers.iter().any(|clobber| clobber.covers(program, None, offset))
+            && !self.past.clobbers.iter().any(|clobber| clobber.covers(program, self.dictionary, None, offset))
         {
             return self.if_defined(import, defined, missing, width);
         }

@@ -7,11 +7,12 @@ use super::Project;
 use crate::addr::parse_number;
 use crate::analysis::{self, Code, Engine};
 use crate::arch::{Destination, Flow};
+use crate::prototypes::{self, Declaration};
 use crate::text::{self, Text};
 use crate::{Addr, Annotation, Change, Error, ErrorKind, Result, Span};
 
-const KINDS: [&str; 9] =
-    ["name", "comment", "source", "function", "no-function", "no-return", "data", "targets", "clear"];
+const KINDS: [&str; 10] =
+    ["name", "comment", "source", "function", "no-function", "no-return", "data", "targets", "prototype", "clear"];
 
 impl Project {
     /// Says things of addresses, as one step that [`Project::undo`] takes back, and brings every table up to date. Each
@@ -62,6 +63,44 @@ impl Project {
         Ok(annotations)
     }
 
+    /// Reads a file of C declarations, and gives an annotation for each that names a function or an import of the
+    /// program, for [`Project::annotate`]. `docs/prototypes.md` describes the language.
+    pub fn read_prototypes(&self, path: impl AsRef<Path>) -> Result<Vec<(Addr, Annotation)>> {
+        let (path, mut annotations) = (path.as_ref(), Vec::new());
+        let declarations = self.declarations(&Text::read(path)?.text).map_err(|error| error.about(path.display()))?;
+        for declaration in &declarations {
+            for name in &declaration.names {
+                match self.address_of(name) {
+                    Ok(addr) if Addr::parse(name).is_none() && self.store().is_entry(addr)? => {
+                        annotations.push((addr, Annotation::Prototype(declaration.text.clone())));
+                    }
+                    Err(error) if error.kind() != ErrorKind::NotFound => return Err(error.about(path.display())),
+                    _ => {}
+                }
+            }
+        }
+        if annotations.is_empty() {
+            let message = format!("{} declares no function that the program has or imports", path.display());
+            return Err(Error::new(ErrorKind::NotFound, message));
+        }
+        Ok(annotations)
+    }
+
+    /// The name of the one function that `text` declares.
+    pub(crate) fn one_prototype(&self, text: &str) -> Result<String> {
+        match &self.declarations(text)?[..] {
+            [only] => Ok(only.prototype.name.to_string()),
+            all => Err(Error::new(
+                ErrorKind::Usage,
+                format!("a prototype declares one function, and this declares {}", all.len()),
+            )),
+        }
+    }
+
+    fn declarations(&self, text: &str) -> Result<Vec<Declaration>> {
+        self.engine(false)?.read(|_, image| prototypes::parse(text, analysis::prototype_table(image.layout())))
+    }
+
     /// Reads one line, on which a place may be one of the `names` that earlier lines gave.
     fn parse(&self, line: &str, names: &HashMap<String, Addr>) -> Result<(Addr, Annotation)> {
         let malformed = |why: String| Error::new(ErrorKind::Format, why);
@@ -83,6 +122,10 @@ impl Project {
             ("name", false) => Annotation::Name(unquoted.into()),
             ("comment", false) => Annotation::Comment(unquoted.into()),
             ("source", false) => Annotation::Source(unquoted.into()),
+            ("prototype", false) => {
+                self.one_prototype(unquoted)?;
+                Annotation::Prototype(unquoted.into())
+            }
             ("function", true) => Annotation::Function,
             ("no-function", true) => Annotation::NoFunction,
             ("no-return", true) => Annotation::NoReturn,
@@ -133,6 +176,10 @@ impl Project {
             Annotation::NoReturn if !matches!(flow, Some(Flow::Call(_))) && !is_entry()? => {
                 refused(format!("{} is neither the entry of a function, an import nor a call", self.label(addr)?))
             }
+            Annotation::Prototype(_) if !is_entry()? => {
+                refused(format!("{} is neither the entry of a function nor an import", self.label(addr)?))
+            }
+            Annotation::Prototype(text) => self.one_prototype(text).map(drop),
             Annotation::Data { size, .. } if *size == 0 || Span::sized(addr, *size).end > region.end => {
                 refused(format!("{size} bytes at {addr} are not all in its segment, which ends at {}", region.end))
             }

@@ -26,6 +26,7 @@ struct AnswerJson {
     paths: Vec<Json>,
     reason: Option<String>,
     statistics: Json,
+    assumptions: Vec<String>,
 }
 
 /// A heading, and pairs of a name and a value.
@@ -52,6 +53,7 @@ pub(crate) fn print(
                 paths,
                 reason: answer.reason(),
                 statistics: statistics(answer),
+                assumptions: answer.assumptions.clone(),
             };
             output.json(&document, format == RowFormat::Json)
         }
@@ -73,6 +75,7 @@ pub(crate) fn print(
                     limit.addr.map(|addr| project.label(addr)).transpose()?.map(|label| format!("at {label}, "));
                 output.line(&printable(&format!("  {lead}{}{what}; {help}", place.unwrap_or_default())))?;
             }
+            print_section(output, &("assumptions".into(), unnamed(answer.assumptions.iter().cloned())))?;
             for (number, (path, explanation)) in (1..).zip(paths) {
                 print_path(output, project, number, path, explanation.as_ref(), details)?;
             }
@@ -148,12 +151,16 @@ fn print_path(
         sections
             .extend(details.smt.then(|| ("SMT-LIB".into(), unnamed(explanation.smt_lib().lines().map(String::from)))));
     }
-    for (heading, rows) in sections.iter().filter(|(_, rows)| !rows.is_empty()) {
-        output.line(&printable(&format!("  {heading}")))?;
-        let width = rows.iter().map(|(name, _)| name.chars().count()).filter(|width| *width <= 40).max().unwrap_or(0);
-        rows.iter().try_for_each(|(name, value)| output.line(&printable(&format!("    {name:width$}  {value}"))))?;
+    sections.iter().try_for_each(|section| print_section(output, section))
+}
+
+fn print_section(output: &mut Output, (heading, rows): &PathSection) -> Result<()> {
+    if rows.is_empty() {
+        return Ok(());
     }
-    Ok(())
+    output.line(&printable(&format!("  {heading}")))?;
+    let width = rows.iter().map(|(name, _)| name.chars().count()).filter(|width| *width <= 40).max().unwrap_or(0);
+    rows.iter().try_for_each(|(name, value)| output.line(&printable(&format!("    {name:width$}  {value}"))))
 }
 
 fn json_of(path: &FoundPath, explanation: Option<&Explanation>, details: &PathDetails) -> Json {
@@ -206,12 +213,11 @@ fn statistics(answer: &Answer) -> Json {
 /// A row for each path, or one without a path.
 fn rows(answer: &Answer) -> Rows {
     let row = |path: Option<&FoundPath>| {
-        let parts = path.map(|it| [it.blocks_as_json(), it.inputs_as_json(), it.assumptions.clone().into()]);
-        let parts = parts.map_or([const { Value::Null }; 3], |parts| parts.map(|part| Value::Text(part.to_string())));
-        [answer.verdict.name().into(), answer.reason().map_or(Value::Null, Value::Text)]
-            .into_iter()
-            .chain(parts)
-            .collect()
+        let (blocks, inputs) =
+            path.map(|it| (it.blocks_as_json().to_string(), it.inputs_as_json().to_string())).unzip();
+        let texts =
+            [Some(answer.verdict.to_string()), answer.reason(), blocks, inputs, answer.assumptions_as_json(path)];
+        texts.map(|text| text.map_or(Value::Null, Value::Text)).into()
     };
     let paths = answer.paths.iter().map(Some).chain(answer.paths.is_empty().then_some(None));
     Rows::new(&["verdict", "reason", "blocks", "inputs", "assumptions"], paths.map(row).collect())

@@ -6,6 +6,7 @@ use super::{Discovery, insert_sorted, refine};
 use crate::analysis::body::Question;
 use crate::analysis::database::warm;
 use crate::analysis::summary::{LinkKind, Summary, summary};
+use crate::prototypes::Returning;
 use crate::{Addr, Span};
 
 /// How many questions are asked at once, before the budget is looked at again.
@@ -139,7 +140,8 @@ impl Discovery<'_> {
     fn informed(&self, question: &Question, summary: &Summary) -> Option<Question> {
         let mut informed = self.overridden(question, summary);
         for callee in summary.targets(LinkKind::assumes_return) {
-            let news = self.known.behaviour(callee).is_none() && question.never_return.binary_search(&callee).is_err();
+            let news = matches!(self.known.returning(callee), Returning::Once | Returning::Twice)
+                && question.never_return.binary_search(&callee).is_err();
             if self.node(callee).is_some_and(|callee| callee.never_returns) && news {
                 insert_sorted(&mut informed.get_or_insert_with(|| question.clone()).never_return, callee);
             }

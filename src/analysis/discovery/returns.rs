@@ -2,9 +2,9 @@
 
 use super::{Discovery, Node, insert_sorted};
 use crate::analysis::functions::MayReturn;
-use crate::analysis::library::Behaviour;
 use crate::analysis::rules::{self, Node as Index};
 use crate::analysis::summary::{LinkKind, Summary};
+use crate::prototypes::Returning;
 
 /// Finds the functions that return only if each other do, and so never.
 ///
@@ -67,9 +67,9 @@ pub(super) fn may_return(discovery: &Discovery) -> Vec<(MayReturn, bool)> {
     let stops = rules::reachable(discovery.nodes.len(), stops, &calls.into());
     let verdict = |(index, node): (usize, &Node)| {
         let entry = node.question.entry;
-        match discovery.known.behaviour(entry) {
+        match discovery.known.returning(entry) {
             _ if node.never_returns => MayReturn::Never,
-            Some(Behaviour::ExitsWithStatus) => MayReturn::Sometimes,
+            Returning::IfZero(_) => MayReturn::Sometimes,
             _ if !returns[index] || discovery.known.is_external(discovery.layout, entry) => MayReturn::Unknown,
             _ if stops[index] => MayReturn::Sometimes,
             _ => MayReturn::Always,

@@ -34,7 +34,8 @@ impl Explorer<'_> {
         }
         edges.dedup();
         let blocks = order.into_iter().map(|(block, _)| block).collect();
-        Body { entry: self.question.entry, blocks, edges: edges.into(), ..Body::default() }
+        let thunk_jumps = sorted(self.thunk_jumps.clone());
+        Body { entry: self.question.entry, blocks, edges: edges.into(), thunk_jumps, ..Body::default() }
     }
 
     pub(super) fn finish(mut self) -> Body {

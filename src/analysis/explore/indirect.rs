@@ -8,9 +8,10 @@ use super::Explorer;
 use super::tables::{self, TableReader};
 use crate::Addr;
 use crate::analysis::body::{Body, EdgeKind, Ending, ProblemKind};
+use crate::analysis::frames;
 use crate::analysis::memory::Code;
 use crate::analysis::slice::Slicer;
-use crate::arch::Destination;
+use crate::arch::{Destination, Flow};
 use crate::semantics::{Expr, Node, Value};
 
 /// How often a site is looked at after it was first understood.
@@ -30,8 +31,8 @@ pub(super) struct Site {
 pub(super) enum Kind {
     Jump,
     Call,
-    /// A call that returns only if its first argument is 0.
-    ExitStatus,
+    /// A call that returns only if the argument at this position is 0.
+    ExitStatus(u8),
     /// A system call, which returns unless it is one of those that exit.
     SystemCall,
 }
@@ -72,7 +73,10 @@ impl<'a> Resolver<'a> {
     pub fn finish(mut self, explorer: &mut Explorer) {
         let is_call = |site: &Site| site.kind == Kind::Call;
         // Windows on ARM calls imports through a register, and no one instruction has the slot's address.
-        let may_have_callee = !explorer.references.pointers.is_empty() || explorer.layout.target.is_microsoft();
+        self.slicer.follows_slots |= explorer.references.has_slot_base;
+        let may_have_callee = !explorer.references.pointers.is_empty()
+            || explorer.references.has_slot_base
+            || explorer.layout.target.is_microsoft();
         if may_have_callee && explorer.open.iter().any(is_call) {
             self.visit(explorer, is_call);
         }
@@ -91,9 +95,13 @@ impl<'a> Resolver<'a> {
             let candidates = graph.blocks_in(run.span());
             let block = candidates.rev().find(|index| graph.blocks[*index].span().end == run.span().end);
             match (site.kind, block) {
+                (Kind::Jump, Some(block)) if self.is_return(&graph, block) => {
+                    explorer.runs[site.run].block.ending = Ending::Return;
+                    site.doubt = None;
+                }
                 (Kind::Jump, Some(block)) => self.jump(explorer, site, block),
                 (Kind::Call, Some(block)) => self.call(explorer, site.run, block),
-                (Kind::ExitStatus, _) if !block.is_some_and(|block| self.always_exits(block)) => {
+                (Kind::ExitStatus(position), _) if !block.is_some_and(|block| self.always_exits(block, position)) => {
                     explorer.continue_after_call(site.run);
                     site.revisits = MOST_REVISITS + 1;
                 }
@@ -111,8 +119,16 @@ impl<'a> Resolver<'a> {
         explorer.open = sites;
     }
 
-    fn always_exits(&mut self, block: usize) -> bool {
-        let status = self.slicer.first_argument(block, 32);
+    /// Whether the jump that ends `block` goes to the function's return address.
+    fn is_return(&mut self, graph: &Body, block: usize) -> bool {
+        let (code, start) = (self.slicer.machine.code, graph.blocks[block].addr);
+        // A return that other paths share is not just for the push before it.
+        code.decode(start).is_some_and(|decoded| decoded.flow == Flow::Return)
+            || self.slicer.may_jump_back(block) && frames::jumps_to_return_address(code, graph, block)
+    }
+
+    fn always_exits(&mut self, block: usize, position: u8) -> bool {
+        let status = self.slicer.argument(block, position.into(), 32);
         !status.open
             && !status.found.is_empty()
             && status.found.iter().all(|it| it.as_constant().is_some_and(|it| it != 0))
@@ -142,6 +158,7 @@ impl<'a> Resolver<'a> {
     }
 
     fn jump(&mut self, explorer: &mut Explorer, site: &mut Site, block: usize) {
+        explorer.runs[site.run].block.ending = Ending::Edges;
         let mut found = self.slicer.destinations(block);
         let mut targets = Vec::new();
         for lookup in &found.lookups {
@@ -169,7 +186,8 @@ impl<'a> Resolver<'a> {
         for (target, kind) in targets.into_iter().filter(|(target, _)| known.binary_search(target).is_err()) {
             explorer.link(site.run, target, kind);
         }
-        let has_targets = !explorer.runs[site.run].exits.is_empty();
+        let to_thunk = explorer.thunk_jumps.iter().any(|(jump, _)| *jump == explorer.runs[site.run].block.last());
+        let has_targets = explorer.runs[site.run].exits.len() > usize::from(to_thunk);
         let has_table = explorer.runs[site.run].exits.iter().any(|(_, kind)| *kind == EdgeKind::Table);
         site.revisits += u8::from(has_targets);
         site.doubt = if has_table && found.lookups.is_empty() {

@@ -8,6 +8,7 @@ mod indirect;
 mod orphans;
 mod references;
 mod tables;
+mod thunks;
 mod transfers;
 
 use rustc_hash::FxHashMap;
@@ -20,6 +21,7 @@ use super::facts::{self, Known, known};
 use super::memory::Code;
 use crate::arch::{Destination, Flow, Role};
 use crate::image::{Layout, UnwindEntry};
+use crate::ir::{self, Register};
 use crate::{Addr, Span};
 
 /// A longer run goes on in another, so that a block's size fits in 32 bits.
@@ -45,12 +47,15 @@ struct Explorer<'a> {
     clear: Span,
     unwind: Option<&'a UnwindEntry>,
     tables: Vec<JumpTable>,
+    thunk_jumps: Vec<(Addr, Register)>,
     problems: Vec<Problem>,
     references: references::References,
     reads: Vec<Span>,
     unusual: bool,
     /// Whether it has code that no edge led to.
     has_orphans: bool,
+    /// Room to lift an instruction in.
+    lifted: ir::Code,
 }
 
 struct Run {
@@ -104,6 +109,8 @@ impl<'a> Explorer<'a> {
             clear: Span::default(),
             unwind: None,
             tables: Vec::new(),
+            thunk_jumps: Vec::new(),
+            lifted: ir::Code::default(),
             problems: Vec::new(),
             references: Default::default(),
             reads: Vec::new(),
@@ -127,7 +134,7 @@ impl<'a> Explorer<'a> {
         let index = self.runs.len();
         let block = Block { addr: start, size: 0, last_size: 0, ending: Ending::Edges, live: true };
         self.runs.push(Run { block, exits: SmallVec::new() });
-        let mut addr = start;
+        let (mut addr, mut previous) = (start, None);
         let mut barrier = self.barrier_after(start);
         while let Some(decoded) = self.code.decode(addr) {
             self.run_of.insert(addr, index as u32);
@@ -137,7 +144,8 @@ impl<'a> Explorer<'a> {
             (block.size, block.last_size) = ((next - start) as u32, decoded.size);
             // Position-independent 32-bit code calls the next instruction to learn its own address.
             if decoded.flow != Flow::Next && decoded.flow != Flow::Call(Destination::Direct(next)) {
-                return self.end_run(index, decoded.flow);
+                let flow = self.true_flow(previous, addr, decoded.flow);
+                return self.end_run(index, flow);
             }
             if decoded.role == Role::SystemCall && self.layout.target.is_linux() {
                 return self.open.push(indirect::Site::new(index, indirect::Kind::SystemCall));
@@ -152,7 +160,7 @@ impl<'a> Explorer<'a> {
             {
                 break;
             }
-            addr = next;
+            (addr, previous) = (next, Some(addr));
         }
         self.link(index, self.runs[index].block.span().end, EdgeKind::Fallthrough);
     }

@@ -25,6 +25,8 @@ pub(super) struct References {
     pub origins: Vec<Addr>,
     /// The references that are made from those, each after its instruction.
     pub computed: Vec<(Addr, Reference)>,
+    /// Whether a register may hold the address of a slot that a call goes through, or that of the GOT.
+    pub has_slot_base: bool,
 }
 
 impl Explorer<'_> {
@@ -76,6 +78,9 @@ impl Explorer<'_> {
         if self.unwind_at(site).is_none() && self.points_at_code(addr) {
             self.references.code_slots.push(addr);
         }
+        // The large code model makes the GOT's address from that of an instruction.
+        self.references.has_slot_base |=
+            addr == site || self.known.prototype(addr).is_some_and(|it| it.effects.is_hook);
         let mut point =
             |target, certain| self.references.pointers.push((Pointer { target, certain, live: true }, site));
         match reference.access {

@@ -3,9 +3,9 @@
 use super::{Explorer, indirect};
 use crate::analysis::annotations::Override;
 use crate::analysis::body::{EdgeKind, Ending, Problem, ProblemKind};
-use crate::analysis::library::Behaviour;
 use crate::arch::{Destination, Flow, LONGEST_INSTRUCTION};
-use crate::image::Binding;
+use crate::image::{Binding, Relocation};
+use crate::prototypes::Returning;
 use crate::{Addr, Span};
 
 impl Explorer<'_> {
@@ -29,6 +29,11 @@ impl Explorer<'_> {
             }
             Flow::Jump(_) if !given.is_empty() => {
                 given.iter().for_each(|target| self.link(index, *target, EdgeKind::Jump))
+            }
+            Flow::Jump(Destination::Direct(thunk)) if let Some(register) = self.thunk_register(thunk) => {
+                self.link(index, thunk, EdgeKind::Jump);
+                self.thunk_jumps.push((block.last(), register));
+                self.open.push(indirect::Site::new(index, indirect::Kind::Jump));
             }
             Flow::Jump(target) => {
                 // However a stub computes the address of its slot, that is known already.
@@ -55,6 +60,7 @@ impl Explorer<'_> {
     pub(super) fn fixed(&mut self, target: Destination) -> Option<Addr> {
         let slot = match target {
             Destination::Direct(addr) => return Some(addr),
+            Destination::Slot(slot) if self.is_tls_descriptor(slot) => return Some(slot),
             Destination::Slot(slot) => Some(slot).filter(|slot| self.layout.is_read_only(*slot))?,
             Destination::Computed => return None,
         };
@@ -68,6 +74,10 @@ impl Explorer<'_> {
                 pointer.filter(|pointer| self.layout.is_executable(*pointer))
             }
         }
+    }
+
+    pub(super) fn is_tls_descriptor(&self, slot: Addr) -> bool {
+        self.layout.relocation_at(slot).is_some_and(Relocation::is_tls_descriptor)
     }
 
     /// `given` are the callees that the user named.
@@ -92,8 +102,8 @@ impl Explorer<'_> {
                     || self.layout.import_at(callee).is_some() =>
             {
                 self.runs[index].exits.push((callee, EdgeKind::Call));
-                if self.known.behaviour(callee) == Some(Behaviour::ExitsWithStatus) {
-                    self.open.push(indirect::Site::new(index, indirect::Kind::ExitStatus));
+                if let Returning::IfZero(position) = self.known.returning(callee) {
+                    self.open.push(indirect::Site::new(index, indirect::Kind::ExitStatus(position)));
                 } else if !self.question.never_returns(self.known, callee) {
                     self.continue_after_call(index);
                 }

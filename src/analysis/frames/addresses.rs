@@ -42,7 +42,7 @@ pub(in crate::analysis) fn computed_references<'a>(
 ) -> Vec<(Addr, Reference)> {
     // Compiled code relies on no register that a callee clobbers, and may on any that it knows to be spared.
     let callee = Effect { clobbered: code.convention.results, ..Effect::unknown(code) };
-    let mut walk = Walk { machine: Machine::new(code), body, effect_of: &|_| callee };
+    let mut walk = Walk { machine: Machine::new(code), body, model_of: &|_| callee.into(), pops: &[] };
     let mut addresses: FxHashSet<u64> = origins.iter().map(|origin| origin.0).collect();
     let (mut interpreter, mut found) = (Interpreter::new(), Vec::new());
     let (layout, pages) = (code.memory.layout, code.architecture.addressing() == Addressing::Paged);

@@ -3,14 +3,15 @@
 use super::effect::Effect;
 use super::machine::{Machine, State};
 use super::offsets::{Base, Offset};
-use super::prototypes;
 use crate::Addr;
 use crate::analysis::database::Db;
 use crate::analysis::memory::Code;
 use crate::analysis::strings::text_at;
+use crate::arch::Variadic;
+use crate::prototypes::Type;
 
 /// The most arguments that are looked for on the stack.
-const MOST_ON_STACK: usize = 16;
+pub(super) const MOST_ON_STACK: usize = 16;
 /// The most bytes of a string that are kept.
 const LONGEST_TEXT: usize = 4096;
 
@@ -42,7 +43,7 @@ pub(crate) struct Argument {
 
 /// The argument at `position` of a call that is made with the stack pointer at `top`.
 pub(super) fn argument(machine: &mut Machine, effect: &Effect, top: Offset, state: &State, position: usize) -> Offset {
-    match effect.convention(machine.abi).arguments.get(position) {
+    match effect.registers(machine.abi).get(position) {
         Some(register) => state.registers.get(*register),
         None => state.stack.slots.peek(
             &mut machine.domain,
@@ -55,7 +56,7 @@ pub(super) fn argument(machine: &mut Machine, effect: &Effect, top: Offset, stat
 /// How far above the stack pointer the argument at `position` is, which is not in a register.
 pub(super) fn stack_offset(code: &Code, effect: &Effect, position: usize) -> u64 {
     let convention = effect.convention(code.architecture.abi());
-    let index = position.saturating_sub(convention.arguments.len()) as u64;
+    let index = position.saturating_sub(effect.registers(code.architecture.abi()).len()) as u64;
     u64::from(convention.shadow_space) + index * u64::from(code.memory.layout.target.pointer_size)
 }
 
@@ -87,7 +88,7 @@ impl Call {
         state: &State,
     ) -> Call {
         let (abi, code) = (machine.abi, machine.code);
-        let registers = &effect.convention(abi).arguments;
+        let registers = effect.registers(abi);
         let known =
             effect.argument_count(abi, code.memory.layout.target.pointer_size).min(registers.len() + MOST_ON_STACK);
         let is_fresh = |register: &crate::ir::Register| state.registers.fresh & abi.set(*register) != 0;
@@ -103,7 +104,9 @@ impl Call {
                     && !is_save
             };
             let on_stack = (registers.len()..).take(MOST_ON_STACK).take_while(is_stored).count();
-            prepared += if prepared == registers.len() { on_stack } else { 0 };
+            // Where variadic arguments skip the remaining registers, the named ones fill all that are left.
+            let is_full = prepared == registers.len() || registers.len() < effect.convention(abi).arguments.len();
+            prepared = if is_full { registers.len() + on_stack } else { prepared };
             count = count.max(registers.len() + on_stack);
         }
         let values = (0..count).map(|position| argument(machine, &effect, top, state, position)).collect();
@@ -124,22 +127,28 @@ impl Call {
         self.effect.is_system_call.then_some(number)
     }
 
-    /// The arguments, in order. `name` is the callee's.
-    pub fn arguments(&self, db: &dyn Db, code: &Code, name: &str) -> Vec<Argument> {
-        let format = self.effect.format.map(usize::from);
+    /// The arguments, in order.
+    pub fn arguments(&self, db: &dyn Db, code: &Code) -> Vec<Argument> {
         let described: Vec<Argument> =
             (0..self.values.len()).map(|position| self.describe(db, code, position)).collect();
-        let by_format = format.filter(|_| self.effect.open_ended).and_then(|position| {
-            let format = described.get(position)?.text.as_deref()?;
-            let floats_are_apart = !code.convention.arguments.is_empty() && code.convention.shadow_space == 0;
-            Some(position + 1 + prototypes::values_of_format(format, name.contains("scanf"), floats_are_apart))
+        let by_format = self.effect.format.filter(|_| self.effect.open_ended).and_then(|format| {
+            let (abi, target) = (code.architecture.abi(), &code.memory.layout.target);
+            let text = described.get(usize::from(format.position))?.text.as_deref()?;
+            let floats_are_apart =
+                (abi.passing)(abi, self.effect.convention(abi), target).variadic == Variadic::AsNamed;
+            let words = |kind: Type| match kind {
+                Type::Float(_) if floats_are_apart => 0,
+                _ => kind.size().div_ceil(target.pointer_size.into()) as usize,
+            };
+            let values = format.kind.values(text.as_bytes(), target)?;
+            Some(usize::from(format.position) + 1 + values.into_iter().map(|value| words(value.kind)).sum::<usize>())
         });
         described.into_iter().take(by_format.unwrap_or(self.prepared)).collect()
     }
 
     fn describe(&self, db: &dyn Db, code: &Code, position: usize) -> Argument {
         let (architecture, value) = (code.architecture, self.values[position]);
-        let location = match self.effect.convention(architecture.abi()).arguments.get(position) {
+        let location = match self.effect.registers(architecture.abi()).get(position) {
             Some(register) => code.register_name(*register).into(),
             None => format!(
                 "[{}+{:#x}]",
@@ -147,7 +156,7 @@ impl Call {
                 stack_offset(code, &self.effect, position)
             ),
         };
-        let is_format = self.effect.format.is_some_and(|format| usize::from(format) == position);
+        let is_format = self.effect.format.is_some_and(|format| usize::from(format.position) == position);
         let text = matches!(value.base, Base::Zero | Base::Translation)
             .then(|| passed_text(db, Addr(value.offset), is_format))
             .flatten();

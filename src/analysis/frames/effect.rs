@@ -1,17 +1,37 @@
 //! What a caller needs to know of a callee, and which calling convention that fits.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
-use super::prototypes::{self, Prototype};
+use super::fragment::Fragment;
+use crate::Addr;
 use crate::analysis::memory::Code;
-use crate::arch::{Abi, Convention, RegisterSet};
+use crate::arch::{Abi, Convention, RegisterSet, Variadic};
+use crate::ir::Register;
+use crate::prototypes::{Format, Location, Prototype, ResultLocation};
 
+/// What a call does to the registers and the stack.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) struct CallModel {
+    pub effect: Effect,
+    /// The callee's instructions, if they have to be run because it follows no convention.
+    pub fragment: Option<Arc<Fragment>>,
+}
+
+/// What a callee does, in the terms of a calling convention. Arguments go by their positions among the integers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Effect {
     /// Whether it may return at all.
     pub returns: bool,
     /// How far the stack pointer is, after the return, from where it was on entry.
     pub stack_delta: Option<i64>,
+    /// Whether that is more than a guess, as it is for an unknown callee where conventions differ in what they pop.
+    pub knows_popped: bool,
+    /// The place of the register by whose value it lowers the stack pointer further.
+    pub allocates: Option<u8>,
+    /// Whether compilers rely on it to leave the stack and all registers alone, but for those that it clobbers.
+    pub is_hook: bool,
     /// The registers whose values on entry it uses.
     pub inputs: RegisterSet,
     /// The bytes of its arguments on the stack.
@@ -26,8 +46,9 @@ pub(crate) struct Effect {
     pub convention: u8,
     /// Whether it may take more arguments than are known.
     pub open_ended: bool,
-    /// The position of the argument that is a format for `printf` or `scanf`.
-    pub format: Option<u8>,
+    /// How many of the convention's registers it leaves unused, because its variadic arguments are on the stack.
+    pub skipped_registers: u8,
+    pub format: Option<Format>,
     /// The position of the argument whose translation it returns.
     pub translates: Option<u8>,
     /// Whether it is the C library's `syscall`.
@@ -36,49 +57,138 @@ pub(crate) struct Effect {
 
 impl Effect {
     /// What the usual convention allows any function.
-    pub(in crate::analysis) fn unknown(code: &Code) -> Effect {
+    pub fn unknown(code: &Code) -> Effect {
         let (abi, convention) = (code.architecture.abi(), code.convention);
         Effect {
             returns: true,
             stack_delta: Some(code.return_size()),
+            knows_popped: !abi.has_popping_callees(),
             clobbered: code.volatile(convention),
             results: convention.results,
-            convention: abi.conventions.iter().position(|it| it.name == convention.name).unwrap_or(0) as u8,
+            convention: abi.index_of(convention),
             open_ended: true,
             ..Effect::default()
         }
     }
 
-    /// The same, with what the name says if it is that of a standard function.
-    pub(super) fn named(self, code: &Code, name: &str, is_external: bool) -> Effect {
-        let Some(Prototype { arguments, variadic, format, translates }) = prototypes::of(name) else { return self };
-        let named = Effect { format, translates, is_system_call: name == "syscall", ..self };
-        if !is_external {
-            return named;
+    /// The same, for a function whose returns take `popped` bytes of arguments off the stack, if it has any returns.
+    pub(super) fn popping(code: &Code, popped: Option<u16>) -> Effect {
+        let unknown = Effect::unknown(code);
+        let stack_delta = Some(code.return_size() + i64::from(popped.unwrap_or(0)));
+        Effect { stack_delta, knows_popped: unknown.knows_popped || popped.is_some(), ..unknown }
+    }
+
+    /// That of a stack probe which lowers the stack pointer by the value of `register`.
+    pub(super) fn allocating(code: &Code, register: Register) -> Effect {
+        let (abi, usual) = (code.architecture.abi(), Effect::popping(code, Some(0)));
+        let (allocates, set) = (abi.place(register).map(|place| place as u8), abi.set(register));
+        Effect { allocates, is_hook: true, inputs: set, clobbered: set | abi.link_set(), open_ended: false, ..usual }
+    }
+
+    /// That of a function of which only the prototype is known.
+    pub fn declared(code: &Code, prototype: &Prototype) -> Effect {
+        let (abi, effects) = (code.architecture.abi(), &prototype.effects);
+        if let Some(register) = effects.allocates {
+            return Effect::allocating(code, register);
+        } else if let Some(register) = effects.jumps {
+            return Effect { inputs: abi.set(register), ..Effect::unknown(code) };
         }
-        let (abi, registers) = (code.architecture.abi(), &code.convention.arguments);
-        let on_stack = usize::from(arguments).saturating_sub(registers.len()) as u32;
+        let placement = prototype.place(abi, &code.memory.layout.target);
+        let register = |location| if let Location::Register(register) = location { abi.set(register) } else { 0 };
+        let returned = match &placement.result {
+            ResultLocation::Registers(registers) => registers.iter().fold(0, |set, it| set | abi.set(*it)),
+            ResultLocation::FloatStack | ResultLocation::Memory(_) => placement.convention.results,
+        };
+        let effect = Effect {
+            returns: true,
+            stack_delta: Some(code.return_size() + i64::from(placement.popped)),
+            knows_popped: true,
+            is_hook: effects.is_hook,
+            inputs: placement.inputs().fold(0, |set, location| set | register(location)),
+            stack_arguments: placement.stack_size,
+            clobbered: if effects.is_hook { returned | abi.link_set() } else { code.volatile(placement.convention) },
+            results: placement.convention.results,
+            convention: prototype.convention,
+            open_ended: prototype.variadic.is_some(),
+            ..Effect::default()
+        };
+        if effect.open_ended { effect.with_variadic(code) } else { effect }.meaning(code, prototype)
+    }
+
+    /// The same, for a function that takes variadic arguments after those that are known.
+    pub(super) fn with_variadic(self, code: &Code) -> Effect {
+        let (abi, target) = (code.architecture.abi(), &code.memory.layout.target);
+        let convention = self.convention(abi);
+        let unused = convention.arguments.iter().rev().take_while(|it| self.inputs & abi.set(**it) == 0).count();
+        let is_on_stack = (abi.passing)(abi, convention, target).variadic == Variadic::OnStack;
+        Effect { skipped_registers: if is_on_stack { unused as u8 } else { 0 }, ..self }
+    }
+
+    /// The same, with what `prototype` says that the arguments mean.
+    pub(super) fn meaning(self, code: &Code, prototype: &Prototype) -> Effect {
+        let (abi, target, effects) = (code.architecture.abi(), &code.memory.layout.target, &prototype.effects);
+        let position = |parameter: u8| {
+            let (placement, registers) = (prototype.place(abi, target), self.registers(abi));
+            let position = match placement.arguments[usize::from(parameter)][0] {
+                Location::Register(register) => registers.iter().position(|it| *it == register)?,
+                Location::Stack(offset) => {
+                    let above = offset - u32::from(placement.convention.shadow_space);
+                    registers.len() + (above / u32::from(target.pointer_size)) as usize
+                }
+            };
+            u8::try_from(position).ok()
+        };
         Effect {
-            inputs: registers.iter().take(arguments.into()).fold(0, |set, register| set | abi.set(*register)),
-            stack_arguments: on_stack * u32::from(code.memory.layout.target.pointer_size),
-            open_ended: variadic,
-            ..named
+            format: effects
+                .format
+                .and_then(|it| Some(Format { position: position(it.position)?, ..it }))
+                .or(self.format),
+            translates: effects.translates.and_then(position),
+            is_system_call: effects.is_system_call,
+            ..self
         }
     }
 
-    pub(super) fn convention(&self, abi: &'static Abi) -> &'static Convention {
+    /// The bytes that it takes off the stack besides the return address.
+    pub fn popped(&self, code: &Code) -> u64 {
+        self.stack_delta.map_or(0, |delta| (delta - code.return_size()) as u64)
+    }
+
+    /// The registers of its first integer arguments.
+    pub fn registers(&self, abi: &'static Abi) -> &'static [Register] {
+        let registers = &self.convention(abi).arguments;
+        &registers[..registers.len().saturating_sub(self.skipped_registers.into())]
+    }
+
+    pub fn convention(&self, abi: &'static Abi) -> &'static Convention {
         abi.conventions.get(usize::from(self.convention)).unwrap_or(&abi.conventions[0])
     }
 
     /// How many integer arguments it is known to take.
-    pub(super) fn argument_count(&self, abi: &'static Abi, pointer_size: u8) -> usize {
-        let registers = &self.convention(abi).arguments;
+    pub fn argument_count(&self, abi: &'static Abi, pointer_size: u8) -> usize {
+        let registers = self.registers(abi);
         match self.stack_arguments.div_ceil(pointer_size.into()) as usize {
             0 => {
                 registers.iter().rposition(|register| self.inputs & abi.set(*register) != 0).map_or(0, |last| last + 1)
             }
             on_stack => registers.len() + on_stack,
         }
+    }
+}
+
+impl CallModel {
+    /// The model of the call at `site`. `pops` has what calls were found to pop beyond what their models say.
+    pub(super) fn at(mut self, site: Addr, pops: &[(Addr, u16)]) -> CallModel {
+        if let Ok(index) = pops.binary_search_by_key(&site, |it| it.0) {
+            self.effect.stack_delta = self.effect.stack_delta.map(|delta| delta + i64::from(pops[index].1));
+        }
+        self
+    }
+}
+
+impl From<Effect> for CallModel {
+    fn from(effect: Effect) -> CallModel {
+        CallModel { effect, fragment: None }
     }
 }
 

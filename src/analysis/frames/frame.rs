@@ -1,12 +1,13 @@
 //! From what a function was seen to do, to its frame, its arguments and its calling convention.
 
 use super::calls::{self, Call};
-use super::effect::{self, Effect, Observed};
+use super::effect::{self, CallModel, Effect, Observed};
 use super::observer::{Observer, UnsetRead, Usage};
 use crate::Addr;
 use crate::analysis::memory::Code;
-use crate::arch::{Convention, RegisterSet};
+use crate::arch::{Convention, RegisterSet, Variadic};
 use crate::ir::Register;
+use crate::prototypes::Format;
 
 /// Arguments are not looked for further up the stack than this.
 const MOST_STACK_ARGUMENTS: i64 = 1 << 16;
@@ -14,7 +15,7 @@ const MOST_STACK_ARGUMENTS: i64 = 1 << 16;
 #[derive(Debug, Default, PartialEq, Eq)]
 pub(crate) struct Frame {
     /// As its callers are told.
-    pub effect: Effect,
+    pub model: CallModel,
     /// Whether the data flow reached a fixpoint. If not, nothing else here is to be believed.
     pub is_solved: bool,
     pub stack_delta: Option<i64>,
@@ -60,6 +61,9 @@ impl Frame {
             code.convention.preserved | link | kept & abi.conventions.iter().fold(0, |set, it| set | it.preserved);
         let save_area = save_area(code, &seen);
         let inputs = inputs(code, &seen, saved | save_area.unwrap_or(0), save_area.is_some()) & !link;
+        // A split-stack prologue computes an address far below the frame, only to compare it with a limit.
+        let floor = seen.lowest.saturating_sub(code.convention.red_zone.into());
+        seen.usage.retain(|offset, usage| *offset >= floor || usage.read || usage.written || seen.dynamic);
         let variables = variables(code, &seen, saved);
         let stack_read = stack_read(code, &seen);
         let popped = stack_delta.map(|delta| delta - code.return_size());
@@ -80,16 +84,20 @@ impl Frame {
             overstated: seen.calls.iter().any(|call| call.effect.overstated),
             results: if inferred.is_some() { convention.results } else { abi.all() },
             convention: inferred.map_or(usual.convention, |index| index as u8),
+            knows_popped: usual.knows_popped
+                || stack_delta.is_some() && !seen.is_popped_in_doubt
+                || !returns && !seen.passes_on,
             open_ended: save_area.is_some() || seen.passes_on,
             format: format(code, &seen).filter(|_| save_area.is_some()),
             ..usual
         };
+        let effect = if save_area.is_some() { effect.with_variadic(code) } else { effect };
         let expected = convention.inputs | link | hidden_count(code, save_area.is_some());
         seen.unset_reads.retain(|read| read.after_call || abi.set(read.register) & expected == 0);
         seen.unset_reads.sort_unstable();
         seen.unset_reads.dedup_by_key(|read| (read.site, read.register));
         Frame {
-            effect: if is_solved { effect } else { usual },
+            model: if is_solved { effect } else { usual }.into(),
             is_solved,
             stack_delta,
             convention: inferred.map(|_| convention.name),
@@ -116,10 +124,9 @@ fn inputs(code: &Code, seen: &Observer, set_aside: RegisterSet, is_variadic: boo
     (read | seen.spilled & !set_aside) & !hidden_count(code, is_variadic)
 }
 
-/// System V passes a variadic function the number of its vector arguments in `al`.
+/// The register that tells a variadic function the number of its floating-point arguments.
 fn hidden_count(code: &Code, is_variadic: bool) -> RegisterSet {
-    let abi = code.architecture.abi();
-    if is_variadic && abi.link.is_none() { abi.set(abi.registers[0]) } else { 0 }
+    code.convention.float_count.filter(|_| is_variadic).map_or(0, |count| code.architecture.abi().set(count))
 }
 
 /// The registers that a variadic function stores for `va_arg`, if it is one: the last of the integer arguments in a
@@ -127,9 +134,11 @@ fn hidden_count(code: &Code, is_variadic: bool) -> RegisterSet {
 fn save_area(code: &Code, seen: &Observer) -> Option<RegisterSet> {
     let (abi, convention) = (code.architecture.abi(), code.convention);
     let points_above = seen.usage.range(code.return_size()..).any(|(_, usage)| usage.address_taken);
-    let Some(last) = convention.arguments.last() else {
-        // With all arguments on the stack, there is only the address of the one after the named ones.
-        let (_, first_taken) = seen.usage.range(code.return_size() + 1..).find(|(_, usage)| usage.address_taken)?;
+    let is_on_stack = (abi.passing)(abi, convention, &code.memory.layout.target).variadic == Variadic::OnStack;
+    let Some(last) = convention.arguments.last().filter(|_| !is_on_stack) else {
+        // With all variadic arguments on the stack, there is only the address of the first.
+        let named = i64::from(convention.arguments.is_empty());
+        let (_, first_taken) = seen.usage.range(code.return_size() + named..).find(|(_, usage)| usage.address_taken)?;
         return (!first_taken.written).then_some(0);
     };
     let last = abi.place(*last)?;
@@ -154,10 +163,13 @@ fn stack_read(code: &Code, seen: &Observer) -> u32 {
     })
 }
 
-/// The position of the function's own argument that it passes on as a format.
-fn format(code: &Code, seen: &Observer) -> Option<u8> {
-    let passed = |call: &Call| calls::own_argument(code, *call.values.get(usize::from(call.effect.format?))?);
-    seen.calls.iter().find_map(passed).map(|position| position as u8)
+/// The function's own argument that it passes on as a format.
+fn format(code: &Code, seen: &Observer) -> Option<Format> {
+    seen.calls.iter().find_map(|call| {
+        let format = call.effect.format?;
+        let position = calls::own_argument(code, *call.values.get(usize::from(format.position))?)?;
+        Some(Format { position: position as u8, ..format })
+    })
 }
 
 fn ordered(code: &Code, convention: &Convention, inputs: RegisterSet) -> Vec<Register> {

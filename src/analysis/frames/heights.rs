@@ -2,10 +2,11 @@
 
 use super::effect::Effect;
 use super::machine::{Machine, State};
-use super::offsets::Base;
+use super::offsets::{Base, Offset};
+use super::walk::Walk;
 use crate::analysis::body::{Body, EdgeKind, Ending};
 use crate::analysis::memory::Code;
-use crate::arch::RegisterSet;
+use crate::arch::{Flow, RegisterSet};
 use crate::ir::Op;
 
 pub(in crate::analysis) struct Heights {
@@ -30,11 +31,12 @@ pub(in crate::analysis) fn heights<'a>(code: &'a Code<'a>, body: &Body) -> Heigh
         }
         let block = body.blocks[index];
         heights.on_entry[index] = machine.stack_pointer(&state).in_stack();
-        for (addr, _) in code.instructions(block.span()) {
+        let mut has_jumped_back = false;
+        for (addr, decoded) in code.instructions(block.span()) {
             machine.lift(addr);
             heights.inherits_frame |= uses_inherited(&machine, &state, &mut saved);
             match block.ending {
-                Ending::Return if addr == block.last() => {}
+                Ending::Return if addr == block.last() => has_jumped_back = decoded.flow != Flow::Return,
                 Ending::Call | Ending::IndirectCall if addr == block.last() => {
                     machine.run_call(&mut state);
                     machine.apply(&callee, None, &mut state);
@@ -43,7 +45,7 @@ pub(in crate::analysis) fn heights<'a>(code: &'a Code<'a>, body: &Body) -> Heigh
             }
         }
         let is_tail_call = body.edges_from(index..index + 1).iter().any(|edge| edge.kind == EdgeKind::TailCall);
-        if is_tail_call || matches!(block.ending, Ending::Return | Ending::IndirectTailCall) {
+        if !has_jumped_back && (is_tail_call || matches!(block.ending, Ending::Return | Ending::IndirectTailCall)) {
             let top = machine.stack_pointer(&state);
             heights.inherits_frame |=
                 top.in_stack().is_some_and(|height| height > 0) || matches!(top.base, Base::Entry(_));
@@ -55,19 +57,46 @@ pub(in crate::analysis) fn heights<'a>(code: &'a Code<'a>, body: &Body) -> Heigh
     heights
 }
 
-/// The bytes that the function's returns take off the stack besides the return address.
-pub(in crate::analysis) fn popped<'a>(code: &'a Code<'a>, body: &Body) -> u16 {
-    let may_pop = code.architecture.abi().conventions.iter().any(|convention| convention.callee_pops);
-    let Some(block) = body.blocks.iter().find(|block| may_pop && block.ending == Ending::Return) else { return 0 };
-    let mut machine = Machine::new(code);
-    let mut state = machine.start(true);
-    machine.lift(block.last());
-    machine.run(&mut state);
-    machine.stack_pointer(&state).in_stack().and_then(|delta| (delta - code.return_size()).try_into().ok()).unwrap_or(0)
+/// The bytes that the function's returns take off the stack besides the return address; nothing if it has no return.
+pub(in crate::analysis) fn popped<'a>(code: &'a Code<'a>, body: &Body) -> Option<u16> {
+    let index = body.blocks.iter().position(|block| block.ending == Ending::Return)?;
+    if !code.architecture.abi().has_popping_callees() {
+        return Some(0);
+    }
+    let (mut machine, last) = (Machine::new(code), body.blocks[index].last());
+    let state = if code.decode(last)?.flow == Flow::Return {
+        let mut state = machine.start(true);
+        machine.lift(last);
+        machine.run(&mut state);
+        state
+    } else {
+        leaving(code, body, index)?.0
+    };
+    (machine.stack_pointer(&state).in_stack()? - code.return_size()).try_into().ok()
+}
+
+/// Whether the jump that ends a block goes to the return address that the function was called with.
+pub(in crate::analysis) fn jumps_to_return_address<'a>(code: &'a Code<'a>, body: &Body, block: usize) -> bool {
+    let abi = code.architecture.abi();
+    let back = abi.link.and_then(|link| abi.place(link)).map_or(Base::Incoming(0), |place| Base::Entry(place as u8));
+    leaving(code, body, block).and_then(|(_, target)| target).is_some_and(|it| it.base == back && it.offset == 0)
+}
+
+/// The state after a block, and where its last instruction jumps.
+fn leaving<'a>(code: &'a Code<'a>, body: &Body, block: usize) -> Option<(State, Option<Offset>)> {
+    let callee = Effect::unknown(code);
+    let mut walk = Walk { machine: Machine::new(code), body, model_of: &|_| callee.into(), pops: &[] };
+    let mut state = walk.solve_from(true).swap_remove(block)?;
+    let mut target = None;
+    for (addr, _) in code.instructions(body.blocks[block].span()) {
+        walk.machine.lift_in(body, addr);
+        target = walk.machine.run(&mut state);
+    }
+    Some((state, target))
 }
 
 /// Whether the lifted instruction computes with a preserved register that the function has neither set nor `saved`.
-fn uses_inherited(machine: &Machine, state: &State, saved: &mut RegisterSet) -> bool {
+pub(super) fn uses_inherited(machine: &Machine, state: &State, saved: &mut RegisterSet) -> bool {
     let ops = machine.lifted.ops();
     let inherited = |op: &Op| match *op {
         Op::Get(register) => {

@@ -1,8 +1,10 @@
 //! Runs instructions and calls in the domain of offsets, with the stack as the only memory.
 
-use super::effect::Effect;
+use super::effect::{CallModel, Effect};
+use super::fragment::Step;
 use super::offsets::{Base, Offset, Offsets};
 use crate::Addr;
+use crate::analysis::body::Body;
 use crate::analysis::memory::Code;
 use crate::arch::{Abi, RegisterSet};
 use crate::image::{Binding, Layout};
@@ -107,6 +109,11 @@ impl<'a> Machine<'a> {
         self.code.lift(addr, &mut self.lifted);
     }
 
+    /// Lifts an instruction of `body`, which may be a jump through a thunk.
+    pub fn lift_in(&mut self, body: &Body, addr: Addr) {
+        self.code.lift_through(addr, body.thunk_register(addr), &mut self.lifted);
+    }
+
     pub fn stack_pointer(&self, state: &State) -> Offset {
         state.registers.get(self.code.architecture.stack_pointer())
     }
@@ -135,6 +142,50 @@ impl<'a> Machine<'a> {
         target
     }
 
+    /// Goes on from [`Machine::run_call`] at `site` until the callee has returned.
+    pub fn run_callee(&mut self, site: Addr, model: &CallModel, state: &mut State) {
+        let Some(fragment) = &model.fragment else { return self.apply(&model.effect, None, state) };
+        self.push_return_address(site, state);
+        fragment.steps.iter().for_each(|step| self.run_step(step, state));
+    }
+
+    /// Does the part of the call at `site` that [`Machine::run_call`] leaves out.
+    pub fn push_return_address(&mut self, site: Addr, state: &mut State) {
+        if self.code.return_size() > 0 {
+            let top = self.stack_pointer(state).plus(self.code.return_size().wrapping_neg() as u64);
+            let back = site + self.code.decode(site).map_or(0, |decoded| decoded.size.into());
+            state.registers.set(self.code.architecture.stack_pointer(), top);
+            if top.base == Base::Stack {
+                state.stack.slots.write(&mut self.domain, &top, Offset::of(Base::Zero, back.0, top.width));
+            }
+        }
+    }
+
+    /// Takes the return address off the stack, so that a tail call can be run as a call.
+    pub fn pop_return_address(&mut self, state: &mut State) {
+        let top = self.stack_pointer(state).plus(self.code.return_size() as u64);
+        state.registers.set(self.code.architecture.stack_pointer(), top);
+    }
+
+    /// Runs a step of a fragment.
+    pub fn run_step(&mut self, step: &Step, state: &mut State) {
+        match step {
+            Step::Run(addr) => {
+                self.lift(*addr);
+                self.run(state);
+            }
+            Step::Call(site, effect) => {
+                self.lift(*site);
+                self.run_call(state);
+                self.apply(effect, None, state);
+            }
+            Step::TailCall(effect) => {
+                self.pop_return_address(state);
+                self.apply(effect, None, state);
+            }
+        }
+    }
+
     /// Does what a callee does between the call and its return.
     pub fn apply(&mut self, effect: &Effect, result: Option<Offset>, state: &mut State) {
         let (abi, stack_pointer) = (self.abi, self.code.architecture.stack_pointer());
@@ -143,17 +194,19 @@ impl<'a> Machine<'a> {
         let floor = top.in_stack().unwrap_or(i64::MIN);
         state.stack.slots.retain(|cell| {
             let offset = ir::signed(cell.offset, top.width);
-            offset >= floor && (offset < exposed || is_saved(abi, preserved, cell.value))
+            offset >= floor && (offset < exposed || effect.is_hook || is_saved(abi, preserved, cell.value))
         });
         let registers = &mut state.registers;
+        let allocated = effect.allocates.map_or(Some(0), |place| registers.values[usize::from(place)].as_constant());
         for register in abi.members(effect.clobbered) {
             let base = if abi.set(register) & effect.results != 0 { Base::Result } else { Base::Unknown };
             registers.set(register, Offset::of(base, 0, register.width()));
         }
         registers.spoiled.insert(if effect.overstated { 0 } else { effect.clobbered & !effect.results });
-        registers.fresh = 0;
+        registers.fresh &= if effect.is_hook { !effect.clobbered } else { 0 };
         abi.members(effect.results).zip(result).for_each(|(register, value)| registers.set(register, value));
-        let popped = effect.stack_delta.map(|delta| top.plus((delta - self.code.return_size()) as u64));
+        let moved = |(delta, allocated): (i64, u64)| ((delta - self.code.return_size()) as u64).wrapping_sub(allocated);
+        let popped = effect.stack_delta.zip(allocated).map(|it| top.plus(moved(it)));
         registers.set(stack_pointer, popped.unwrap_or(Offset::unknown(top.width)));
     }
 

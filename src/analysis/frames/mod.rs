@@ -5,26 +5,33 @@
 //! callee is taken to follow the usual convention.
 
 mod addresses;
+mod callee;
 mod calls;
 mod effect;
+mod fragment;
 mod frame;
 mod heights;
 mod machine;
 mod observer;
 mod offsets;
-mod prototypes;
+mod pops;
+mod probe;
 mod walk;
+
+use std::cell::RefCell;
 
 use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::{DfsPostOrder, Walker};
+use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 pub(super) use addresses::computed_references;
-pub(super) use effect::Effect;
+pub(crate) use callee::{call_model, callee_model};
+pub(crate) use effect::{CallModel, Effect};
+pub(crate) use fragment::Step;
 pub(crate) use frame::Frame;
-pub(super) use heights::{Heights, heights, popped};
+pub(super) use heights::{Heights, heights, jumps_to_return_address, popped};
 
-use super::annotations;
 use super::body::{Question, body};
 use super::database::{Db, warm};
 use super::evidence::Reason;
@@ -35,17 +42,17 @@ use super::summary::{LinkKind, record};
 use crate::Addr;
 use crate::fingerprint::Fingerprint;
 
-/// A function with the effects of the functions that it calls, by entry.
+/// A function with the models of the functions that it calls, by entry.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct FrameQuestion {
     question: Question,
-    callees: Vec<(Addr, Effect)>,
+    callees: Vec<(Addr, CallModel)>,
 }
 
 /// What is saved of a frame, so that a later process need not compute it to go on.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct FrameRecord {
-    effect: Effect,
+    model: CallModel,
     /// The constants that it passes, which its rows show as strings where they point at text.
     constants: Vec<Addr>,
 }
@@ -63,47 +70,31 @@ pub(crate) fn frame_questions(db: &dyn Db) -> Vec<Option<FrameQuestion>> {
     let Some(code) = Code::new(db) else { return questions };
     let callees: Vec<Vec<(Addr, usize)>> =
         functions.iter().map(|function| local_callees(db, &code, function)).collect();
-    let mut effects: Vec<Option<Effect>> = vec![None; functions.len()];
+    let mut models: Vec<Option<CallModel>> = vec![None; functions.len()];
     let mut done = 0;
     for mut level in levels(&callees) {
         db.context().progress.report("solving frames", done, functions.len());
         done += level.len();
         level.retain(|index| !functions[*index].reasons.contains(Reason::Import));
         let ask = |index: &usize| {
-            let effect = |(target, callee): &(Addr, usize)| {
-                let popping = Some(code.return_size() + i64::from(functions[*callee].summary.popped));
-                (
-                    *target,
-                    effects[*callee].unwrap_or(Effect {
-                        stack_delta: popping,
-                        overstated: true,
-                        ..Effect::unknown(&code)
-                    }),
-                )
+            let model = |(target, callee): &(Addr, usize)| {
+                let recursive =
+                    || Effect { overstated: true, ..Effect::popping(&code, functions[*callee].summary.popped) };
+                (*target, models[*callee].clone().unwrap_or_else(|| recursive().into()))
             };
             FrameQuestion {
                 question: functions[*index].question.clone(),
-                callees: callees[*index].iter().map(effect).collect(),
+                callees: callees[*index].iter().map(model).collect(),
             }
         };
         let asked: Vec<FrameQuestion> = level.iter().map(ask).collect();
         warm(db, &asked, |db, question| _ = question.record(db));
         for (index, question) in level.into_iter().zip(asked) {
-            effects[index] = Some(question.record(db).effect);
+            models[index] = Some(question.record(db).model.clone());
             questions[index] = Some(question);
         }
     }
     questions
-}
-
-/// Whether the C library has a function of this name.
-pub(super) fn is_standard(name: &str) -> bool {
-    prototypes::of(name).is_some()
-}
-
-/// How many integers and pointers the C library's function of this name takes, if that is known and fixed.
-pub(crate) fn argument_count(name: &str) -> Option<usize> {
-    prototypes::of(name).filter(|prototype| !prototype.variadic).map(|prototype| prototype.arguments.into())
 }
 
 impl FrameQuestion {
@@ -122,7 +113,7 @@ impl FrameQuestion {
     /// Stands for the frame, and is what its record is saved under.
     pub fn key(&self, db: &dyn Db) -> Fingerprint {
         let record = record(db, self.question.asked(db));
-        record.summary.with_callee_names(db, Fingerprint::of(&(record.fingerprint, &self.callees)))
+        record.summary.with_callee_annotations(db, Fingerprint::of(&(record.fingerprint, &self.callees)))
     }
 
     /// Stands for the frame and for the strings that it passes.
@@ -140,28 +131,33 @@ fn frame_record<'db>(db: &'db dyn Db, asked: AskedFrame<'db>) -> FrameRecord {
         constants.retain(|addr| layout.region(*addr).is_some());
         constants.sort_unstable();
         constants.dedup();
-        FrameRecord { effect: frame.effect, constants }
+        FrameRecord { model: frame.model.clone(), constants }
     })
 }
 
 #[salsa::tracked]
 fn solve_frame<'db>(db: &'db dyn Db, asked: AskedFrame<'db>) -> Frame {
     let Some(code) = Code::new(db) else { return Frame::default() };
-    let (FrameQuestion { question, callees }, known, layout) = (asked.question(db), known(db), code.memory.layout);
-    let effect_of = |callee: Option<Addr>| {
-        let Some(callee) = callee else { return Effect::unknown(&code) };
-        let local = callees.binary_search_by_key(&callee, |(target, _)| *target).ok().map(|index| callees[index].1);
-        let mut effect = local.unwrap_or_else(|| Effect::unknown(&code));
-        effect.returns &= !known.never_returns(callee);
-        let callee = known.canonical(layout, callee);
-        let name = annotations::users_name(db, callee).map(Into::into).or_else(|| known.given_name(layout, callee));
-        name.map_or(effect, |name| effect.named(&code, &name, local.is_none()))
+    let FrameQuestion { question, callees } = asked.question(db);
+    let models = RefCell::new(FxHashMap::default());
+    let model = |callee: Addr| {
+        let own = callees.binary_search_by_key(&callee, |(target, _)| *target).ok();
+        callee::with_prototype(db, &code, callee, own.map(|index| callees[index].1.clone()))
+    };
+    let model_of = |callee: Option<Addr>| match callee {
+        Some(callee) => CallModel::clone(models.borrow_mut().entry(callee).or_insert_with(|| model(callee))),
+        None => Effect::unknown(&code).into(),
     };
     let body = body(db, question.asked(db));
-    let mut observer = observer::Observer::default();
-    let is_solved =
-        walk::Walk { machine: machine::Machine::new(&code), body, effect_of: &effect_of }.observe(&mut observer);
-    Frame::new(&code, observer, is_solved)
+    let (mut observer, pops) = (observer::Observer::default(), pops::infer(&code, body, &model_of));
+    let mut walk = walk::Walk { machine: machine::Machine::new(&code), body, model_of: &model_of, pops: &pops };
+    let is_solved = walk.observe(&mut observer);
+    let mut frame = Frame::new(&code, observer, is_solved);
+    frame.model = match frame.stack_delta.is_none().then(|| probe::allocated_register(&code, body)).flatten() {
+        Some(register) => Effect::allocating(&code, register).into(),
+        None => CallModel { fragment: fragment::Fragment::of(&code, body, &model_of), ..frame.model },
+    };
+    frame
 }
 
 /// What `function` calls in this file, sorted, each with the index of the function that then runs.

@@ -60,6 +60,10 @@ pub(super) struct Observer {
     pub system_calls: Vec<(Addr, Option<u64>)>,
     /// Whether it passes control, with its registers as they are, to something whose arguments are not all known.
     pub passes_on: bool,
+    /// Whether it makes a tail call to something that may pop more than is known.
+    pub is_popped_in_doubt: bool,
+    /// While a fragment runs, the offset below which the stack is the fragment's own.
+    pub floor: Option<i64>,
 }
 
 /// What was so before an instruction.
@@ -130,11 +134,12 @@ impl Observer {
         if !self.reached {
             return;
         }
+        let floor = self.floor.unwrap_or(i64::MIN);
         match top.in_stack() {
-            Some(height) => self.lowest = self.lowest.min(height),
+            Some(height) => self.lowest = self.lowest.min(height.max(floor)),
             None => self.dynamic |= !self.probing,
         }
-        for access in &machine.accesses {
+        for access in machine.accesses.iter().filter(|access| access.address.distance() >= floor) {
             let usage = self.usage.entry(access.address.distance()).or_default();
             usage.size = usage.size.max(access.size);
             usage.read |= access.stored.is_none();
@@ -145,13 +150,14 @@ impl Observer {
                 usage.holds = Some(place);
             }
         }
-        for offset in &machine.taken {
+        for offset in machine.taken.iter().filter(|offset| **offset >= floor) {
             let usage = self.usage.entry(*offset).or_default();
             (usage.address_taken, usage.named) = (true, true);
         }
     }
 
-    pub fn call(
+    /// Notes a call with the values that it passes. `top` is the stack pointer before it.
+    pub fn note_call(
         &mut self,
         machine: &mut Machine,
         site: Addr,
@@ -160,19 +166,24 @@ impl Observer {
         top: Offset,
         state: &State,
     ) {
+        self.calls.push(Call::new(machine, site, callee, *effect, top, state));
+    }
+
+    /// Notes the registers and the stack that a callee reads.
+    pub fn read_arguments(&mut self, machine: &mut Machine, site: Addr, effect: &Effect, top: Offset, state: &State) {
         let (abi, registers) = (machine.abi, &state.registers);
         // A callee may read an argument only for some values of another, so only the caller's own are followed.
         let nothing = OnPaths { some: 0, all: 0 };
         for register in abi.members(effect.inputs & effect.convention(abi).inputs) {
             self.read(machine, site, register, registers.get(register), registers.untouched, nothing);
         }
-        let call = Call::new(machine, site, callee, *effect, top, state);
-        let in_registers = effect.convention(abi).arguments.len();
+        let in_registers = effect.registers(abi).len();
         let known = effect.argument_count(abi, machine.code.memory.layout.target.pointer_size);
-        for (position, value) in call.values.iter().enumerate().take(known).skip(in_registers) {
+        for position in (in_registers..known).take(calls::MOST_ON_STACK) {
+            let value = calls::argument(machine, effect, top, state, position);
             // A variadic callee reads the stack only if that many arguments were passed.
             if let (Base::Entry(place), false) = (value.base, effect.open_ended) {
-                self.read(machine, site, abi.registers[usize::from(place)], *value, nothing, nothing);
+                self.read(machine, site, abi.registers[usize::from(place)], value, nothing, nothing);
             }
             // A tail call leaves the caller's own arguments where they are.
             let slot =
@@ -182,7 +193,6 @@ impl Observer {
             }
         }
         self.written |= effect.clobbered;
-        self.calls.push(call);
     }
 
     pub fn returned(&mut self, machine: &Machine, state: &State) {
@@ -192,7 +202,8 @@ impl Observer {
         let abi = machine.abi;
         let exempt = abi.set(machine.code.architecture.stack_pointer()) | abi.link_set();
         for (place, value) in (0..).zip(&state.registers.values) {
-            self.clobbered |= u64::from(value.base != Base::Entry(place) || value.offset != 0) << place & !exempt;
+            self.clobbered |=
+                RegisterSet::from(value.base != Base::Entry(place) || value.offset != 0) << place & !exempt;
         }
         self.deltas.push(machine.stack_pointer(state).in_stack());
         let result = abi.members(machine.code.convention.results).next().map(|register| state.registers.get(register));

@@ -1,5 +1,6 @@
 //! The domain of frames: constants, and what was there on entry plus a constant.
 
+use crate::Addr;
 use crate::ir::{BinaryOp, Width, mask, signed};
 use crate::semantics::{Domain, Location, Value};
 
@@ -55,6 +56,11 @@ impl Offset {
     /// Where in the stack it points, or where the array starts that it points into.
     pub fn near_stack(self) -> Option<i64> {
         matches!(self.base, Base::Stack | Base::IndexedStack).then(|| self.distance())
+    }
+
+    /// The slot that it was loaded from, if the loader fills that.
+    pub fn slot(self) -> Option<Addr> {
+        (self.base == Base::Slot).then_some(Addr(self.offset))
     }
 
     pub fn distance(self) -> i64 {

@@ -2,12 +2,14 @@
 
 use std::borrow::Cow;
 
-use super::effect::Effect;
+use super::calls::argument;
+use super::effect::{CallModel, Effect};
+use super::fragment::{Fragment, Step};
 use super::machine::{Machine, State};
 use super::observer::Observer;
 use super::offsets::{Base, Offset};
 use crate::Addr;
-use crate::analysis::body::{Block, Body, EdgeKind, Ending};
+use crate::analysis::body::{Block, Body, Edge, EdgeKind, Ending};
 use crate::arch::{Destination, Flow};
 use crate::ir::Op;
 use crate::semantics::{DataFlow, Limits};
@@ -19,7 +21,9 @@ pub(super) struct Walk<'a, 'b> {
     pub machine: Machine<'a>,
     pub body: &'b Body,
     /// What is known of a callee, by its entry or its slot.
-    pub effect_of: &'b dyn Fn(Option<Addr>) -> Effect,
+    pub model_of: &'b dyn Fn(Option<Addr>) -> CallModel,
+    /// What callees pop beyond what their models say, by call.
+    pub pops: &'b [(Addr, u16)],
 }
 
 impl Walk<'_, '_> {
@@ -42,10 +46,14 @@ impl Walk<'_, '_> {
     pub fn states(&mut self) -> Vec<State> {
         // The global pointer may be made from a return address on the stack, and following that takes the stack pointer.
         let follows_stack = self.machine.code.has_global_pointer();
-        let entry = self.body.block_at(self.body.entry).map(|entry| (entry, self.machine.start(follows_stack)));
+        self.solve_from(follows_stack).into_iter().map(|it| it.unwrap_or_else(|| self.machine.start(false))).collect()
+    }
+
+    /// The state at the start of each block that a path reaches. `at_entry` is as for [`Machine::start`].
+    pub fn solve_from(&mut self, at_entry: bool) -> Vec<Option<State>> {
+        let entry = self.body.block_at(self.body.entry).map(|entry| (entry, self.machine.start(at_entry)));
         let solution = self.solve(entry, Limits::new(STEPS_PER_BLOCK * self.body.blocks.len()));
-        let known = solution.states.into_iter().map(|state| state.filter(|_| solution.converged));
-        known.map(|state| state.unwrap_or_else(|| self.machine.start(false))).collect()
+        solution.states.into_iter().map(|state| state.filter(|_| solution.converged)).collect()
     }
 
     /// Shows `visit` every instruction, lifted, with the state before it.
@@ -70,7 +78,7 @@ impl Walk<'_, '_> {
         let edges = self.body.edges_from(index..index + 1);
         for (addr, decoded) in code.instructions(block.span()) {
             let is_call = addr == block.last() && block.ends_in_call();
-            self.machine.lift(addr);
+            self.machine.lift_in(self.body, addr);
             visit(&mut self.machine, addr, state);
             let before = observer.as_mut().map(|observer| observer.before(&self.machine, addr, state));
             let target = if is_call { self.machine.run_call(state) } else { self.machine.run(state) };
@@ -78,7 +86,7 @@ impl Walk<'_, '_> {
                 observer.after(&self.machine, addr, before, state);
             }
             // A call through a register is to an import if the register was loaded from its slot.
-            let loaded = target.filter(|target| target.base == Base::Slot).map(|slot| Addr(slot.offset));
+            let loaded = target.and_then(Offset::slot);
             let thunk = match decoded.flow {
                 Flow::Call(Destination::Direct(callee)) if is_call => code.pc_thunk(callee),
                 _ => None,
@@ -92,7 +100,10 @@ impl Walk<'_, '_> {
                 self.tail_call(addr, loaded, state, observer.as_deref_mut());
             }
         }
-        for edge in edges.iter().filter(|edge| matches!(edge.kind, EdgeKind::TailCall | EdgeKind::FallInto)) {
+        let thunk =
+            self.body.thunk_register(block.last()).and_then(|_| code.decode(block.last())?.flow.direct_target());
+        let is_tail_call = |edge: &&Edge| matches!(edge.kind, EdgeKind::TailCall | EdgeKind::FallInto);
+        for edge in edges.iter().filter(is_tail_call).filter(|edge| Some(edge.target) != thunk) {
             self.tail_call(block.last(), Some(edge.target), state, observer.as_deref_mut());
         }
         match (block.ending, observer) {
@@ -102,32 +113,79 @@ impl Walk<'_, '_> {
         }
     }
 
-    fn call(&mut self, site: Addr, callee: Option<Addr>, state: &mut State, observer: Option<&mut Observer>) {
-        let effect = (self.effect_of)(callee);
+    fn call(&mut self, site: Addr, callee: Option<Addr>, state: &mut State, mut observer: Option<&mut Observer>) {
+        let CallModel { effect, fragment } = (self.model_of)(callee).at(site, self.pops);
         let top = self.machine.stack_pointer(state);
-        let text = effect
-            .translates
-            .map(|position| super::calls::argument(&mut self.machine, &effect, top, state, position.into()));
-        let translation =
-            text.filter(|text| text.base == Base::Zero).map(|text| Offset { base: Base::Translation, ..text });
-        if let Some(observer) = observer {
-            observer.call(&mut self.machine, site, callee, &effect, top, state);
+        if let Some(observer) = &mut observer {
+            observer.note_call(&mut self.machine, site, callee, &effect, top, state);
         }
-        self.machine.apply(&effect, translation, state);
+        match fragment {
+            Some(fragment) => {
+                self.machine.push_return_address(site, state);
+                self.run_fragment(site, &fragment, state, observer);
+            }
+            None => self.run_callee(site, &effect, state, observer),
+        }
     }
 
     fn tail_call(&mut self, site: Addr, callee: Option<Addr>, state: &State, observer: Option<&mut Observer>) {
         let Some(observer) = observer else { return };
-        // As if the return address had been taken off the stack, and the callee were called.
-        let (mut state, return_size) = (state.clone(), self.machine.code.return_size());
-        let top = self.machine.stack_pointer(&state).plus(return_size as u64);
-        state.registers.set(self.machine.code.architecture.stack_pointer(), top);
-        let effect = (self.effect_of)(callee);
+        let (CallModel { effect, fragment }, mut called) = ((self.model_of)(callee), state.clone());
+        self.machine.pop_return_address(&mut called);
+        let top = self.machine.stack_pointer(&called);
+        observer.note_call(&mut self.machine, site, callee, &effect, top, &called);
         observer.passes_on |= effect.open_ended && effect.returns;
-        self.call(site, callee, &mut state, Some(observer));
-        if effect.returns {
-            observer.returned(&self.machine, &state);
+        observer.is_popped_in_doubt |= !effect.knows_popped && effect.returns;
+        match fragment {
+            Some(fragment) => {
+                called = state.clone();
+                self.run_fragment(site, &fragment, &mut called, Some(observer));
+            }
+            None => self.run_callee(site, &effect, &mut called, Some(observer)),
         }
+        if effect.returns {
+            observer.returned(&self.machine, &called);
+        }
+    }
+
+    fn run_callee(&mut self, site: Addr, effect: &Effect, state: &mut State, observer: Option<&mut Observer>) {
+        let top = self.machine.stack_pointer(state);
+        let text = effect.translates.map(|position| argument(&mut self.machine, effect, top, state, position.into()));
+        let translation =
+            text.filter(|text| text.base == Base::Zero).map(|text| Offset { base: Base::Translation, ..text });
+        if let Some(observer) = observer {
+            observer.read_arguments(&mut self.machine, site, effect, top, state);
+        }
+        self.machine.apply(effect, translation, state);
+    }
+
+    /// Runs a fragment from its entry. `observer` takes what that does for the work of the call at `site`.
+    fn run_fragment(&mut self, site: Addr, fragment: &Fragment, state: &mut State, observer: Option<&mut Observer>) {
+        let (mut inside, before) = (observer.is_some().then(|| state.clone()), self.machine.stack_pointer(state));
+        fragment.steps.iter().for_each(|step| self.machine.run_step(step, state));
+        let Some((observer, inside)) = observer.zip(inside.as_mut()) else { return };
+        // What the fragment pushes and pops again is no part of the caller's frame.
+        let heights = [before.plus(self.machine.code.return_size() as u64), self.machine.stack_pointer(state)];
+        observer.floor = heights.iter().filter_map(|height| height.in_stack()).min();
+        for step in &fragment.steps {
+            match step {
+                Step::Run(addr) | Step::Call(addr, _) => {
+                    self.machine.lift(*addr);
+                    let before = observer.before(&self.machine, site, inside);
+                    _ = if matches!(step, Step::Run(_)) {
+                        self.machine.run(inside)
+                    } else {
+                        self.machine.run_call(inside)
+                    };
+                    observer.after(&self.machine, site, before, inside);
+                }
+                Step::TailCall(_) => self.machine.pop_return_address(inside),
+            }
+            if let Step::Call(_, effect) | Step::TailCall(effect) = step {
+                self.run_callee(site, effect, inside, Some(observer));
+            }
+        }
+        observer.floor = None;
     }
 
     /// A loop that touches each page of a large frame ends when the stack pointer reaches a limit in another register.

@@ -22,6 +22,8 @@ pub(in crate::analysis) struct Machine<'a> {
     pub code: &'a Code<'a>,
     /// The constant memory that was read.
     pub reads: Vec<Span>,
+    /// As [`Body`](crate::analysis::Body) has them.
+    pub thunk_jumps: Box<[(Addr, Register)]>,
     domain: Symbolic,
     interpreter: Interpreter<Expr>,
     lifted: ir::Code,
@@ -48,11 +50,19 @@ struct MemoryView<'a, 'db> {
 impl<'a> Machine<'a> {
     pub fn new(code: &'a Code<'a>) -> Machine<'a> {
         let domain = Symbolic::with_limits(256, 32);
-        Machine { code, reads: Vec::new(), domain, interpreter: Interpreter::new(), lifted: ir::Code::default() }
+        Machine {
+            code,
+            reads: Vec::new(),
+            thunk_jumps: Box::default(),
+            domain,
+            interpreter: Interpreter::new(),
+            lifted: ir::Code::default(),
+        }
     }
 
     pub fn lift(&mut self, addr: Addr) -> &ir::Code {
-        self.code.lift(addr, &mut self.lifted);
+        let thunk = self.thunk_jumps.binary_search_by_key(&addr, |it| it.0).ok();
+        self.code.lift_through(addr, thunk.map(|index| self.thunk_jumps[index].1), &mut self.lifted);
         &self.lifted
     }
 
@@ -84,12 +94,15 @@ impl<'a> Machine<'a> {
             .unwrap_or_else(|| initial(self.code, &mut self.reads, address, width))
     }
 
-    /// The first argument of a call that is about to be made.
-    pub fn first_argument(&mut self, state: &State) -> Expr {
+    /// An integer argument of a call that is about to be made.
+    pub fn argument(&mut self, state: &State, position: usize) -> Expr {
         let stack_pointer = self.code.architecture.stack_pointer();
-        match self.code.convention.arguments.first() {
-            Some(register) => state.cell(*register),
-            None => self.load(state, &state.cell(stack_pointer), stack_pointer.width()),
+        match self.code.argument(position) {
+            Ok(register) => state.cell(register),
+            Err(offset) => {
+                let address = state.cell(stack_pointer).offset(offset - self.code.return_size() as u64);
+                self.load(state, &address, stack_pointer.width())
+            }
         }
     }
 }

@@ -18,7 +18,8 @@ pub(super) use table::Lookup;
 use super::body::{Block, Body, EdgeKind, Ending};
 use super::memory::Code;
 use crate::Span;
-use crate::ir::Op;
+use crate::image::Relocation;
+use crate::ir::{BinaryOp, Op};
 use crate::semantics::{Exit, Expr, Node, Value};
 
 /// How many pulls through blocks any function may spend.
@@ -31,6 +32,8 @@ const MOST_FORMS: usize = 4;
 /// Keeps what it learnt of blocks while the function's graph grows.
 pub(super) struct Slicer<'a> {
     pub machine: Machine<'a>,
+    /// Whether a load from where a register points may be one of a slot.
+    pub follows_slots: bool,
     writes: FxHashMap<Span, Writes>,
     effects: FxHashMap<Span, Rc<Effect>>,
     spent: usize,
@@ -79,6 +82,7 @@ impl<'a> Slicer<'a> {
     pub fn new(code: &'a Code<'a>) -> Slicer<'a> {
         Slicer {
             machine: Machine::new(code),
+            follows_slots: code.has_global_pointer(),
             writes: FxHashMap::default(),
             effects: FxHashMap::default(),
             spent: 0,
@@ -99,13 +103,14 @@ impl<'a> Slicer<'a> {
         let size: usize = graph.blocks.iter().map(|block| block.size as usize).sum();
         (self.blocks, self.entry) = (graph.blocks.clone(), graph.block_at(graph.entry));
         self.budget = BASE_BUDGET + BUDGET_PER_INSTRUCTION * size / 4;
+        self.machine.thunk_jumps.clone_from(&graph.thunk_jumps);
         self.settled.clear();
     }
 
-    /// The values of the first argument of the call that ends `block`, cut to `width` bits.
-    pub fn first_argument(&mut self, block: usize, width: u8) -> Values {
+    /// The values of an integer argument of the call that ends `block`, cut to `width` bits.
+    pub fn argument(&mut self, block: usize, position: usize, width: u8) -> Values {
         let effect = self.effect(block);
-        let argument = self.machine.first_argument(&effect.state).extract(0, width);
+        let argument = self.machine.argument(&effect.state, position).extract(0, width);
         self.values(block, &argument)
     }
 
@@ -122,6 +127,15 @@ impl<'a> Slicer<'a> {
     pub fn callees(&mut self, block: usize) -> Values {
         let target = self.effect(block).exit.as_ref().map(|exit| exit.target.clone());
         target.map(|target| self.values(block, &target)).unwrap_or_default()
+    }
+
+    /// Whether the jump that ends `block` takes its target from where return addresses are kept.
+    pub fn may_jump_back(&mut self, block: usize) -> bool {
+        self.effect(block).exit.as_ref().is_some_and(|exit| match exit.target.node() {
+            Node::Memory(address) => self.is_on_stack(address),
+            Node::Register(register) => Some(register) == self.machine.code.architecture.abi().link,
+            _ => false,
+        })
     }
 
     /// The values of an expression at the start of `block`.
@@ -170,7 +184,9 @@ impl<'a> Slicer<'a> {
     fn is_fixed(&self, expr: &Expr) -> bool {
         let layout = self.machine.code.memory.layout;
         match expr.node() {
-            Node::Memory(slot) => slot.as_constant().is_some_and(|slot| layout.is_linker_slot(crate::Addr(slot))),
+            Node::Memory(slot) => slot.as_constant().map(crate::Addr).is_some_and(|slot| {
+                layout.is_linker_slot(slot) || layout.relocation_at(slot).is_some_and(Relocation::is_tls_descriptor)
+            }),
             other => matches!(other, Node::Constant(_)),
         }
     }
@@ -187,7 +203,10 @@ impl<'a> Slicer<'a> {
 
     /// Whether it may be the address of a slot in the GOT, from a register that holds the GOT's.
     fn is_slot(&self, address: &Expr) -> bool {
-        self.machine.code.has_global_pointer() && matches!(address.split_offset().0.node(), Node::Register(_))
+        let is_plain = |term: &Expr| {
+            matches!(term.node(), Node::Register(_) | Node::Constant(_) | Node::Binary(BinaryOp::Add, ..))
+        };
+        self.follows_slots && address.as_constant().is_none() && address.terms().all(is_plain)
     }
 
     fn is_on_stack(&self, address: &Expr) -> bool {

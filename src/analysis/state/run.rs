@@ -6,11 +6,15 @@ use super::NoState;
 use super::domains::StateDomain;
 use super::facts::Facts;
 use super::stepper::Stepper;
-use crate::Addr;
+use crate::analysis::body::Block;
+use crate::analysis::database::Db;
 use crate::analysis::facts::known;
+use crate::analysis::frames::call_model;
+use crate::analysis::sharing::piece_at;
 use crate::arch::{Destination, Flow};
 use crate::ir::ExitKind;
 use crate::semantics::Value;
+use crate::{Addr, Span};
 
 /// A few seconds' worth.
 const MOST_STEPS: usize = 2_000_000;
@@ -20,6 +24,8 @@ const DEEPEST: usize = 2_000;
 
 /// A call that is under way.
 struct Pending<D: StateDomain> {
+    /// The function that makes it, as far as calls tell.
+    caller: Addr,
     site: Addr,
     again: u64,
     callee: Option<Addr>,
@@ -49,6 +55,7 @@ pub(super) fn run<D: StateDomain>(
         let again = *visits.entry(addr).and_modify(|count| *count += 1).or_default();
         if let Flow::Call(target) = decoded.flow
             && target != Destination::Direct(next)
+            && !is_really_jump(stepper.db, addr)
         {
             let callee =
                 if let Destination::Direct(callee) | Destination::Slot(callee) = target { Some(callee) } else { None };
@@ -58,7 +65,8 @@ pub(super) fn run<D: StateDomain>(
             if calls.len() == DEEPEST {
                 return None;
             }
-            calls.push(Pending { site: addr, again, callee, next, facts: facts.clone() });
+            let caller = calls.last().and_then(|call| call.callee).unwrap_or(entry);
+            calls.push(Pending { caller, site: addr, again, callee, next, facts: facts.clone() });
         }
         let outcome = stepper.step(addr, again, &mut facts);
         if outcome.traps.iter().any(|trap| trap.condition.is_none()) {
@@ -71,8 +79,16 @@ pub(super) fn run<D: StateDomain>(
         addr = match exit {
             _ if outcome.system_call && !calls.is_empty() => give_up(stepper, &mut calls, &mut facts)?,
             None => next,
-            Some((ExitKind::Return, _)) if calls.is_empty() => return Some(Err(NoState::NotReached)),
-            Some((ExitKind::Return, _)) => calls.pop()?.next,
+            // Code that rewrites its return address may return by a jump, and from several calls at once.
+            Some((ExitKind::Return | ExitKind::Jump, Some(target)))
+                if let Some(depth) = calls.iter().rposition(|call| call.next.0 == target)
+                    && decoded.flow.direct_target().is_none()
+                    && next.0 != target =>
+            {
+                calls.truncate(depth);
+                Addr(target)
+            }
+            Some((ExitKind::Return, None)) if calls.is_empty() => return Some(Err(NoState::NotReached)),
             Some((_, Some(target)))
                 if code.bytes(Addr(target)).is_some() && !known.is_external(code.memory.layout, Addr(target)) =>
             {
@@ -92,7 +108,14 @@ fn give_up<D: StateDomain>(
 ) -> Option<Addr> {
     let call = calls.pop()?;
     *facts = call.facts;
-    let before = facts.register(&mut stepper.domain, stepper.code.architecture.stack_pointer());
-    stepper.step_over(call.site, call.again, call.callee, before, facts);
+    let model = call_model(stepper.db, stepper.code, call.caller, call.site, call.callee);
+    stepper.step_over(call.site, call.again, &model, facts);
     Some(call.next)
+}
+
+/// Whether recovery has found that the call instruction at `site` makes no call, as that in a retpoline does not.
+fn is_really_jump(db: &dyn Db, site: Addr) -> bool {
+    let function = piece_at(db, site).and_then(|piece| piece.functions(db).next());
+    let block = function.and_then(|function| Span::find(&function.body(db).blocks, site, Block::span));
+    block.is_some_and(|block| block.last() == site && !block.ends_in_call())
 }

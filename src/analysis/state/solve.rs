@@ -8,6 +8,7 @@ use super::domains::{Branch, StateDomain};
 use super::facts::Facts;
 use super::stepper::Stepper;
 use crate::analysis::body::{Body, EdgeKind};
+use crate::analysis::frames::call_model;
 use crate::analysis::rules;
 use crate::analysis::slice::{self, Machine};
 use crate::arch::Flow;
@@ -128,8 +129,8 @@ impl<D: StateDomain> DataFlow for FunctionFlow<'_, '_, D> {
         let mut exit = None;
         for (addr, _) in stepper.code.instructions(block.span()) {
             if addr == block.last() && block.ends_in_call() {
-                let top = facts.register(&mut stepper.domain, stepper.code.architecture.stack_pointer());
-                stepper.step_over(addr, 0, self.body.callee(node), top, facts);
+                let model = call_model(stepper.db, stepper.code, self.body.entry, addr, self.body.callee(node));
+                stepper.step_over(addr, 0, &model, facts);
                 exit = None;
             } else {
                 exit = stepper.step(addr, 0, facts).exits.last().cloned();

@@ -5,7 +5,7 @@ use super::facts::Facts;
 use super::{Input, InputTarget, StateEntry};
 use crate::Addr;
 use crate::analysis::database::Db;
-use crate::analysis::functions::program;
+use crate::analysis::frames::{CallModel, Effect, Step};
 use crate::analysis::memory::Code;
 use crate::ir::{self, Register};
 use crate::semantics::{self, Domain, Interpreter, Location, Value};
@@ -76,18 +76,36 @@ impl<'a, D: StateDomain> Stepper<'a, D> {
         self.interpreter.run(&self.lifted, &mut self.domain, &mut registers, memory)
     }
 
-    /// Does all that the convention lets a callee do. `before` is the stack pointer before the call instruction.
-    pub fn step_over(&mut self, site: Addr, again: u64, callee: Option<Addr>, before: D::Value, facts: &mut Facts<D>) {
+    /// Runs the call instruction at `site`, and all that its callee may do.
+    pub fn step_over(&mut self, site: Addr, again: u64, model: &CallModel, facts: &mut Facts<D>) {
+        let stack_pointer = self.code.architecture.stack_pointer();
+        let Some(fragment) = &model.fragment else {
+            let before = facts.register(&mut self.domain, stack_pointer);
+            return self.apply(site, again, &model.effect, before, facts);
+        };
+        self.step(site, again, facts);
+        // A fragment has many callers, and the unknowns of each call are its own.
+        let again = again.wrapping_mul(31).wrapping_add(site.0);
+        for step in &fragment.steps {
+            let top = facts.register(&mut self.domain, stack_pointer);
+            match step {
+                Step::Run(addr) => _ = self.step(*addr, again, facts),
+                Step::Call(addr, effect) => self.apply(*addr, again, effect, top, facts),
+                Step::TailCall(effect) => {
+                    let return_size = self.domain.constant(self.code.return_size() as u64, stack_pointer.width());
+                    let before = self.domain.binary(ir::BinaryOp::Add, &top, &return_size);
+                    self.apply(site, again, effect, before, facts);
+                }
+            }
+        }
+    }
+
+    /// Does all that `effect` lets a callee do. `before` is the stack pointer before the call instruction.
+    fn apply(&mut self, site: Addr, again: u64, effect: &Effect, before: D::Value, facts: &mut Facts<D>) {
         let (code, domain, state) = (self.code, &mut self.domain, &mut facts.state);
         let (architecture, abi) = (code.architecture, code.architecture.abi());
         let stack_pointer = architecture.stack_pointer();
-        facts.parts.retain(|(part, _)| abi.set(*part) & code.convention.preserved != 0);
-        if let Some(register) = callee.and_then(|callee| code.pc_thunk(callee)) {
-            let next = site + code.decode(site).map_or(0, |decoded| decoded.size.into());
-            let next = domain.constant(next.0, register.width());
-            state.registers.write(domain, register, next);
-            return state.registers.write(domain, stack_pointer, before);
-        }
+        facts.parts.retain(|(part, _)| abi.set(*part) & !effect.clobbered != 0);
         let frame = domain.locate(&self.top);
         let in_frame = |base: Option<&D::Value>, offset: u64| {
             let Location::Exact { base: top_base, offset: top } = &frame else { return None };
@@ -110,10 +128,18 @@ impl<'a, D: StateDomain> Stepper<'a, D> {
         let saved: Vec<D::Value> =
             abi.members(code.convention.preserved).chain(abi.link).map(|it| domain.initial_register(it)).collect();
         let kept = floor.unwrap_or(i64::MIN)..facts.exposed;
-        state.memory.clobber(|cell| {
-            in_frame(cell.base, cell.offset)
-                .is_some_and(|at| kept.contains(&at) || at >= kept.start && saved.contains(cell.value))
-        });
+        let is_kept = |at: i64, value| kept.contains(&at) || at >= kept.start && saved.contains(&value);
+        if !effect.is_hook {
+            state
+                .memory
+                .clobber(|cell| in_frame(cell.base, cell.offset).is_some_and(|at| is_kept(at, cell.value.clone())));
+        }
+        let popped = domain.constant(effect.popped(code), stack_pointer.width());
+        let mut after = domain.binary(ir::BinaryOp::Add, &before, &popped);
+        if let Some(place) = effect.allocates {
+            let size = state.registers.peek(domain, abi.registers[usize::from(place)]);
+            after = domain.binary(ir::BinaryOp::Subtract, &after, &size);
+        }
         domain.enter(site, again);
         // The results come first, so that they get the first names among the unknowns.
         let others = architecture
@@ -123,7 +149,7 @@ impl<'a, D: StateDomain> Stepper<'a, D> {
             .copied()
             .filter(|cell| abi.set(*cell) & code.convention.results == 0);
         for cell in abi.members(code.convention.results).chain(others) {
-            let is_kept = abi.set(cell) & code.convention.preserved != 0
+            let is_kept = abi.set(cell) & !effect.clobbered & !abi.set(stack_pointer) != 0
                 || abi.cleared.contains(&cell)
                 || abi.thread_pointers.contains(&cell);
             if !is_kept {
@@ -131,10 +157,6 @@ impl<'a, D: StateDomain> Stepper<'a, D> {
                 state.registers.write(domain, cell, unknown);
             }
         }
-        let popped =
-            callee.and_then(|callee| program(self.db).function(callee)).map_or(0, |callee| callee.summary.popped);
-        let popped = domain.constant(popped.into(), stack_pointer.width());
-        let after = domain.binary(ir::BinaryOp::Add, &before, &popped);
         state.registers.write(domain, stack_pointer, after);
     }
 

@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use super::registers::DICTIONARY;
 use crate::arch::abi::Names;
-use crate::arch::{Abi, Convention};
+use crate::arch::{Abi, AbiFamily, Convention, HiddenResult, LongDouble, Passing, Structures, Target, Variadic};
 
 /// With the stack pointer.
 const GENERAL: usize = 32;
@@ -23,6 +23,9 @@ pub(super) static AAPCS64: LazyLock<Abi> = LazyLock::new(|| {
     Abi {
         general: GENERAL,
         conventions: vec![convention],
+        passing,
+        float_stack: None,
+        helpers: include_str!("helpers.h"),
         frame_pointer: names.one("x29"),
         link: Some(names.one("x30")),
         cleared: names.list("fpcr dczid_el0"),
@@ -34,3 +37,23 @@ pub(super) static AAPCS64: LazyLock<Abi> = LazyLock::new(|| {
         registers: names.registers,
     }
 });
+
+fn passing(abi: &Abi, _: &Convention, target: &Target) -> Passing {
+    Passing {
+        float_arguments: abi.vectors(8),
+        float_results: abi.vectors(4),
+        is_positional: false,
+        variadic: match target.abi {
+            AbiFamily::SystemV => Variadic::AsNamed,
+            AbiFamily::Microsoft => Variadic::AsIntegers,
+            AbiFamily::Apple => Variadic::OnStack,
+        },
+        packs_stack: target.abi == AbiFamily::Apple,
+        structure_arguments: Structures::ByField,
+        structure_results: Structures::ByField,
+        copies_structures: true,
+        hidden_result: HiddenResult::Register(abi.registers[8]),
+        long_double: if target.abi == AbiFamily::SystemV { LongDouble::Quadruple } else { LongDouble::Double },
+        largest_alignment: 16,
+    }
+}

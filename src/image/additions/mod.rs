@@ -183,7 +183,14 @@ impl OriginalFile<'_> {
             let pads = self.layout.unwind_at(call.origin).map_or(&[][..], |entry| &entry.landing_pads);
             let pad = Span::find(pads, call.origin, |(calls, _)| *calls).map(|(_, pad)| (call.span, *pad));
             let landing_pads = pad.into_iter().collect();
-            layout.unwind.push(UnwindEntry { span: call.span, continues_frame: true, landing_pads, record: None });
+            let has_unread_table = self.layout.unwind_at(call.origin).is_some_and(|entry| entry.has_unread_table);
+            layout.unwind.push(UnwindEntry {
+                span: call.span,
+                continues_frame: true,
+                landing_pads,
+                has_unread_table,
+                record: None,
+            });
         }
         layout.set_added_apart();
         Ok(layout)

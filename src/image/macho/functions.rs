@@ -86,6 +86,7 @@ impl Loader<'_> {
                     record: None,
                     span,
                     continues_frame,
+                    has_unread_table: table.is_some() && pads.is_none(),
                     landing_pads: pads.unwrap_or_default().into(),
                 }));
                 from = next;

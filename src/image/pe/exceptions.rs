@@ -69,6 +69,7 @@ impl Loader<'_> {
                 _ => self.layout.unwind.push(UnwindEntry {
                     span,
                     continues_frame: function.continues_frame,
+                    has_unread_table: function.handler.is_some() && pads.is_none(),
                     landing_pads: pads.unwrap_or_default().into(),
                     record: None,
                 }),
@@ -146,7 +147,10 @@ impl Loader<'_> {
         let is_sound = |pads: &Vec<(Span, Addr)>| {
             pads.iter().all(|(calls, pad)| self.layout.is_executable(calls.start) && self.layout.is_executable(*pad))
         };
-        pads.filter(|pads| !pads.is_empty() && is_sound(pads)).or_else(|| self.scopes(data, budget).filter(is_sound))
+        match pads.filter(is_sound) {
+            Some(pads) if !pads.is_empty() => Some(pads),
+            empty => self.scopes(data, budget).filter(is_sound).or(empty),
+        }
     }
 
     /// The table of `__C_specific_handler`: for each `__try` its start, its end, its filter, and its `__except` block

@@ -67,7 +67,10 @@ pub(super) fn check_reads(checker: &Checker, unit: &mut Unit) {
 
 pub(super) fn check_arguments(checker: &Checker, unit: &mut Unit) {
     let callee = unit.vertex.callee.as_ref().filter(|callee| callee.is_external);
-    for index in 0..callee.and_then(|callee| crate::analysis::argument_count(&callee.symbol)).unwrap_or(0) {
+    let program = unit.live.terms.program;
+    let declared = callee.filter(|callee| callee.prototype.is_some() && !callee.effect.open_ended);
+    let count = declared.map_or(0, |it| it.effect.argument_count(program.architecture.abi(), program.pointer / 8));
+    for index in 0..count {
         let value = unit.argument(index);
         used(checker, unit, &value, |_| true);
     }

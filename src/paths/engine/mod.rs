@@ -14,6 +14,7 @@ use rustc_hash::FxHashSet;
 
 pub(super) use pool::spawn;
 
+use super::assumptions::{self, Trusted};
 use super::deadline::Deadline;
 use super::dictionary::Dictionary;
 use super::execute::{Arrival, Executor, Progress};
@@ -58,8 +59,8 @@ pub(super) struct Shared<'a> {
     pub solver: SolverSettings,
     pub deadline: Deadline,
     threads: usize,
-    /// The facts that were asked for, and the blocks that were run.
-    reads: Mutex<(Vec<Fact>, Vec<Addr>)>,
+    /// The facts that were asked for, the blocks that were run, and the functions that were not.
+    reads: Mutex<(Vec<Fact>, Vec<Addr>, Trusted)>,
 }
 
 /// An answer, with what it came from.
@@ -141,7 +142,10 @@ fn search_here(db: &dyn Db, question: &Question, extras: Extras) -> Option<Searc
         .answer()
     });
     shared.note_reads(&program);
-    let (mut facts, mut blocks) = shared.reads.into_inner().unwrap_or_else(PoisonError::into_inner);
+    let (mut facts, mut blocks, trusted) = shared.reads.into_inner().unwrap_or_else(PoisonError::into_inner);
+    if answer.verdict == Verdict::Infeasible {
+        answer.assumptions = assumptions::describe(question.globals, &trusted);
+    }
     facts.sort_unstable();
     facts.dedup();
     blocks.sort_unstable();
@@ -155,6 +159,7 @@ impl Shared<'_> {
         let mut reads = self.reads.lock().unwrap_or_else(PoisonError::into_inner);
         reads.1.extend(program.reached());
         reads.0.extend(program.facts());
+        reads.2.append(&mut program.trusted.borrow_mut());
     }
 }
 
@@ -179,7 +184,10 @@ impl Engine<'_, '_, '_> {
             (true, false) => Verdict::Unknown,
         };
         let (limits, tags) = (limits.into_values().collect(), self.tags.into_values().collect());
-        (Answer { verdict, paths: self.paths, limits, tags, statistics: self.statistics }, self.explained)
+        (
+            Answer { verdict, paths: self.paths, limits, tags, statistics: self.statistics, assumptions: Vec::new() },
+            self.explained,
+        )
     }
 
     /// Searches with one kind of memory, and gives the limits that were hit.

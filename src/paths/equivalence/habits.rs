@@ -3,9 +3,6 @@
 use crate::analysis::{Code, Function};
 use crate::ir::{self, BinaryOp, ExitKind, Op, Temp};
 
-/// What System V on x86-64 lets a function use below the stack pointer.
-const RED_ZONE: u64 = 128;
-
 /// What holds throughout a function.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Habits {
@@ -41,11 +38,11 @@ impl Habits {
                 copies |= matches!(op, Op::Set(..));
             }
         }
+        let allowed = u64::from(code.convention.red_zone);
         let red_zone = match () {
-            _ if code.convention.name != "System V" => 0,
             // A leaf may reach below through its frame pointer. If the stack pointer moves, so do the offsets.
-            _ if copies && !calls || moves && deepest > 0 => RED_ZONE,
-            _ => deepest.min(RED_ZONE),
+            _ if copies && !calls || moves && deepest > 0 => allowed,
+            _ => deepest.min(allowed),
         };
         Habits { red_zone, sets_direction }
     }

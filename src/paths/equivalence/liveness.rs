@@ -10,7 +10,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::live_set::{LiveSet, Transfer};
-use crate::analysis::{self, Body, Code, Db, EdgeKind, Ending, Function};
+use crate::analysis::{self, Body, Code, Db, EdgeKind, Effect, Ending, Function};
 use crate::arch::{Destination, Flow};
 use crate::{Addr, Span, ir};
 
@@ -58,9 +58,7 @@ impl<'a> Liveness<'a> {
             .extend(abi.cleared.iter().chain(&abi.thread_pointers).copied().chain([code.architecture.stack_pointer()]));
         let mut returned = LiveSet::of(code, code.convention.results | code.convention.preserved);
         returned.add(&lasting);
-        returned.extend(
-            ["st0.0", "st0.1", "st1.0", "st1.1"].iter().filter_map(|it| code.architecture.registers().find(it)),
-        );
+        returned.extend(abi.float_stack.iter().flat_map(|stack| stack.numbers[..2].concat()));
         Liveness { db, code, lasting, returned, callees: RefCell::default(), functions: RefCell::default() }
     }
 
@@ -125,7 +123,10 @@ impl<'a> Liveness<'a> {
         }
         let mut reliable = self.callee(Some(entry), DEPTH + 1).spared.clone();
         reliable.extend(self.flags());
-        read.retain(&reliable);
+        // What a fragment leaves in any register may be for its caller.
+        if analysis::callee_model(self.db, self.code, Some(entry)).fragment.is_none() {
+            read.retain(&reliable);
+        }
         read.add(&self.returned);
         read
     }
@@ -162,7 +163,10 @@ impl<'a> Liveness<'a> {
             Ending::Call | Ending::IndirectCall => {
                 let callee = match self.code.decode(block.last()).map(|decoded| decoded.flow) {
                     Some(Flow::Call(Destination::Direct(callee) | Destination::Slot(callee))) => Some(callee),
-                    _ => None,
+                    _ => solved
+                        .body
+                        .callee(index)
+                        .filter(|_| edges.iter().filter(|it| it.kind == EdgeKind::Call).count() == 1),
                 };
                 live = self.calling(callee, solved.depth, live);
             }
@@ -182,11 +186,11 @@ impl<'a> Liveness<'a> {
             return known.clone();
         }
         let (known, layout) = (analysis::known(self.db), self.code.memory.layout);
+        let effect = analysis::callee_model(self.db, self.code, callee).effect;
         let transfer = Rc::new(match callee {
-            None => self.conventional(None),
+            None => self.summarized(&effect),
             Some(callee) if known.is_external(layout, callee) => {
-                let name = analysis::name_of(self.db, callee);
-                let mut transfer = self.conventional(analysis::argument_count(&name));
+                let mut transfer = self.summarized(&effect);
                 // The stub of position-independent x86 code finds its slot through a register.
                 let stub = self.code.decode(callee).map(|decoded| Span::sized(callee, decoded.size.into()));
                 stub.into_iter().for_each(|stub| transfer.used.add(&self.transfer(stub).used));
@@ -194,7 +198,7 @@ impl<'a> Liveness<'a> {
             }
             Some(callee) => self
                 .local(known.canonical(layout, callee), depth)
-                .unwrap_or_else(|| Transfer { spared: self.without_flags(), ..self.conventional(None) }),
+                .unwrap_or_else(|| Transfer { spared: self.without_flags(), ..self.summarized(&effect) }),
         });
         self.callees.borrow_mut().insert((callee, depth), transfer.clone());
         transfer
@@ -212,28 +216,18 @@ impl<'a> Liveness<'a> {
         Some(Transfer { used, spared })
     }
 
-    /// What the convention allows a callee, which may be known to take just so many integer `arguments`.
-    fn conventional(&self, arguments: Option<usize>) -> Transfer {
+    /// What `effect` allows a callee.
+    fn summarized(&self, effect: &Effect) -> Transfer {
         let (code, abi) = (self.code, self.code.architecture.abi());
-        let inputs = match arguments {
-            Some(count) => {
-                code.convention.arguments.iter().skip(count).fold(code.convention.inputs, |set, it| set & !abi.set(*it))
-            }
-            // x86 has several conventions, and nothing tells which this is.
-            None if code.memory.layout.target.pointer_size == 4 => {
-                abi.conventions.iter().fold(0, |set, it| set | it.inputs)
-            }
-            None => code.convention.inputs,
-        };
-        let (mut used, mut spared) = (LiveSet::of(code, inputs), LiveSet::of(code, code.convention.preserved));
+        let convention = effect.convention(abi);
+        let inputs = effect.inputs | if effect.open_ended { abi.possible_inputs(convention) } else { 0 };
+        let (mut used, mut spared) = (LiveSet::of(code, inputs), LiveSet::of(code, abi.all() & !effect.clobbered));
         used.extend(abi.link);
-        // A variadic callee is told there how many vector registers it gets.
-        used.extend(
-            code.architecture
-                .registers()
-                .find("al")
-                .filter(|_| arguments.is_none() && code.convention.name == "System V"),
-        );
+        used.extend(convention.float_count.filter(|_| effect.open_ended));
+        if effect.is_hook {
+            spared = self.without_flags();
+            abi.members(effect.clobbered).for_each(|register| spared.remove(code, register));
+        }
         used.add(&self.lasting);
         spared.add(&self.lasting);
         Transfer { used, spared }

@@ -44,7 +44,7 @@ impl Executor<'_> {
             let exit = self.run_instruction(instruction, &mut state, &mut notes, &mut departures);
             state.past = self.terms.past.clone();
             if let Some((target, kind)) = exit {
-                departures.push(Departure { state, notes, next, target, kind: Some(kind) });
+                departures.push(Departure { state, notes, next, target, kind: Some(vertex.true_kind(next, kind)) });
                 return departures;
             }
             stack = state.stack_pointer(&mut self.terms);

@@ -15,7 +15,7 @@ use crate::paths::program::Program;
 use crate::paths::solver::Solver;
 use crate::paths::state::PathState;
 use crate::paths::terms::Terms;
-use crate::semantics::{Expr, Memory, Value};
+use crate::semantics::{Expr, Memory, Node, Value};
 
 pub(in crate::paths) struct Live<'r, 'a> {
     pub terms: &'r mut Terms<'a>,
@@ -86,6 +86,11 @@ impl Backend for Live<'_, '_> {
         self.memory(|memory, terms| memory.write(terms, &address, value));
     }
 
+    fn peek_stack(&mut self, address: &Expr) -> Option<Expr> {
+        let memory = &self.state.memory.private;
+        memory.holds(self.terms, address, 8).then(|| memory.peek(self.terms, address, address.width()))
+    }
+
     fn variable(&mut self, meaning: Meaning, width: Width) -> Expr {
         self.terms.variable(meaning, width)
     }
@@ -100,6 +105,14 @@ impl Backend for Live<'_, '_> {
 
     fn is_own(&self, address: &Expr) -> bool {
         !self.terms.dictionary.traits(address).foreign
+    }
+
+    fn is_private(&self, value: &Expr) -> bool {
+        self.terms.dictionary.traits(value).private.is_some()
+    }
+
+    fn is_input(&mut self, value: &Expr) -> bool {
+        self.solver.variables([value]).iter().any(|it| matches!(it.node(), Node::Register(_) | Node::Memory(_)))
     }
 
     fn assume(&mut self, condition: &Expr) {

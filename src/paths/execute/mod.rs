@@ -196,12 +196,14 @@ impl<'a> Executor<'a> {
     ) -> Vec<Departure> {
         let Some(callee) = &vertex.callee else { return Vec::new() };
         self.tick(&mut state, &mut notes);
+        self.terms.program.trust(summary.trust(), &callee.name);
+        let popped = state.control.popped();
         let (mut scripts, mut departures) = (vec![Vec::new()], Vec::new());
         while let Some(script) = scripts.pop() {
             let (mut state, mut notes) = (state.clone(), notes.clone());
             let flow = self.call(&mut state, &mut notes, &callee.name, |live| {
                 live.script = Script::new(script);
-                let flow = summary.run(live, callee);
+                let flow = summary.run(live, callee, popped);
                 scripts.append(&mut live.script.others);
                 flow
             });

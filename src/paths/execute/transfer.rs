@@ -12,7 +12,7 @@ use crate::paths::program::Vertex;
 use crate::paths::state::PathState;
 use crate::paths::{Ending, LimitKind, NextAddresses, NextUnit};
 use crate::semantics::{Expr, Value};
-use crate::{Addr, EdgeKind};
+use crate::{Addr, EdgeKind, Span};
 
 /// The most targets that are enumerated, for a pointer among the inputs and for one that is computed.
 const MOST_TARGETS: (usize, usize) = (4, 300);
@@ -150,9 +150,11 @@ impl Executor<'_> {
         let is_call = transfer.kind == Some(ExitKind::Call);
         let stack = if is_call { state.stack_pointer(&mut self.terms).as_constant().unwrap_or(0) } else { 0 };
         let pads = from.edges.iter().filter(|(_, kind)| is_call && *kind == EdgeKind::Exception);
-        if pads.into_iter().any(|(pad, _)| state.control.distance(program, &program.vertex(*pad)).is_some()) {
+        let is_useful = |(pad, _): &(Addr, EdgeKind)| state.control.distance(program, &program.vertex(*pad)).is_some();
+        if pads.into_iter().any(is_useful) || is_call && from.has_unread_handler {
             notes.limit(LimitKind::Unwinding);
         }
+        let innermost = state.control.frames.last().map_or(0, |frame| frame.stack);
         let Some(edge) = state.control.follow(program, from, Transfer { stack, ..transfer }) else { return };
         let Some(distance) = state.control.distance(program, &to) else { return };
         if !conditions.iter().all(|condition| state.constraints.assume(&mut self.solver, condition)) {
@@ -160,7 +162,10 @@ impl Executor<'_> {
         }
         match state.control.frames.len() {
             deeper if deeper > depth => self.save_registers(&mut state, Some(transfer.next)),
-            shallower if shallower < depth => state.saved.pop(),
+            shallower if shallower < depth => {
+                state.saved.pop();
+                state.process.release(Span { start: program.space.stack.start, end: Addr(innermost) });
+            }
             _ => {}
         }
         let comes_round = edge.is_some() && state.control.frames.len() == depth && to.rank.own <= from.rank.own;

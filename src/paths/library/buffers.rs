@@ -10,13 +10,13 @@ const LONGEST: (u64, u64) = (4 << 20, 1024);
 
 pub(super) const MODELS: &[(&str, Model)] = &[
     ("memcpy memmove", |call| _ = copy_arguments(call)),
-    ("memcpy_chk memmove_chk", |call| _ = fits(call, 2, 3).then(|| copy_arguments(call))),
+    ("__memcpy_chk __memmove_chk", |call| _ = fits(call, 2, 3).then(|| copy_arguments(call))),
     ("mempcpy", |call| {
         let end = copy_arguments(call);
         call.returns(end);
     }),
     ("memset", set),
-    ("memset_chk", |call| _ = fits(call, 2, 3).then(|| set(call))),
+    ("__memset_chk", |call| _ = fits(call, 2, 3).then(|| set(call))),
     ("bzero explicit_bzero", |call| {
         let [to, size] = arguments(call);
         fill(call, &to, &Expr::constant(0, 8), &size);

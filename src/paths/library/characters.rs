@@ -31,9 +31,9 @@ pub(super) const MODELS: &[(&str, Model)] = &[
     ("isupper islower isalpha isdigit isxdigit isspace isprint isgraph isblank iscntrl ispunct isalnum", classify),
     ("tolower", |call| convert(call, lower)),
     ("toupper", |call| convert(call, upper)),
-    ("ctype_b_loc", |call| table(call, 0)),
-    ("ctype_tolower_loc", |call| table(call, 1)),
-    ("ctype_toupper_loc", |call| table(call, 2)),
+    ("__ctype_b_loc", |call| table(call, 0)),
+    ("__ctype_tolower_loc", |call| table(call, 1)),
+    ("__ctype_toupper_loc", |call| table(call, 2)),
 ];
 
 pub(super) fn lower(character: &Expr) -> Expr {
@@ -80,7 +80,7 @@ fn bit(class: usize, order: ByteOrder) -> u64 {
 }
 
 fn classify(call: &mut Call) {
-    let class = CLASSES.iter().position(|(name, _)| call.name().contains(name)).unwrap_or_default();
+    let class = CLASSES.iter().position(|(name, _)| call.standard_name().contains(name)).unwrap_or_default();
     let character = call.argument(0).resize(32);
     let bit = bit(class, call.program().byte_order());
     call.returns(is_in(&character, CLASSES[class].1).choose(&character.like(bit), &character.like(0)));

@@ -10,7 +10,9 @@ use crate::paths::{Call, LimitKind};
 use crate::semantics::{Expr, Value};
 
 /// What is set aside for a block whose size has no lower bound, and the most that a witness likes to ask for.
-const USUAL: u64 = 1 << 20;
+pub(super) const USUAL: u64 = 1 << 20;
+/// No object is larger.
+pub(super) const LARGEST: u64 = 1 << 28;
 
 pub(super) const MODELS: &[(&str, Model)] = &[
     ("malloc", |call| {

@@ -5,10 +5,11 @@
 use super::buffers::{arguments, fits, longest, write_if, write_text};
 use super::scan::{CHARACTER, END, Format, Scanner, is_end, long_width};
 use super::strings::{constant_string, string, string_up_to};
-use super::{Model, heap, system};
+use super::{Model, effects, heap, system};
 use crate::ir::{BinaryOp, Width};
 use crate::paths::bits::truth;
 use crate::paths::dictionary::Meaning;
+use crate::paths::memory::Reach;
 use crate::paths::process::{POSITION, Stream, USUAL_STDIN};
 use crate::paths::space::Area;
 use crate::paths::summary::RESULT;
@@ -20,12 +21,12 @@ const ERANGE: u64 = 34;
 const SHORT_NUMBER: u64 = 18;
 
 pub(super) const MODELS: &[(&str, Model)] = &[
-    ("read _read", read),
-    ("read_chk", |call| _ = fits(call, 2, 3).then(|| read(call))),
+    ("read", read),
+    ("__read_chk", |call| _ = fits(call, 2, 3).then(|| read(call))),
     ("fread", |call| read_items(call, [0, 1, 2, 3])),
-    ("fread_chk", |call| read_items(call, [0, 2, 3, 4])),
+    ("__fread_chk", |call| read_items(call, [0, 2, 3, 4])),
     ("fgets", |call| read_line(call, [0, 1, 2])),
-    ("fgets_chk", |call| read_line(call, [0, 2, 3])),
+    ("__fgets_chk", |call| read_line(call, [0, 2, 3])),
     ("gets", get_string),
     ("getline", get_line),
     ("getchar", get_character),
@@ -49,12 +50,8 @@ pub(super) const MODELS: &[(&str, Model)] = &[
             call.returns_anything()
         }
     }),
-    ("fseek fseeko fseeko64 fsetpos fclose", |call| upset(call, |call| is_stdin(call, 0))),
-    ("freopen freopen64", |call| upset(call, |call| is_stdin(call, 2))),
-    ("lseek lseek64 close", |call| upset(call, |call| call.argument(0).resize(32).is_false())),
-    ("dup2", |call| upset(call, |call| call.argument(1).resize(32).is_false())),
     ("scanf", |call| scan_stdin(call, 0)),
-    ("fscanf", |call| if is_stdin(call, 0) { scan_stdin(call, 1) } else { call.run_unknown() }),
+    ("fscanf", |call| if is_stdin(call, 0) { scan_stdin(call, 1) } else { super::run_declared(call) }),
     ("sscanf", scan_string),
     ("atoi atol", |call| convert(call, false, true, None)),
     ("atoll", |call| convert(call, false, true, Some(64))),
@@ -80,9 +77,12 @@ impl Stdin {
     fn open(call: &mut Call, most: u64) -> Stdin {
         let (given, position) = (call.program().question.stdin, call.backend.process().stdin.clone());
         // The library reads ahead, so what `read` gets after it has is not known.
-        let (stream, is_direct) = (call.backend.process().stream, call.name().trim_matches('_').starts_with("read"));
+        let (stream, is_direct) =
+            (call.backend.process().stream, call.standard_name().trim_matches('_').starts_with("read"));
         call.backend
             .restrict(&truth(stream != Stream::Lost && !(is_direct && stream == Stream::Buffered)), LimitKind::Stream);
+        let is_in_doubt = call.backend.process().is_input_in_doubt;
+        call.backend.doubt(&truth(is_in_doubt), LimitKind::Stream);
         call.backend.process().stream = if is_direct { stream } else { Stream::Buffered };
         let size = u64::from(given.unwrap_or(USUAL_STDIN));
         let length =
@@ -150,11 +150,22 @@ impl Stdin {
 
 /// Whether the argument with this index is the stream `stdin`.
 fn is_stdin(call: &mut Call, index: usize) -> bool {
-    let stream = system::stream_argument(call, index).as_constant();
+    let stream = system::stream_argument(call, index);
+    let is_stdin = equals_stdin(call, &stream);
+    // Paths that chose between `stdin` and a file may have been merged.
+    if stream.as_constant().is_none() && call.backend.is_private(&stream) {
+        return call.decide(&is_stdin);
+    }
+    lose(call, &is_stdin.and(&truth(!is_stdin.is_true())));
+    is_stdin.is_true()
+}
+
+/// The condition that a pointer is the stream `stdin`, the C library's or that of one that is linked in.
+pub(super) fn equals_stdin(call: &Call, stream: &Expr) -> Expr {
     let (program, is_named) = (call.program(), |symbol: &crate::image::Symbol| symbol.name.raw() == "_IO_2_1_stdin_");
-    stream.is_some_and(|it| {
-        it == super::stream(program, 0) || program.layout.symbols_at(crate::Addr(it)).iter().any(is_named)
-    })
+    let is_linked_in =
+        stream.as_constant().is_some_and(|it| program.layout.symbols_at(crate::Addr(it)).iter().any(is_named));
+    stream.is(super::stream(program, 0)).or(&truth(is_linked_in))
 }
 
 fn get_unknown(call: &mut Call) {
@@ -163,23 +174,35 @@ fn get_unknown(call: &mut Call) {
     system::set_errno(call);
 }
 
-/// A call after which standard input is not where it was, if `is_about_it`. Reading on from there is not modelled.
-fn upset(call: &mut Call, is_about_it: fn(&mut Call) -> bool) {
-    if is_about_it(call) {
+/// Notes that a call has read, moved or closed standard input where `is_about_it` holds. Reading on is not modelled.
+pub(super) fn lose(call: &mut Call, is_about_it: &Expr) {
+    if is_about_it.is_true() {
         call.backend.process().stream = Stream::Lost;
+    } else if call.backend.is_input(is_about_it) {
+        call.backend.process().is_input_in_doubt = true;
     }
-    call.returns_anything();
+}
+
+/// Notes that an unknown function with these arguments may read standard input. If one is `stdin`, it will.
+pub(super) fn may_be_consumed(call: &mut Call, arguments: &[Expr]) {
+    call.backend.process().is_input_in_doubt = true;
+    let is_given = arguments.iter().any(|argument| equals_stdin(call, argument).is_true());
+    lose(call, &truth(is_given));
 }
 
 /// Fills a buffer from a stream that is not known, and gives how many bytes it got.
 fn read_unknown(call: &mut Call, to: &Expr, size: &Expr, may_fail: bool) -> Expr {
-    let most = call.backend.maximum(size, 1 << 16);
     call.backend.touch(to, size, true);
-    call.clobber(to, most);
+    fill_with_anything(call, to, size);
     system::set_errno(call);
     let count = call.fresh(RESULT, size.width());
     call.assume(&size.below(&count).inverted().or(&count.is(u64::MAX).and(&truth(may_fail))));
     count
+}
+
+fn fill_with_anything(call: &mut Call, to: &Expr, size: &Expr) {
+    let buffers = vec![effects::written(call, to.clone(), Some(size))];
+    call.backend.clobber(Reach { buffers, ..Reach::default() });
 }
 
 fn read(call: &mut Call) {
@@ -219,10 +242,10 @@ fn read_line(call: &mut Call, [to, size, stream]: [usize; 3]) {
         }
         count.is(0)
     } else {
-        let (most, has_ended) = (call.backend.maximum(&size, 1 << 16), truth(call.fails()));
+        let has_ended = call.fails();
         call.backend.touch(&to, &size, true);
-        call.clobber(&to, if has_ended.is_true() { 0 } else { most });
-        has_ended
+        fill_with_anything(call, &to, &if has_ended { size.like(0) } else { size });
+        truth(has_ended)
     };
     // A pointer that may be null would make each use of it a choice.
     let has_ended = call.decide(&has_ended);
@@ -231,7 +254,7 @@ fn read_line(call: &mut Call, [to, size, stream]: [usize; 3]) {
 
 /// Whether it is a fortified function, whose second argument is the room in its buffer, and that is less than `size`.
 fn overflows(call: &mut Call, size: &Expr) -> bool {
-    call.name().contains("_chk") && {
+    call.standard_name().contains("_chk") && {
         let room = call.argument(1);
         call.decide(&room.below(size))
     }
@@ -252,7 +275,7 @@ fn get_string(call: &mut Call) {
 /// The line always gets a new buffer.
 fn get_line(call: &mut Call) {
     if !is_stdin(call, 2) {
-        return call.run_unknown();
+        return super::run_declared(call);
     }
     let [buffer, capacity] = arguments(call);
     let size = buffer.like(u64::from(call.program().question.stdin.unwrap_or(USUAL_STDIN)) + 2);
@@ -298,7 +321,7 @@ fn format(call: &mut Call, index: usize) -> Option<Format> {
 fn scan_stdin(call: &mut Call, index: usize) {
     let Some(format) = format(call, index) else {
         call.backend.doubt(&truth(true), LimitKind::Stream);
-        return call.run_unknown();
+        return super::run_declared(call);
     };
     let (is_open, begin) = (call.program().question.stdin.is_none(), call.backend.process().stdin.as_constant());
     // Of an input that is cut short anyway, numbers get only so much that none can overflow.
@@ -316,7 +339,7 @@ fn scan_stdin(call: &mut Call, index: usize) {
 }
 
 fn scan_string(call: &mut Call) {
-    let Some(format) = format(call, 1) else { return call.run_unknown() };
+    let Some(format) = format(call, 1) else { return super::run_declared(call) };
     let address = call.argument(0);
     let count = Scanner::of_string(&string(call, &address, None)).scan(call, &format, 2);
     call.returns(count);
@@ -326,7 +349,7 @@ fn scan_string(call: &mut Call) {
 fn convert(call: &mut Call, is_full: bool, is_signed: bool, width: Option<Width>) {
     let (address, base) =
         (call.argument(0), if is_full { call.argument(2).resize(32).as_constant() } else { Some(10) });
-    let Some(base @ (0 | 2..=36)) = base else { return call.run_unknown() };
+    let Some(base @ (0 | 2..=36)) = base else { return super::run_declared(call) };
     let (program, is_own) = (call.program(), call.backend.is_own(&address));
     let is_argument = address.as_constant().is_some_and(|addr| program.space.area(addr) == Some(Area::Arguments));
     let is_open = !is_own || is_argument && program.question.argv.is_none();

@@ -30,17 +30,17 @@ pub(super) const MODELS: &[(&str, Model)] = &[
         call.returns(is_end.choose(&found.like(0), &found));
     }),
     ("strcpy", |call| _ = copy(call, false, None, None)),
-    ("strcpy_chk", |call| _ = copy(call, false, None, Some(2))),
+    ("__strcpy_chk", |call| _ = copy(call, false, None, Some(2))),
     ("strcat", |call| _ = copy(call, true, None, None)),
-    ("strcat_chk", |call| _ = copy(call, true, None, Some(2))),
+    ("__strcat_chk", |call| _ = copy(call, true, None, Some(2))),
     ("strncat", |call| _ = copy(call, true, Some(2), None)),
-    ("strncat_chk", |call| _ = copy(call, true, Some(2), Some(3))),
+    ("__strncat_chk", |call| _ = copy(call, true, Some(2), Some(3))),
     ("stpcpy", |call| {
         let end = copy(call, false, None, None);
         call.returns(end);
     }),
     ("strncpy", copy_padded),
-    ("strncpy_chk", |call| _ = fits(call, 2, 3).then(|| copy_padded(call))),
+    ("__strncpy_chk", |call| _ = fits(call, 2, 3).then(|| copy_padded(call))),
     ("strdup", |call| duplicate(call, None)),
     ("strndup", |call| duplicate(call, Some(1))),
 ];

@@ -2,39 +2,25 @@
 
 use super::buffers::arguments;
 use super::scan::long_width;
-use super::strings::constant_string;
 use super::{Model, stream};
-use crate::Addr;
 use crate::ir::{BinaryOp, FloatOp, Rounding, UnaryOp, Width};
 use crate::paths::bits::truth;
 use crate::paths::space::Area;
 use crate::paths::summary::{FAILURE, RESULT};
 use crate::paths::{Call, LimitKind, process};
+use crate::prototypes::{Location, ResultLocation};
 use crate::semantics::{Expr, Value};
 
-/// The functions that store nowhere that the program can see, and whose result is not modelled.
-const HARMLESS: &str = "access alarm bindtextdomain chdir clock ctype_get_mb_cur_max cxa_finalize dup
-    ferror fflush fileno fork fpending ftell getegid geteuid getgid getpid getppid getuid isatty kill mkdir open
-    open64 overflow perror pthread_mutex_lock pthread_mutex_unlock remove rename rmdir setbuf setlocale setvbuf
-    sleep srand srandom strerror sysconf syslog system textdomain umask unlink usleep warn warnx acos asin atan
-    atan2 atof cbrt cos cosf exp expf fmod hypot log log10 log2 logf pow powf sin sinf tan tanh";
-
 pub(super) const MODELS: &[(&str, Model)] = &[
-    (HARMLESS, |call| call.returns_anything()),
-    ("exit _exit _Exit quick_exit abort", |call| call.exits()),
-    ("error error_at_line", |call| {
-        let status = call.argument(0).resize(32);
-        _ = call.decide(&status).then(|| call.exits());
+    ("fprintf vfprintf __fprintf_chk __vfprintf_chk", |call| {
+        stream_argument(call, 0);
+        super::run_declared(call);
     }),
-    ("printf vprintf", |call| print(call, 0)),
-    ("fprintf dprintf vfprintf printf_chk vprintf_chk", |call| print(call, 1)),
-    ("fprintf_chk vfprintf_chk", |call| print(call, 2)),
-    ("puts fputs", |call| any_int(call)),
     ("putchar putc fputc", |call| {
         let character = call.argument(0).resize(8);
         written(call, character.resize(32));
     }),
-    ("write _write", |call| {
+    ("write", |call| {
         let [_, from, size] = arguments(call);
         call.backend.touch(&from, &size, false);
         written(call, size);
@@ -43,43 +29,15 @@ pub(super) const MODELS: &[(&str, Model)] = &[
         let count = call.argument(2);
         written(call, count);
     }),
-    ("snprintf vsnprintf snprintf_chk vsnprintf_chk", |call| {
-        let [to, size] = arguments(call);
-        let most = call.backend.maximum(&size, 1 << 16);
-        call.clobber(&to, most);
-        any_int(call);
-    }),
-    ("sprintf vsprintf sprintf_chk vsprintf_chk", |call| {
-        let to = call.argument(0);
-        call.backend.clobber(crate::paths::memory::Reach::Arguments(vec![to], false));
-        any_int(call);
-    }),
     ("gettext", |call| untranslated(call, 0)),
     ("dgettext dcgettext", |call| untranslated(call, 1)),
-    ("getenv secure_getenv fopen fopen64 fdopen opendir", |call| {
-        let pointer = if call.fails() { call.number(0) } else { not_null(call) };
-        call.returns(pointer);
-    }),
     ("rand random", |call| {
         let number = call.fresh(RESULT, 31);
         call.returns(number);
     }),
     ("htonl ntohl", |call| swap(call, 32)),
     ("htons ntohs", |call| swap(call, 16)),
-    // These keep a pointer, and write through it in a later call.
-    ("strtok fmemopen open_memstream", |call| {
-        call.backend.doubt(&truth(true), LimitKind::Clobber);
-        call.run_unknown();
-    }),
-    ("fesetround fesetenv feupdateenv", |call| {
-        call.backend.doubt(&truth(true), LimitKind::Rounding);
-        call.run_unknown();
-    }),
-    ("errno_location _errno", |call| {
-        let errno = errno(call);
-        call.returns(errno);
-    }),
-    ("acrt_iob_func", |call| {
+    ("__acrt_iob_func", |call| {
         let descriptor = call.argument(0).resize(32).as_constant().unwrap_or(1);
         let stream = call.number(stream(call.program(), descriptor));
         call.returns(stream);
@@ -104,7 +62,7 @@ pub(super) const MODELS: &[(&str, Model)] = &[
             let count = call.argument(1);
             call.set_argument(0, count);
             process::pass_arguments(call);
-            call.jumps(Addr(main));
+            call.jumps(call.number(main));
         }
         None => call.exits(),
     }),
@@ -129,35 +87,12 @@ pub(super) fn stream_argument(call: &mut Call, index: usize) -> Expr {
     stream
 }
 
-fn any_int(call: &mut Call) {
-    let result = call.fresh(RESULT, 32);
-    call.returns(result);
-    set_errno(call);
-}
-
-/// Converts between the program's byte order and the network's.
 fn swap(call: &mut Call, width: Width) {
     let value = call.argument(0);
     if call.program().layout.target.is_big_endian() {
         return call.returns(value.resize(width));
     }
     call.returns((1..width / 8).fold(value.resize(8), |high, index| Expr::concat(&high, &value.extract(8 * index, 8))));
-}
-
-/// `format` is the index of that argument.
-fn print(call: &mut Call, format: usize) {
-    let address = call.argument(format);
-    if call.name().contains("fprintf") {
-        stream_argument(call, 0);
-    }
-    let stores = |format: Vec<u8>| {
-        let letter = |after: &[u8]| after.iter().find(|it| it.is_ascii_alphabetic() && !b"hlzjt".contains(it)).copied();
-        format.split(|byte| *byte == b'%').skip(1).any(|after| letter(after) == Some(b'n'))
-    };
-    match constant_string(call, &address).is_some_and(stores) {
-        true => call.run_unknown(),
-        false => any_int(call),
-    }
 }
 
 /// Returns what a write gives if it succeeds, or else any other number.
@@ -173,13 +108,6 @@ fn untranslated(call: &mut Call, index: usize) {
     call.returns(text);
 }
 
-fn not_null(call: &mut Call) -> Expr {
-    let (width, null) = (call.pointer_width(), call.program().space.null);
-    let pointer = call.fresh(RESULT, width);
-    call.assume(&pointer.exceeds(null));
-    pointer
-}
-
 fn absolute(call: &mut Call, width: Width) {
     let value = call.argument(0).resize(width);
     call.returns(
@@ -187,12 +115,15 @@ fn absolute(call: &mut Call, width: Width) {
     );
 }
 
-/// A function of one number, which comes and goes in the first vector register; on 32-bit x86 it does not.
+/// A function of one number. Where that is not passed in a register, the result is not modelled.
 fn float(call: &mut Call, op: FloatOp) {
-    let (abi, width) = (call.program().architecture.abi(), if call.name().ends_with('f') { 32 } else { 64 });
-    if call.pointer_width() == 32 {
-        return call.returns_anything();
+    let Some(prototype) = call.callee.prototype.as_deref() else { return super::run_unknown(call) };
+    let (placement, width) = (call.placement(prototype), 8 * prototype.result.size() as Width);
+    match (&placement.result, &placement.arguments[0][..]) {
+        (ResultLocation::Registers(results), [Location::Register(argument)]) => {
+            let number = call.register(*argument).resize(width);
+            call.set_register(results[0], Expr::float(op, [&number; 3], width));
+        }
+        _ => super::run_declared(call),
     }
-    let number = call.register(abi.registers[abi.general]).resize(width);
-    call.set_register(abi.registers[abi.general], Expr::float(op, [&number; 3], width));
 }

@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use super::PathMemory;
 use super::resolve::{Target, cases};
-use crate::Addr;
 use crate::ir::{BinaryOp, Width};
 use crate::paths::bits::truth;
 use crate::paths::constraints::{Constraints, Record};
@@ -15,6 +14,7 @@ use crate::paths::space::Area;
 use crate::paths::terms::Terms;
 use crate::paths::{Access, LimitKind};
 use crate::semantics::{Domain, Expr, Memory, Node, StridedInterval, Value};
+use crate::{Addr, Span};
 
 /// How many earlier words a list keeps a new one consistent with. Leaving some out only allows more.
 const MOST_CONSISTENT: usize = 24;
@@ -210,6 +210,9 @@ impl<'a> Accessor<'_, 'a> {
         if base.is_none() && program.layout.is_read_only(Addr(offset)) && program.faults(offset, true) {
             return terms.unwritten_value(address, width, program.byte_order());
         }
+        if let Some(base) = base {
+            self.access_through(terms, base, false);
+        }
         if self.memory.is_list() {
             self.agree_with_earlier(terms, address, width);
         } else if self.memory.written.iter().any(|written| written.as_ref() != base) {
@@ -254,6 +257,10 @@ impl<'a> Accessor<'_, 'a> {
         if base.is_none() && !self.memory.doubts.is_empty() {
             let doubts = Arc::make_mut(&mut self.memory.doubts);
             (0..u64::from(value.width() / 8)).for_each(|index| _ = doubts.remove(&offset.wrapping_add(index)));
+        }
+        match base {
+            Some(base) => self.access_through(terms, base, true),
+            None => self.overwrite(Span::sized(Addr(offset), (value.width() / 8).into())),
         }
         if base.is_none() && terms.program.space.is_private(offset) {
             return self.memory.private.write(terms, address, value);

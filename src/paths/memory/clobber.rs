@@ -5,28 +5,58 @@
 
 use std::sync::Arc;
 
+use super::aliases::Leak;
 use super::{Accessor, cases};
 use crate::paths::LimitKind;
 use crate::paths::constraints::Record;
 use crate::paths::dictionary::Occasion;
-use crate::paths::process::Process;
+use crate::paths::process::{self, Process};
 use crate::paths::program::Program;
-use crate::paths::space::Area;
+use crate::paths::space::{Area, SLOT};
 use crate::paths::terms::{Clobber, Terms};
 use crate::semantics::{Expr, Value};
 use crate::{Addr, Span};
 
 /// How many objects are followed from the arguments of one call.
-const MOST_OBJECTS: usize = 64;
+const MOST_OBJECTS: usize = 1024;
 /// How much of an object is put in doubt. One that is larger becomes unknown.
-const MOST_DOUBTED: u64 = 4096;
+pub(super) const MOST_DOUBTED: u64 = 4096;
 
 /// What a call can write.
-pub(in crate::paths) enum Reach {
-    /// All that these lead to, and perhaps all globals too.
-    Arguments(Vec<Expr>, bool),
-    /// At most so many bytes at a pointer.
-    Buffer(Expr, u64),
+#[derive(Default)]
+pub(in crate::paths) struct Reach {
+    /// The objects that it writes without following the pointers in them.
+    pub buffers: Vec<Written>,
+    /// It writes all that these lead to.
+    pub pointers: Vec<Expr>,
+    /// It may not have these at all. What they lead to keeps its value, but is in doubt.
+    pub possible: Vec<Expr>,
+    /// It only reads through these.
+    pub read: Vec<Expr>,
+    pub variables: Vec<Span>,
+    /// All of the program's writable data.
+    pub globals: bool,
+    /// Whether it may overwrite what the results of earlier calls point at.
+    pub overwrites_results: bool,
+    /// Whether what it returns or stores may point into any of those objects.
+    pub leaks: bool,
+}
+
+/// At most so many bytes at a pointer, or else the rest of its object.
+pub(in crate::paths) struct Written {
+    pub pointer: Expr,
+    pub size: Option<u64>,
+}
+
+/// A pointer whose object is yet to be looked at.
+struct Lead {
+    pointer: Expr,
+    size: Option<u64>,
+    /// Whether the call surely has the pointer.
+    is_sure: bool,
+    is_written: bool,
+    /// Whether the pointers in the object are followed.
+    is_deep: bool,
 }
 
 /// For each call under way from the innermost out: its stack pointer on entry, and the values that it has to give back.
@@ -34,58 +64,116 @@ pub(in crate::paths) type Frames = Vec<(u64, Arc<[Expr]>)>;
 
 type Cell = (Span, Expr);
 
+impl Reach {
+    pub fn is_empty(&self) -> bool {
+        let has_pointers = !self.buffers.is_empty() || !self.pointers.is_empty() || !self.possible.is_empty();
+        !(has_pointers || !self.variables.is_empty() || self.globals || self.overwrites_results || self.leaks)
+    }
+
+    /// The last is looked at first.
+    fn into_leads(self) -> Vec<Lead> {
+        let lead = |pointer, is_sure, is_written, is_deep| Lead { pointer, size: None, is_sure, is_written, is_deep };
+        let read = self.read.into_iter().filter(|_| self.leaks).map(|pointer| lead(pointer, false, false, false));
+        let possible = self.possible.into_iter().map(|pointer| lead(pointer, false, true, true));
+        let buffers = self.buffers.into_iter().map(|it| Lead { size: it.size, ..lead(it.pointer, true, true, false) });
+        let pointers = self.pointers.into_iter().map(|pointer| lead(pointer, true, true, true));
+        read.chain(possible).chain(buffers).chain(pointers).collect()
+    }
+}
+
 impl<'a> Accessor<'_, 'a> {
-    pub fn clobber(&mut self, terms: &mut Terms<'a>, call: Occasion, reach: Reach, frames: &Frames, process: &Process) {
+    pub fn clobber(
+        &mut self,
+        terms: &mut Terms<'a>,
+        call: Occasion,
+        mut reach: Reach,
+        frames: &Frames,
+        process: &Process,
+    ) {
         let (program, site) = (terms.program, call.site);
         let absolute = [&self.memory.private, &self.memory.shared].into_iter().flat_map(|memory| memory.cells());
         let mut cells: Vec<Cell> = (absolute.filter(|cell| cell.base.is_none()))
             .map(|cell| (Span::sized(Addr(cell.offset), (cell.value.width() / 8).into()), cell.value.clone()))
             .collect();
         cells.sort_by_key(|(span, _)| *span);
-        let (pointers, globals, size) = match reach {
-            Reach::Arguments(pointers, globals) => (pointers, globals, None),
-            Reach::Buffer(pointer, size) => (vec![pointer], false, Some(size)),
-        };
-        let mut clobber = Clobber { call, spans: Vec::new(), foreign: globals, globals };
-        clobber.spans.extend(program.imported_variables().iter().filter(|_| size.is_none()));
-        let mut pending: Vec<(Expr, bool)> = pointers.into_iter().map(|pointer| (pointer, true)).collect();
-        let (mut seen, mut doubted) = (Vec::new(), Vec::new());
-        while let Some((pointer, is_sure)) = pending.pop().filter(|_| seen.len() < MOST_OBJECTS) {
-            for (_, case) in cases(terms.dictionary, &pointer) {
+        let results = process.static_results.iter().copied().filter(|_| reach.overwrites_results).collect();
+        let (spans, globals, leaks) = (std::mem::take(&mut reach.variables), reach.globals, reach.leaks);
+        let mut clobber = Clobber { call, spans, foreign: globals, globals, results };
+        let (mut pending, mut seen, mut doubted, mut objects) =
+            (reach.into_leads(), Vec::new(), Vec::new(), Vec::new());
+        // A check would rather miss a fault than report one that is not there.
+        let is_quiet = !program.question.faults.is_empty();
+        while let Some(lead) = pending.pop() {
+            if seen.len() > MOST_OBJECTS {
+                self.notes.limit(LimitKind::Clobber);
+                break;
+            }
+            for (_, case) in cases(terms.dictionary, &lead.pointer) {
                 let traits = terms.dictionary.traits(&case);
                 let in_file = Some(case.base_and_offset().1).filter(|it| program.layout.region(Addr(*it)).is_some());
-                let Some(addr) = traits.private.or(in_file.filter(|it| *it >= program.space.null)) else {
-                    clobber.foreign |= traits.foreign && is_sure;
-                    continue;
-                };
-                if seen.contains(&addr) {
-                    continue;
+                let (mut sure, mut unsure) = (Vec::new(), Vec::new());
+                match traits.private.or(in_file.filter(|it| *it >= program.space.null)) {
+                    Some(addr) if seen.contains(&(addr, lead.size, lead.is_deep, lead.is_sure)) => continue,
+                    Some(addr) => {
+                        seen.push((addr, lead.size, lead.is_deep, lead.is_sure));
+                        if lead.is_deep && traits.private.is_none() {
+                            self.follow_in_file(program, Addr(addr), &lead, &mut pending, &mut clobber);
+                        }
+                        (sure, unsure) = match lead.size.filter(|_| case.as_constant().is_some()) {
+                            Some(size) => (vec![Span::sized(Addr(addr), size)], Vec::new()),
+                            None => self.object(terms, Addr(addr), &cells, frames, process),
+                        };
+                    }
+                    None => {
+                        clobber.foreign |= traits.foreign && lead.is_sure;
+                        unsure.extend(self.leaks_behind(terms, &case).iter().flat_map(|leak| &*leak.objects));
+                    }
                 }
-                seen.push(addr);
-                if size.is_none() && traits.private.is_none() {
-                    clobber.globals |= self.is_callback(program, Addr(addr));
-                    pending
-                        .extend(program.pointers_in(Addr(addr)).iter().map(|held| (program.address(*held), is_sure)));
-                }
-                let (sure, unsure) = match size.filter(|_| case.as_constant().is_some()) {
-                    Some(size) => (vec![Span::sized(Addr(addr), size)], Vec::new()),
-                    None => self.object(terms, Addr(addr), &cells, frames, process),
-                };
-                // A check would rather miss a fault than report one that is not there.
-                let is_quiet = !program.question.faults.is_empty();
-                for (span, is_sure) in sure.iter().map(|it| (*it, is_sure)).chain(unsure.iter().map(|it| (*it, false)))
-                {
-                    let held = overlapping(&cells, span).iter().filter(|(_, value)| value.width() == program.pointer);
-                    pending.extend(held.filter(|_| size.is_none()).map(|(_, value)| (value.clone(), is_sure)));
-                    if is_sure || is_quiet || span.size() > MOST_DOUBTED { &mut clobber.spans } else { &mut doubted }
-                        .push(span);
+                objects.extend(sure.iter().chain(&unsure));
+                let parts = sure.iter().map(|it| (*it, lead.is_sure)).chain(unsure.iter().map(|it| (*it, false)));
+                for (span, is_sure) in parts.filter(|_| lead.is_written) {
+                    let is_pointer = |(_, value): &&Cell| lead.is_deep && value.width() == program.pointer;
+                    let held = overlapping(&cells, span)
+                        .iter()
+                        .filter(is_pointer)
+                        .filter(|_| traits.private.is_some() || in_file.is_some());
+                    pending.extend(held.map(|(_, value)| Lead { pointer: value.clone(), size: None, is_sure, ..lead }));
+                    let is_forgotten = is_sure || is_quiet || span.size() > MOST_DOUBTED;
+                    if is_forgotten { &mut clobber.spans } else { &mut doubted }.push(span);
                 }
             }
+        }
+        clobber.spans.iter().chain(&doubted).for_each(|span| self.overwrite(*span));
+        if leaks && !is_quiet && !objects.is_empty() {
+            Span::coalesce(&mut objects);
+            self.memory.leaks.push(Leak { serial: clobber.call.serial, site, objects: objects.into() });
         }
         let bytes = doubted.iter().flat_map(|span| span.start.0..span.end.0);
         Arc::make_mut(&mut self.memory.doubts).extend(bytes.map(|addr| (addr, site)));
         clobber.foreign |= clobber.globals;
         self.forget(terms, clobber, &cells);
+    }
+
+    /// Follows a pointer into the file: to a function that the call may run, or to the pointers that the file has there.
+    fn follow_in_file(
+        &mut self,
+        program: &Program,
+        addr: Addr,
+        lead: &Lead,
+        pending: &mut Vec<Lead>,
+        clobber: &mut Clobber,
+    ) {
+        if self.is_callback(program, addr) {
+            match lead.is_sure {
+                true => clobber.globals = true,
+                false => self.notes.limit(LimitKind::Callback),
+            }
+        }
+        let (held, is_complete) = program.pointers_in(addr);
+        if !is_complete {
+            self.notes.limit(LimitKind::Clobber);
+        }
+        pending.extend(held.into_iter().map(|held| Lead { pointer: program.address(held), size: None, ..*lead }));
     }
 
     /// Whether a function of the program's starts at `addr`. The call may run it.
@@ -116,7 +204,18 @@ impl<'a> Accessor<'_, 'a> {
                 return in_frame(terms, Span { start: addr, end: Addr(*top) }, saved, cells);
             }
             Some(Area::Heap | Area::Zeroed) => process.allocation_at(addr.0).map(|allocation| allocation.span),
-            Some(_) => None,
+            // Nothing says where a thread's variable ends either.
+            Some(Area::Thread) => {
+                return in_frame(
+                    terms,
+                    Span { start: addr, end: Addr((addr.0 + 1).next_multiple_of(SLOT)) },
+                    &[],
+                    cells,
+                );
+            }
+            Some(Area::Arguments) => return process::argument_object(program, addr),
+            Some(Area::Imports) => Span::find(program.imported_variables(), addr, |span| *span).copied(),
+            Some(Area::Objects | Area::Library) => None,
             None => (!program.layout.is_read_only(addr)).then(|| program.object_at(addr)),
         };
         (whole.into_iter().collect(), Vec::new())
@@ -127,13 +226,13 @@ impl<'a> Accessor<'_, 'a> {
         let cut: Vec<Span> = clobber.spans.iter().flat_map(|span| overlapping(cells, *span)).map(|it| it.0).collect();
         clobber.spans.extend(cut);
         Span::coalesce(&mut clobber.spans);
-        if clobber.spans.is_empty() && !clobber.foreign {
+        if clobber.spans.is_empty() && !clobber.foreign && clobber.results.is_empty() {
             return;
         }
         for memory in [&mut self.memory.private, &mut self.memory.shared] {
-            memory.retain(|cell| !clobber.covers(terms.program, cell.base, cell.offset));
+            memory.retain(|cell| !clobber.covers(terms.program, terms.dictionary, cell.base, cell.offset));
         }
-        let is_written = |addr: &u64, _: &mut Addr| !clobber.covers(terms.program, None, *addr);
+        let is_written = |addr: &u64, _: &mut Addr| !clobber.covers(terms.program, terms.dictionary, None, *addr);
         Arc::make_mut(&mut self.memory.doubts).retain(is_written);
         self.memory.words = Default::default();
         let clobber = Arc::new(clobber);
@@ -149,7 +248,7 @@ fn in_frame(terms: &Terms, rest: Span, saved: &[Expr], cells: &[Cell]) -> (Vec<S
     let is_canary = |value: &Expr| {
         let crate::semantics::Node::Memory(address) = value.node() else { return false };
         let area = address.as_constant().and_then(|addr| program.space.area(addr));
-        matches!(area, Some(Area::Thread | Area::Imports))
+        program.space.stack.contains(rest.start) && matches!(area, Some(Area::Thread | Area::Imports))
     };
     let mut kept: Vec<Span> = cells.iter().filter(|(_, value)| is_canary(value)).map(|(span, _)| *span).collect();
     for value in saved {

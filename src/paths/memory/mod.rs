@@ -4,6 +4,7 @@
 //! is *shared* with whatever the inputs point at.
 
 mod access;
+mod aliases;
 mod clobber;
 mod resolve;
 
@@ -13,9 +14,10 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 pub(super) use access::Accessor;
-pub(super) use clobber::{Frames, Reach};
+pub(super) use clobber::{Frames, Reach, Written};
 pub(super) use resolve::cases;
 
+use self::aliases::Leak;
 use super::list::List;
 use super::terms::Terms;
 use crate::Addr;
@@ -38,6 +40,10 @@ pub(super) struct PathMemory {
     ranges: List<(Expr, StridedInterval)>,
     /// The bytes that a call may have changed though they were kept, each with that call.
     doubts: Arc<FxHashMap<u64, Addr>>,
+    leaks: List<Leak>,
+    /// The leaks whose pointers have been used, and the serial numbers of those whose objects were written afterwards.
+    used_leaks: List<Leak>,
+    changed_leaks: List<u32>,
 }
 
 impl PathMemory {
@@ -52,6 +58,9 @@ impl PathMemory {
             words: List::default(),
             ranges: List::default(),
             doubts: Arc::default(),
+            leaks: List::default(),
+            used_leaks: List::default(),
+            changed_leaks: List::default(),
         }
     }
 
@@ -75,8 +84,11 @@ impl PathMemory {
         if !self.is_list() {
             self.shared.merge(terms, &other.shared, policy);
         }
-        other.roots.iter().for_each(|root| _ = self.roots.insert(root.clone()));
-        other.written.iter().for_each(|base| _ = self.written.insert(base.clone()));
+        self.roots.add_all(&other.roots);
+        self.written.add_all(&other.written);
+        self.leaks.add_all(&other.leaks);
+        self.used_leaks.add_all(&other.used_leaks);
+        self.changed_leaks.add_all(&other.changed_leaks);
         (self.bases, self.ranges) =
             (self.bases.common(&other.bases).clone(), self.ranges.common(&other.ranges).clone());
         if !Arc::ptr_eq(&self.doubts, &other.doubts) {
@@ -92,6 +104,6 @@ impl PathMemory {
 
 impl Hash for PathMemory {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        (&self.private, &self.shared, self.doubts.len()).hash(state);
+        (&self.private, &self.shared, self.doubts.len(), self.leaks.len(), self.changed_leaks.len()).hash(state);
     }
 }

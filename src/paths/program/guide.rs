@@ -7,7 +7,9 @@ use datafrog::Relation;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::analysis::rules::{self, Node};
-use crate::analysis::{self, Body, Db, Ending, Function};
+use crate::analysis::{self, Body, Code, Db, Ending, Function};
+use crate::arch::Flow;
+use crate::image::Layout;
 use crate::paths::library;
 use crate::paths::search::Question;
 use crate::{Addr, EdgeKind};
@@ -18,6 +20,11 @@ const END: Node = 0;
 const RETURN: Node = 1;
 /// Comes before every function whose address is taken.
 const POINTER: Node = 2;
+/// Follows every call that may lead where no edge shows.
+const ANYWHERE: Node = 3;
+const SPECIAL_NODES: usize = 4;
+/// How far an end is taken to be from such a call, so that the paths with known ways come first.
+const FAR: u32 = 1 << 20;
 
 #[salsa::interned(revisions = usize::MAX)]
 struct Places<'db> {
@@ -43,6 +50,7 @@ pub(super) struct Guide {
 
 struct Builder<'db> {
     db: &'db dyn Db,
+    code: Option<Code<'db>>,
     places: Places<'db>,
     nodes: FxHashMap<Addr, Node>,
     /// Reversed, as `calls` is.
@@ -58,11 +66,35 @@ pub(super) fn guide<'db>(db: &'db dyn Db, question: &Question) -> &'db Guide {
     build(db, Places::new(db, starts, ends, avoid, avoid_edges))
 }
 
+/// The block after a lone return that follows the call which ends a block. A split-stack prologue has `__morestack` go
+/// on there, and in a stripped file nothing names that callee.
+pub(super) fn resumption(code: &Code, body: &Body, index: usize) -> Option<Addr> {
+    let [call, lone, resumed] = body.blocks.get(index..index + 3)? else { return None };
+    let is_adjacent = call.span().end == lone.addr && lone.span().end == resumed.addr;
+    let is_lone_return =
+        || lone.last() == lone.addr && code.decode(lone.addr).is_some_and(|it| it.flow == Flow::Return);
+    (call.ends_in_call() && is_adjacent && is_lone_return()).then_some(resumed.addr)
+}
+
+/// Whether the function with the instruction at `addr` has an exception table that binq cannot read.
+pub(super) fn has_unread_handler(layout: &Layout, addr: Addr) -> bool {
+    layout.unwind_at(addr).is_some_and(|entry| entry.has_unread_table)
+}
+
 #[salsa::tracked]
 fn build<'db>(db: &'db dyn Db, places: Places<'db>) -> Guide {
     let (nodes, seen) = Default::default();
-    let mut graph =
-        Builder { db, places, nodes, flow: vec![], calls: vec![], seen, pending: vec![], calls_pointers: false };
+    let mut graph = Builder {
+        db,
+        code: Code::new(db),
+        places,
+        nodes,
+        flow: vec![],
+        calls: vec![],
+        seen,
+        pending: vec![],
+        calls_pointers: false,
+    };
     for start in places.starts(db) {
         analysis::piece_at(db, *start)
             .into_iter()
@@ -81,7 +113,7 @@ fn build<'db>(db: &'db dyn Db, places: Places<'db>) -> Guide {
     }
     graph.add_pending();
 
-    let count = graph.nodes.len() + 3;
+    let count = graph.nodes.len() + SPECIAL_NODES;
     let flow = Relation::from_vec(graph.flow);
     let distances = |goal: Node, edge: &rules::Edges| {
         let mut distances = vec![None; count];
@@ -94,17 +126,22 @@ fn build<'db>(db: &'db dyn Db, places: Places<'db>) -> Guide {
     // arrives(b) :- flow(b, END).
     // arrives(b) :- flow(b, c), arrives(c).
     // arrives(b) :- calls(b, c), arrives(c).
-    let to_end = distances(END, &flow.merge(Relation::from_vec(graph.calls)));
-    let of = |node: Node| Distances { to_end: to_end[node as usize], to_return: to_return[node as usize] };
-    let blocks: FxHashMap<Addr, Distances> = graph.nodes.iter().map(|(addr, node)| (*addr, of(*node))).collect();
-    pointed_at.retain(|entry| blocks[entry].to_end.is_some());
-    pointed_at.sort_by_key(|entry| blocks[entry].to_end);
+    let edges = flow.merge(Relation::from_vec(graph.calls));
+    let (to_end, to_anywhere) = (distances(END, &edges), distances(ANYWHERE, &edges));
+    let of = |node: usize| Distances {
+        to_end: to_end[node].or(to_anywhere[node].map(|distance| distance + FAR)),
+        to_return: to_return[node],
+    };
+    let blocks = graph.nodes.iter().map(|(addr, node)| (*addr, of(*node as usize))).collect();
+    let distance = |entry: &Addr| to_end[graph.nodes[entry] as usize];
+    pointed_at.retain(|entry| distance(entry).is_some());
+    pointed_at.sort_by_key(distance);
     Guide { blocks, pointed_at }
 }
 
 impl<'db> Builder<'db> {
     fn node(&mut self, addr: Addr) -> Node {
-        let next = self.nodes.len() as Node + 3;
+        let next = (self.nodes.len() + SPECIAL_NODES) as Node;
         *self.nodes.entry(addr).or_insert(next)
     }
 
@@ -123,11 +160,7 @@ impl<'db> Builder<'db> {
             } else if function.is_none() && !self.places.avoid(db).contains(&callee) {
                 self.flow.push((RETURN, node));
             }
-            // An import that has no model may call the program back.
-            let import = layout.import_at(known.slot_of(callee).unwrap_or(callee)).filter(|_| canonical == callee);
-            if import.is_some_and(|import| {
-                import.name.raw() == "__libc_start_main" || library::model(import.name.raw()).is_none()
-            }) {
+            if canonical == callee && is_external && library::may_call_back(db, callee) {
                 self.calls.push((POINTER, node));
                 self.calls_pointers = true;
             }
@@ -163,6 +196,14 @@ impl<'db> Builder<'db> {
         if matches!(block.ending, Ending::IndirectCall | Ending::IndirectTailCall) {
             self.calls.push((POINTER, node));
             self.calls_pointers = true;
+        }
+        let has_unread_handler = block.ends_in_call() && has_unread_handler(analysis::layout(db), block.addr);
+        if matches!(block.ending, Ending::IndirectCall | Ending::IndirectTailCall) || has_unread_handler {
+            self.calls.push((ANYWHERE, node));
+        }
+        if let Some(resumed) = self.code.as_ref().and_then(|code| resumption(code, body, index)) {
+            let resumed = self.node(resumed);
+            self.flow.push((resumed, node));
         }
         if matches!(block.ending, Ending::Return | Ending::IndirectTailCall | Ending::Doubt) {
             self.flow.push((RETURN, node));

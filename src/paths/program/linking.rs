@@ -34,6 +34,29 @@ impl Program<'_> {
         })
     }
 
+    /// Where the variable of another file with this name is, or the file's own if it has the library linked in.
+    pub fn variable_named(&self, name: &str) -> Option<Span> {
+        let is_it = |symbol: &str| symbol.trim_start_matches('_') == name.trim_start_matches('_');
+        match self.layout.imports.iter().position(|import| is_it(import.name.raw())) {
+            Some(index) => Some(self.layout.imports[index].copy.unwrap_or(self.space.import(index))),
+            None => {
+                let symbol = self.layout.symbols.iter().find(|it| !it.kind.is_code() && is_it(it.name.raw()))?;
+                Some(Span::sized(symbol.addr, symbol.size))
+            }
+        }
+    }
+
+    /// Where the thread-local variables are that the loader's `slot` leads to.
+    pub fn thread_block(&self, slot: Addr) -> Option<u64> {
+        let is_for_thread = |it: &&Relocation| it.is_thread_offset() || it.is_thread_module() || it.is_tls_descriptor();
+        self.space.thread_block(self.layout.relocations.iter().filter(is_for_thread).position(|it| it.addr == slot)?)
+    }
+
+    /// The same, as a distance from the thread pointer.
+    pub fn thread_offset(&self, slot: Addr) -> Option<u64> {
+        Some(self.thread_block(slot)? - self.space.thread_pointer())
+    }
+
     /// The bit that says that no library defines a weak import.
     pub fn is_missing(&self, import: u32) -> Meaning {
         Meaning::Missing(self.layout.imports[import as usize].name.readable().into())
@@ -65,10 +88,12 @@ impl Program<'_> {
                 }
                 defined
             }
-            Some(&Relocation { binding: Binding::Resolved, addr: slot, .. }) => {
-                let earlier = layout.relocations.iter().filter(|it| it.binding == Binding::Resolved && it.addr < slot);
+            Some(relocation) if relocation.is_chosen_at_load() => {
+                let earlier =
+                    layout.relocations.iter().filter(|it| it.is_chosen_at_load() && it.addr < relocation.addr);
                 byte(self.space.resolved(earlier.count()))
             }
+            Some(relocation) if relocation.is_thread_offset() => self.thread_offset(relocation.addr).and_then(byte),
             _ => layout.imports.iter().find_map(|import| {
                 let copy = import.copy.filter(|copy| copy.contains(addr))?;
                 self.pointer_byte(library::object(self, import.name.raw())?, addr - copy.start)

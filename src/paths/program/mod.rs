@@ -9,6 +9,7 @@ mod vertex;
 
 use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
+use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
@@ -16,11 +17,12 @@ use serde::{Deserialize, Serialize};
 pub(super) use guide::Distances;
 pub(super) use vertex::{Callee, Instruction, Vertex};
 
+use super::assumptions::{Trust, Trusted};
 use super::library;
 use super::search::{Globals, Question};
 use super::space::{Area, Space};
 use crate::analysis::{self, Code, Db, Memory};
-use crate::arch::{Architecture, ByteOrder, Convention};
+use crate::arch::{Architecture, ByteOrder, Convention, Variadic};
 use crate::fingerprint::Fingerprint;
 use crate::image::Layout;
 use crate::ir::Width;
@@ -29,6 +31,8 @@ use crate::{Addr, Span};
 
 /// How far constant data of no known size is looked through for pointers.
 const FARTHEST_POINTER: u64 = 512;
+/// How far any object is looked through for pointers.
+const LARGEST_SCANNED: u64 = 1 << 16;
 
 /// Each thread has its own.
 pub(super) struct Program<'db> {
@@ -46,6 +50,7 @@ pub(super) struct Program<'db> {
     words: RefCell<FxHashMap<u64, [Initial; 8]>>,
     others: RefCell<FxHashSet<Fact>>,
     imported: OnceCell<Vec<Span>>,
+    pub trusted: RefCell<Trusted>,
 }
 
 /// Something that a search has asked of the program.
@@ -92,6 +97,7 @@ impl<'db> Program<'db> {
             words: RefCell::default(),
             others: RefCell::default(),
             imported: OnceCell::new(),
+            trusted: RefCell::default(),
         })
     }
 
@@ -124,6 +130,11 @@ impl<'db> Program<'db> {
         let byte = |addr: u64| match self.space.area(addr) {
             Some(Area::Zeroed) => Initial::Known(0),
             Some(Area::Library | Area::Imports) => library::data(self, addr).map_or(Initial::Input, Initial::Known),
+            // The word that the thread pointer points at is that pointer, so that code can take a variable's address.
+            Some(Area::Thread) if !self.layout.target.is_microsoft() => {
+                let pointer = self.space.thread_pointer();
+                self.pointer_byte(pointer, addr.wrapping_sub(pointer)).map_or(Initial::Input, Initial::Known)
+            }
             _ => Initial::Input,
         };
         if self.layout.region(Addr(addr)).is_none() {
@@ -138,8 +149,8 @@ impl<'db> Program<'db> {
         globals::object_at(self.db, addr)
     }
 
-    /// What the file has pointers to, from `addr` to the end of its object.
-    pub fn pointers_in(&self, addr: Addr) -> Vec<u64> {
+    /// What the file has pointers to, from `addr` to the end of its object; and whether that is all of them.
+    pub fn pointers_in(&self, addr: Addr) -> (Vec<u64>, bool) {
         let (layout, size) = (self.layout, u64::from(self.pointer / 8));
         let symbol = layout.symbol_over(addr).filter(|symbol| symbol.size > 0).map(|symbol| symbol.addr + symbol.size);
         let end = if layout.is_read_only(addr) {
@@ -154,16 +165,18 @@ impl<'db> Program<'db> {
             Some(layout.number(&(slot..slot + size).map(byte).collect::<Option<Vec<u8>>>()?))
         };
         let is_aligned_data = addr.0.is_multiple_of(size) && layout.code_at(addr).is_none();
-        let slots = (addr.0..end.0.min(addr.0.saturating_add(8 * FARTHEST_POINTER)))
-            .step_by(size as usize)
-            .filter(|_| is_aligned_data);
+        // What the file does not fill is zeros.
+        let end = end.min(layout.region(addr).map_or(addr, |region| region.filled().end)).max(addr);
+        let last = end.min(addr + LARGEST_SCANNED);
+        let is_complete = last == end
+            || !is_aligned_data
+            || layout.position_independent && layout.relocations_in(Span { start: last, end }).is_empty();
+        let slots = (addr.0..last.0).step_by(size as usize).filter(|_| is_aligned_data);
         let slots = slots.filter(|slot| !layout.position_independent || layout.relocation_at(Addr(*slot)).is_some());
-        slots
-            .filter_map(word)
-            .filter(|it| {
-                !self.faults(*it, true) && layout.region(Addr(*it)).is_some() || layout.code_at(Addr(*it)).is_some()
-            })
-            .collect()
+        let pointers = slots.filter_map(word).filter(|it| {
+            !self.faults(*it, true) && layout.region(Addr(*it)).is_some() || layout.code_at(Addr(*it)).is_some()
+        });
+        (pointers.collect(), is_complete)
     }
 
     /// The functions that an unknown pointer may be, and that lead to an end.
@@ -180,6 +193,17 @@ impl<'db> Program<'db> {
     /// Whether `start` is passed `argc` and `argv`.
     pub fn is_main(&self, start: Addr) -> bool {
         analysis::known(self.db).main == Some(start)
+    }
+
+    /// Whether variadic arguments go on the stack even while registers are left.
+    pub fn has_variadic_stack(&self) -> bool {
+        let abi = self.architecture.abi();
+        (abi.passing)(abi, self.convention, &self.layout.target).variadic == Variadic::OnStack
+    }
+
+    /// Notes that a call to the function `name` was not run.
+    pub fn trust(&self, trust: Trust, name: &Arc<str>) {
+        self.trusted.borrow_mut().insert((trust, name.clone()));
     }
 
     /// The blocks that were run.

@@ -4,9 +4,11 @@ use std::sync::Arc;
 
 use super::order::{self, Rank};
 use super::{Distances, Program};
-use crate::analysis::{self, MayReturn};
-use crate::image::Binding;
+use crate::analysis::{self, CallModel, Code, Effect, Ending, MayReturn};
+use crate::image::Relocation;
+use crate::ir::{ExitKind, Register};
 use crate::paths::space::Area;
+use crate::prototypes::Prototype;
 use crate::{Addr, EdgeKind, Span, ir};
 
 /// How many blocks may start inside another, where instructions overlap.
@@ -25,27 +27,64 @@ pub(in crate::paths) struct Vertex {
     /// Nothing if the search is not directed, or no guide covers it.
     pub distances: Option<Distances>,
     pub callee: Option<Callee>,
+    /// How its block ends.
+    ending: Option<Ending>,
+    /// The register that its block jumps through by way of a thunk.
+    thunk_register: Option<Register>,
+    /// Whether its block ends in a jump whose targets are not all known.
+    pub leaves_indirectly: bool,
+    /// The bytes of arguments that the call which ends its block is expected to pop.
+    pub popped: u64,
+    /// Where else that call may come back to, as a call of `__morestack` does.
+    pub resumes: Option<Addr>,
+    /// Whether an exception in that call goes to a handler that binq has not found.
+    pub has_unread_handler: bool,
 }
 
 /// A function that starts at a vertex.
 #[derive(Clone, Hash)]
 pub(in crate::paths) struct Callee {
     pub name: Arc<str>,
-    /// As the linker has it.
-    pub symbol: Arc<str>,
+    pub prototype: Option<Arc<Prototype>>,
+    /// Whether that is a standard function's, and not the user's own.
+    pub is_standard: bool,
     /// The address by which the tables know it.
     pub canonical: Addr,
     /// Whether its code is elsewhere.
     pub is_external: bool,
-    pub never_returns: bool,
-    /// The bytes of arguments that it takes off the stack.
-    pub popped: u16,
+    /// Whether it works on its caller's registers or frame, as no convention allows.
+    pub is_helper: bool,
+    pub effect: Effect,
+}
+
+impl Vertex {
+    /// What an exit of this kind really is, where `next` follows its instruction. Code that rewrites its return address
+    /// jumps by calls and returns, and returns by jumps.
+    pub fn true_kind(&self, next: Addr, kind: ExitKind) -> ExitKind {
+        match (self.ending.filter(|_| self.block.is_some_and(|block| block.end == next)), kind) {
+            (Some(Ending::Return), ExitKind::Jump) => ExitKind::Return,
+            (Some(Ending::Edges | Ending::IndirectTailCall | Ending::Doubt), ExitKind::Return) => ExitKind::Jump,
+            (Some(Ending::Edges), ExitKind::Call) if self.edges.iter().any(|it| it.1 == EdgeKind::Jump) => {
+                ExitKind::Jump
+            }
+            _ => kind,
+        }
+    }
 }
 
 impl Callee {
     /// Code that is in no file that binq knows of.
-    pub fn elsewhere(name: &str, canonical: Addr) -> Callee {
-        Callee { name: name.into(), symbol: name.into(), canonical, is_external: true, never_returns: false, popped: 0 }
+    pub fn elsewhere(code: &Code, name: &str, canonical: Addr) -> Callee {
+        let effect = Effect::unknown(code);
+        Callee {
+            name: name.into(),
+            prototype: None,
+            is_standard: false,
+            canonical,
+            is_external: true,
+            is_helper: false,
+            effect,
+        }
     }
 }
 
@@ -81,7 +120,21 @@ impl Program<'_> {
         let edges = owner.into_iter().flat_map(|(_, body, index)| body.edges_from(index..index + 1));
         let callee = self.callee(addr);
         let key = callee.as_ref().filter(|it| it.is_external).map(|it| it.canonical).or(block.map(|it| it.start));
+        let last = owner.map(|(_, body, index)| body.blocks[index]);
+        let call = owner.filter(|(_, body, index)| body.blocks[*index].ends_in_call());
+        let code = self.code();
+        let popped = call.filter(|_| self.architecture.abi().has_popping_callees()).map(|(_, body, index)| {
+            analysis::call_model(db, &code, body.entry, body.blocks[index].last(), body.callee(index))
+                .effect
+                .popped(&code)
+        });
         Vertex {
+            ending: last.map(|block| block.ending),
+            thunk_register: owner.and_then(|(_, body, index)| body.thunk_register(body.blocks[index].last())),
+            leaves_indirectly: last.is_some_and(|it| matches!(it.ending, Ending::IndirectTailCall | Ending::Doubt)),
+            popped: popped.unwrap_or(0),
+            resumes: call.and_then(|(_, body, index)| super::guide::resumption(&code, body, index)),
+            has_unread_handler: call.is_some() && super::guide::has_unread_handler(self.layout, addr),
             addr,
             bytes: self.code().memory.read(Span { start: addr, end }),
             block,
@@ -95,7 +148,8 @@ impl Program<'_> {
     pub(super) fn lift(&self, vertex: &Vertex) -> Vec<Instruction> {
         let lift = |(addr, decoded): (Addr, crate::arch::Decoded)| {
             let mut code = ir::Code::default();
-            self.code().lift(addr, &mut code);
+            let is_last = vertex.block.is_some_and(|block| block.end == addr + decoded.size.into());
+            self.code().lift_through(addr, vertex.thunk_register.filter(|_| is_last), &mut code);
             let is_division = |op: &ir::Op| {
                 matches!(
                     op,
@@ -112,7 +166,7 @@ impl Program<'_> {
 
     /// A pointer to an import, or to what a resolver chooses, is an address made up from its slot. This is that slot.
     pub fn slot_behind(&self, addr: Addr) -> Option<Addr> {
-        let mut chosen = self.layout.relocations.iter().filter(|it| it.binding == Binding::Resolved).map(|it| it.addr);
+        let mut chosen = self.layout.relocations.iter().filter(|it| it.is_chosen_at_load()).map(|it| it.addr);
         match self.space.import_at(addr.0) {
             Some((index, _)) => self.layout.imports.get(index)?.slot,
             None => chosen.nth(self.space.resolved_at(addr.0)?),
@@ -122,22 +176,31 @@ impl Program<'_> {
     fn callee(&self, addr: Addr) -> Option<Callee> {
         let (db, layout, known) = (self.db, self.layout, analysis::known(self.db));
         if addr == self.space.anonymous() {
-            return Some(Callee::elsewhere("a function pointer", addr));
+            return Some(Callee::elsewhere(&self.code(), "a function pointer", addr));
         }
         let slot = (self.space.area(addr.0) == Some(Area::Imports)).then(|| self.slot_behind(addr));
         let place = slot.unwrap_or(Some(addr))?;
         let function = analysis::program(db).function(place);
-        let is_external = slot.is_some() || function.is_some() && known.is_external(layout, place);
+        // In an object file, a direct call to an import goes to its slot.
+        let is_undefined = layout.import_at(place).is_some() && !layout.is_executable(place);
+        let is_external = slot.is_some() || is_undefined || function.is_some() && known.is_external(layout, place);
         let canonical = known.canonical(layout, place);
         let import = layout.import_at(known.slot_of(place).unwrap_or(place));
         let name = || import.map_or_else(|| analysis::name_of(db, canonical), |import| import.name.readable().into());
-        (is_external || function.is_some() && known.slot_of(place).is_none()).then(|| Callee {
-            name: name().into(),
-            symbol: import.map_or_else(name, |import| import.name.raw().into()).into(),
-            canonical,
-            is_external,
-            never_returns: known.never_returns(place) || function.is_some_and(|it| it.may_return == MayReturn::Never),
-            popped: function.map_or(0, |function| function.summary.popped),
+        (is_external || function.is_some() && known.slot_of(place).is_none()).then(|| {
+            let prototype = analysis::prototype_of(db, place);
+            let CallModel { mut effect, fragment } = analysis::callee_model(db, &self.code(), Some(place));
+            effect.returns &= function.is_none_or(|function| function.may_return != MayReturn::Never);
+            let is_descriptor = layout.relocation_at(place).is_some_and(Relocation::is_tls_descriptor);
+            Callee {
+                name: if is_descriptor { "a TLS descriptor".into() } else { name().into() },
+                prototype: prototype.cloned().map(Arc::new),
+                is_standard: prototype.is_some() && analysis::users_prototype(db, canonical).is_none(),
+                canonical,
+                is_external,
+                is_helper: fragment.is_some() || effect.is_hook,
+                effect,
+            }
         })
     }
 }

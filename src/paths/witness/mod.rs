@@ -190,7 +190,11 @@ impl Witness {
                 let (addr, (base, offset)) = (solver.evaluate(&address, &model), address.base_and_offset());
                 match &call {
                     None => _ = witness.memory.entry(addr).or_insert((byte, address.clone())),
-                    Some(call) if clobbers.iter().any(|it| it.call == *call && it.covers(program, base, offset)) => {
+                    Some(call)
+                        if clobbers
+                            .iter()
+                            .any(|it| it.call == *call && it.covers(program, &shared.dictionary, base, offset)) =>
+                    {
                         witness.stores.entry(call.serial).or_default().insert(addr, byte);
                     }
                     Some(_) => {}

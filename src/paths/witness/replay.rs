@@ -142,7 +142,7 @@ impl Replay<'_> {
             let step = match summary {
                 Some(summary) => {
                     self.site = control.frames.last().map_or(vertex.addr, |frame| frame.site);
-                    self.summarize(summary, &vertex, tagged_at)
+                    self.summarize(summary, &vertex, &control, tagged_at)
                 }
                 None => self.run_unit(&vertex, &mut interpreter, tagged_at),
             };
@@ -174,10 +174,16 @@ impl Replay<'_> {
         if tagged_at == Some(self.ticks - 1) { Err(Stop::Ended(Ending::Arrival)) } else { Ok(()) }
     }
 
-    fn summarize(&mut self, summary: Summary, vertex: &Vertex, tagged_at: Option<u64>) -> Result<Step, Stop> {
+    fn summarize(
+        &mut self,
+        summary: Summary,
+        vertex: &Vertex,
+        control: &Control,
+        tagged_at: Option<u64>,
+    ) -> Result<Step, Stop> {
         self.tick(tagged_at)?;
         self.begin_call()?;
-        let flow = summary.run(self, vertex.callee.as_ref().ok_or(ASTRAY)?);
+        let flow = summary.run(self, vertex.callee.as_ref().ok_or(ASTRAY)?, control.popped());
         self.memory.stop.map_or(Ok(()), Err)?;
         let (target, returns) = flow.ok_or(Stop::Ended(Ending::Exit))?;
         Ok((vertex.addr, target.as_constant(), Some(if returns { ExitKind::Return } else { ExitKind::Jump })))
@@ -200,7 +206,7 @@ impl Replay<'_> {
             self.site = instruction.addr;
             self.tick(tagged_at)?;
             if let Some((target, kind)) = self.run_instruction(instruction, interpreter)? {
-                return Ok((instruction.next, target.as_constant(), Some(kind)));
+                return Ok((instruction.next, target.as_constant(), Some(vertex.true_kind(instruction.next, kind))));
             }
             next = Some(instruction.next);
         }
@@ -335,6 +341,11 @@ impl Backend for Replay<'_> {
         self.memory.write(&mut Concrete, &bits(address), bits(&value));
     }
 
+    /// What a call may write is already decided, so no further argument matters.
+    fn peek_stack(&mut self, _: &Expr) -> Option<Expr> {
+        None
+    }
+
     fn variable(&mut self, meaning: Meaning, width: Width) -> Expr {
         let variable = self.memory.shared.dictionary.variable(meaning.clone(), width);
         let value = Expr::constant(self.memory.witness.value(&variable, &meaning), width);
@@ -354,6 +365,14 @@ impl Backend for Replay<'_> {
 
     fn is_own(&self, _: &Expr) -> bool {
         true
+    }
+
+    fn is_private(&self, _: &Expr) -> bool {
+        true
+    }
+
+    fn is_input(&mut self, _: &Expr) -> bool {
+        false
     }
 
     fn assume(&mut self, condition: &Expr) {

@@ -38,7 +38,7 @@ fn rows(db: &dyn Db, chunk: &RowChunk, batch: &mut RowBatch) {
         frame.size,
         solved.then(|| frame.variables.iter().filter(|variable| variable.kind == "local").count()),
         solved.then(|| list(&mut frame.arguments.iter().copied())).as_ref(),
-        solved.then_some(frame.effect.stack_arguments),
+        solved.then_some(frame.model.effect.stack_arguments),
         frame.clobbered.map(|set| list(&mut abi.members(set))).as_ref(),
         solved.then_some(frame.is_variadic),
     );
@@ -67,7 +67,7 @@ fn calls(db: &dyn Db, code: &Code, function: Addr, frame: &Frame, batch: &mut Ro
     for call in frame.calls.iter().filter(|_| known.slot_of(function).is_none()) {
         let callee = call.callee.map(|callee| known.canonical(layout, callee));
         let name = callee.map(|callee| analysis::name_of(db, callee));
-        for (position, it) in call.arguments(db, code, name.as_deref().unwrap_or_default()).iter().enumerate() {
+        for (position, it) in call.arguments(db, code).iter().enumerate() {
             row!(batch, CallArguments:
                 call.site, function, callee, name.as_deref(), position, &it.location,
                 it.kind, it.value, it.text.as_ref(), it.origin.as_ref(), it.is_format,

@@ -33,6 +33,7 @@ impl Annotation {
             Annotation::Name(_) => "name",
             Annotation::Comment(_) => "comment",
             Annotation::Source(_) => "source",
+            Annotation::Prototype(_) => "prototype",
             Annotation::Function => "function",
             Annotation::NoFunction => "no-function",
             Annotation::NoReturn => "no-return",
@@ -53,6 +54,7 @@ impl Annotation {
             Annotation::Name(text)
             | Annotation::Comment(text)
             | Annotation::Source(text)
+            | Annotation::Prototype(text)
             | Annotation::Data { kind: text, .. } => Some(text.clone()),
             Annotation::Targets(targets) => Some(targets.iter().map(Addr::to_string).collect::<Vec<_>>().join(" ")),
             _ => None,
@@ -80,6 +82,7 @@ fn select(connection: &Connection, condition: &str) -> Result<Vec<(Addr, Annotat
             "name" => Annotation::Name(text),
             "comment" => Annotation::Comment(text),
             "source" => Annotation::Source(text),
+            "prototype" => Annotation::Prototype(text),
             "function" => Annotation::Function,
             "no-function" => Annotation::NoFunction,
             "no-return" => Annotation::NoReturn,

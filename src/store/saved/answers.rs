@@ -55,7 +55,7 @@ pub(crate) fn row(answer: &Answer) -> Vec<Value> {
         Some(answer.verdict.to_string()),
         answer.reason(),
         of_path(|path| path.inputs_as_json()),
-        of_path(|path| path.assumptions.clone().into()),
+        answer.assumptions_as_json(answer.paths.first()),
         of_path(|path| path.blocks_as_json()),
     ];
     texts.map(|text| text.map_or(Value::Null, Value::Text)).into()

@@ -1,0 +1,74 @@
+//! The model of a call, for the analyses that look at one function and cannot wait for the frames of all.
+//!
+//! It has what a prototype or the callee's own instructions show. Frames add which registers a callee really uses.
+
+use super::effect::{CallModel, Effect};
+use super::fragment::Fragment;
+use super::{pops, probe};
+use crate::Addr;
+use crate::analysis::annotations::prototype_of;
+use crate::analysis::body::body;
+use crate::analysis::database::{At, Db};
+use crate::analysis::facts::known;
+use crate::analysis::functions::{Function, program};
+use crate::analysis::memory::Code;
+
+/// How deeply fragments that call fragments are followed.
+const DEEPEST: u8 = 3;
+/// A function of more bytes is no fragment and no stack probe.
+const LARGEST_HELPER: u64 = 512;
+
+/// What the call at `site` in the function at `caller` does. `callee` is an entry or a slot, if it is known.
+pub(crate) fn call_model(db: &dyn Db, code: &Code, caller: Addr, site: Addr, callee: Option<Addr>) -> CallModel {
+    let model = callee_model(db, code, callee);
+    if model.effect.knows_popped { model } else { model.at(site, inferred_pops(db, At::new(db, caller))) }
+}
+
+/// What any call to `callee` does.
+pub(crate) fn callee_model(db: &dyn Db, code: &Code, callee: Option<Addr>) -> CallModel {
+    callee
+        .and_then(|callee| cached_model(db, At::new(db, callee)).clone())
+        .unwrap_or_else(|| Effect::unknown(code).into())
+}
+
+/// The model of `callee`, given what its code does if that is in this file.
+pub(super) fn with_prototype(db: &dyn Db, code: &Code, callee: Addr, own: Option<CallModel>) -> CallModel {
+    let mut model = match (prototype_of(db, callee), own) {
+        (Some(prototype), Some(own)) if !prototype.effects.is_hook && prototype.effects.jumps.is_none() => {
+            CallModel { effect: own.effect.meaning(code, prototype), ..own }
+        }
+        (Some(prototype), _) => Effect::declared(code, prototype).into(),
+        (None, own) => own.unwrap_or_else(|| Effect::unknown(code).into()),
+    };
+    model.effect.returns &= !known(db).never_returns(callee);
+    model
+}
+
+#[salsa::tracked]
+fn cached_model<'db>(db: &'db dyn Db, callee: At<'db>) -> Option<CallModel> {
+    Some(model(db, &Code::new(db)?, Some(callee.addr(db)), DEEPEST))
+}
+
+fn model<'a>(db: &dyn Db, code: &'a Code<'a>, callee: Option<Addr>, depth: u8) -> CallModel {
+    let Some(callee) = callee else { return Effect::unknown(code).into() };
+    let (known, layout) = (known(db), code.memory.layout);
+    let function = program(db).function(known.canonical(layout, callee)).filter(|_| !known.is_external(layout, callee));
+    let own = |function: &Function| {
+        let effect = Effect::popping(code, function.summary.popped);
+        if depth == 0 || function.code().map(|span| span.size()).sum::<u64>() > LARGEST_HELPER {
+            return effect.into();
+        }
+        let body = body(db, function.question.asked(db));
+        match probe::allocated_register(code, body) {
+            Some(register) => Effect::allocating(code, register).into(),
+            None => CallModel { effect, fragment: Fragment::of(code, body, &|it| model(db, code, it, depth - 1)) },
+        }
+    };
+    with_prototype(db, code, callee, function.map(own))
+}
+
+#[salsa::tracked]
+fn inferred_pops<'db>(db: &'db dyn Db, entry: At<'db>) -> Vec<(Addr, u16)> {
+    let (Some(code), Some(function)) = (Code::new(db), program(db).function(entry.addr(db))) else { return Vec::new() };
+    pops::infer(&code, body(db, function.question.asked(db)), &|callee| callee_model(db, &code, callee))
+}
