@@ -1,4 +1,4 @@
-//! No named query does more than ten times the work on a program that is ten times the size.
+//! No named query or view does more than ten times the work on a program that is ten times the size.
 //!
 //! Work is counted, not timed: the instructions of SQLite's virtual machine, including those behind `label()` and the
 //! other functions, plus the steps of the Datalog evaluator. `bench/growth.py` times the same queries.
@@ -7,6 +7,7 @@ use std::path::Path;
 use std::process::Command;
 
 use crate::patch::{Edit, PatchOptions};
+use crate::store::schema::{self, TableKind};
 use crate::{Annotation, Project, Query, datalog};
 
 const SOURCE: &str = "tests/programs/growth.s";
@@ -23,8 +24,13 @@ fn the_work_of_each_named_query_grows_no_faster_than_the_program() {
     invocations.extend(queries.iter().map(Query::name).filter(|name| !listed.contains(name)));
     let (folder, mut too_steep) = (tempfile::tempdir().unwrap(), Vec::new());
     let projects = [UNITS, 10 * UNITS].map(|units| project(&source, units, folder.path()));
-    for invocation in invocations {
-        let [small, large] = projects.each_ref().map(|project| work(project, invocation));
+    let named = invocations.into_iter().map(|it| (it.to_owned(), Query::named(it.split(' ').next().unwrap()).unwrap()));
+    // An order can tempt SQLite to run the join in a view the other way round.
+    let views = schema::definitions().iter().filter(|it| it.kind == TableKind::View).map(|view| {
+        (view.name.to_owned(), Query::from_sql(view.name, &format!("SELECT * FROM {} ORDER BY 1", view.name)).unwrap())
+    });
+    for (invocation, query) in named.chain(views) {
+        let [small, large] = projects.each_ref().map(|project| work(project, &query, &invocation));
         println!("{invocation:48}{small:10}{large:10}{:6.1}", large as f64 / small as f64);
         if large as f64 > MOST_GROWTH * small as f64 {
             too_steep.push(format!("{invocation}: {small} steps, then {large}"));
@@ -49,11 +55,9 @@ fn project(source: &Path, units: u64, folder: &Path) -> Project {
 }
 
 /// The steps that a query takes once the deep tables that it reads are filled.
-fn work(project: &Project, invocation: &str) -> u64 {
-    let mut words = invocation.split(' ');
-    let query = Query::named(words.next().unwrap()).unwrap();
-    let arguments: Vec<(&str, &str)> = words.map(|word| word.split_once('=').unwrap()).collect();
-    let ask = || project.query(&query, &arguments).unwrap_or_else(|error| panic!("{invocation}: {error}"));
+fn work(project: &Project, query: &Query, invocation: &str) -> u64 {
+    let arguments: Vec<(&str, &str)> = invocation.split(' ').skip(1).map(|it| it.split_once('=').unwrap()).collect();
+    let ask = || project.query(query, &arguments).unwrap_or_else(|error| panic!("{invocation}: {error}"));
     assert!(!ask().rows.is_empty(), "{invocation} finds nothing; give it something to find in {SOURCE}");
     let (sql_steps, datalog_steps_before) = (project.store().count_steps(), datalog::STEPS_TAKEN.get());
     ask();

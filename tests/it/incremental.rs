@@ -68,6 +68,21 @@ fn a_patch_that_ends_a_function_with_padding_changes_the_reasons_of_the_next() {
 }
 
 #[test]
+fn a_patch_to_the_tail_of_an_invalid_instruction_in_a_detour_is_seen() {
+    let shop = Workshop::new();
+    let binary = shop.assemble("call f; hlt; f: .cfi_startproc; mov eax, 1; ret; .cfi_endproc", "").0;
+    let mut project = Project::analyze(binary, shop.path("p.binq"), &Options::new()).unwrap();
+    let detour = Edit::insert(project.address_of("f").unwrap(), NewCode::assembly("sub rsp, 8; add rsp, 8"));
+    project.patch(&[detour], &PatchOptions::default()).unwrap();
+    let sub = numbers(&project, "SELECT addr FROM instructions WHERE mnemonic = 'sub'").pop_first().unwrap();
+    // Opcode 0x82 is invalid in 64-bit code, and the block then owns only the REX prefix before it.
+    project.patch_bytes(Addr(sub + 1), &[0x82], None).unwrap();
+    assert_eq!(lines(&project, &format!("SELECT size FROM blocks WHERE addr = {sub}")), ["1"]);
+    project.undo().unwrap();
+    assert_equals_fresh(&shop, &project, "after undo");
+}
+
+#[test]
 fn random_patches_and_undos_equal_a_fresh_analysis() {
     let builds = ["-O2", "-O1 -no-pie -fno-pie -fno-asynchronous-unwind-tables", "-O2 -shared -fPIC"];
     for (seed, flags) in (0..).zip(builds) {
