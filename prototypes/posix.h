@@ -52,8 +52,7 @@ long __fdelt_chk(long fd) pure;
 int __open_2(const char *path, int flags) aliases(__open64_2);
 int __openat_2(int folder, const char *path, int flags) aliases(__openat64_2);
 
-// Failures, and jumps that do not come back. The libraries order the parameters of `__assert` differently.
-void __assert(size_t first, size_t second, size_t third) unknown noreturn;
+// Failures, and jumps that do not come back.
 void __assert2(const char *file, int line, const char *function, const char *test) writes(kept) noreturn;
 void __assert_fail(const char *test, const char *file, unsigned line, const char *function) writes(kept) noreturn;
 void __assert_perror_fail(int number, const char *file, unsigned line, const char *function) writes(kept) noreturn;
@@ -547,6 +546,7 @@ ssize_t recvmsg(int fd, struct msghdr *message, int flags) consumes(fd);
 ssize_t sendmsg(int fd, const struct msghdr *message, int flags) consumes(stdin);
 
 #for linux
+void __assert(const char *test, const char *file, int line) writes(kept) noreturn;
 #from libc.so libc.musl ld-musl libuclibc
 void error(int status, int number, const char *format, ...) printf(format) noreturn(status) writes(kept) sets(error_message_count) aliases(__error);
 void error_at_line(int status, int number, const char *file, unsigned line, const char *format, ...) printf(format) noreturn(status) writes(kept) sets(error_message_count) aliases(__error_at_line);
@@ -598,6 +598,8 @@ void *pthread_getspecific(unsigned key) pure;
 int pthread_setspecific(unsigned key, const void *value) writes(*value) keeps(value);
 
 #for apple bsd
+// The BSDs order the parameters of `__assert` differently.
+void __assert(size_t first, size_t second, size_t third) unknown noreturn;
 int *__errno_location(void) returns(static) pure aliases(__error, __errno);
 int __maskrune(int c, unsigned long classes) pure;
 int __tolower(int c) pure aliases(___tolower);

@@ -27,7 +27,7 @@ void ?_Xlength_error@std@@YAXPEBD@Z(const char *message) unknown noreturn aliase
 void ?_Xout_of_range@std@@YAXPEBD@Z(const char *message) unknown noreturn aliases(?_Xout_of_range@std@@YAXPBD@Z);
 void ?_Xoverflow_error@std@@YAXPEBD@Z(const char *message) unknown noreturn aliases(?_Xoverflow_error@std@@YAXPBD@Z);
 void ?_Xruntime_error@std@@YAXPEBD@Z(const char *message) unknown noreturn aliases(?_Xruntime_error@std@@YAXPBD@Z);
-int _setjmp3(void *state, int count, ...) writes(state) reads(...) returns_twice pure;
+int _setjmp3(void *state, size_t count) writes(state) returns_twice pure;
 void _assert(const char *test, const char *file, unsigned line) unknown;
 void _wassert(const wchar_t *test, const wchar_t *file, unsigned line) unknown;
 void _invalid_parameter_noinfo(void) unknown;
