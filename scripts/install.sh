@@ -28,6 +28,7 @@ case ${1:-build} in
 test | bench)
     need g++ has g++
     need clang has clang
+    need libc++1 links cc -l:libc++.so.1
     need lld has ld.lld
     need gcc-aarch64-linux-gnu has aarch64-linux-gnu-gcc
     need libc6-dev-arm64-cross links aarch64-linux-gnu-gcc -static

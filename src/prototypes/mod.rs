@@ -8,6 +8,8 @@ mod format;
 mod parse;
 mod placement;
 mod table;
+#[cfg(test)]
+mod tests;
 mod tokens;
 mod types;
 

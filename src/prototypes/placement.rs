@@ -14,7 +14,7 @@ pub(crate) enum Location {
     Stack(u32),
 }
 
-/// The registers of an argument in order, or the one place at which it starts in the stack.
+/// The registers of an argument in order, and then the place in the stack at which any rest of it starts.
 pub(crate) type Locations = SmallVec<[Location; 2]>;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -52,7 +52,9 @@ pub(crate) struct Placer {
     floats: usize,
     /// The end of the arguments on the stack.
     stack: u32,
+    /// Whether the next argument follows the rules for variadic arguments.
     is_variadic: bool,
+    is_microsoft: bool,
 }
 
 /// The kind of register that a part of a value needs.
@@ -66,15 +68,18 @@ impl Prototype {
     pub fn place(&self, abi: &'static Abi, target: &Target) -> Placement {
         let convention = &abi.conventions[usize::from(self.convention)];
         let mut placer = Placer::new(abi, convention, target);
-        // Where variadic numbers travel as integers, so do the named ones of that function, or they are in both places.
-        placer.is_variadic = self.variadic.is_some() && placer.passing.variadic == Variadic::AsIntegers;
+        // Some conventions treat the named arguments of a variadic function as they treat the rest.
+        let Passing { variadic, is_positional, structure_arguments, .. } = placer.passing;
+        placer.is_variadic = self.variadic.is_some()
+            && (variadic == Variadic::AsIntegers && !is_positional || structure_arguments == Structures::None);
         let result = placer.result(abi, &self.result);
         let hidden_size = placer.stack_size();
         let arguments = self.parameters.iter().map(|parameter| placer.next(&parameter.kind)).collect();
         let stack_size = placer.stack_size();
         let popped = match placer.passing.hidden_result {
             _ if convention.callee_pops && self.variadic.is_none() => stack_size,
-            HiddenResult::PoppedArgument => hidden_size,
+            // A variadic `regparm` function has the pointer on the stack, but leaves it there.
+            HiddenResult::PoppedArgument if convention.arguments.is_empty() || convention.callee_pops => hidden_size,
             _ => 0,
         };
         Placement { convention, arguments, result, stack_size, popped, rest: Placer { is_variadic: true, ..placer } }
@@ -93,8 +98,8 @@ impl Placer {
     /// Starts with the first argument.
     pub fn new(abi: &'static Abi, convention: &'static Convention, target: &Target) -> Placer {
         let (passing, word) = ((abi.passing)(abi, convention, target), u32::from(abi.frame_pointer.width() / 8));
-        let stack = convention.shadow_space.into();
-        Placer { convention, passing, word, integers: 0, floats: 0, stack, is_variadic: false }
+        let (stack, is_microsoft) = (convention.shadow_space.into(), target.is_microsoft());
+        Placer { convention, passing, word, integers: 0, floats: 0, stack, is_variadic: false, is_microsoft }
     }
 
     /// The place of the next argument, if it is an integer or a pointer of one word.
@@ -104,34 +109,71 @@ impl Placer {
 
     /// The place of the next argument; or that of the pointer to a copy of it, if it is a structure that is passed so.
     pub fn next(&mut self, kind: &Type) -> Locations {
-        let variadic = if self.is_variadic { self.passing.variadic } else { Variadic::AsNamed };
-        let mut classes = match self.classes(kind, self.passing.structure_arguments) {
-            Some(classes) => classes,
-            None if self.passing.copies_structures => return self.next(&Type::Pointer(self.word)),
-            None => return self.on_stack(kind),
-        };
-        match variadic {
-            Variadic::OnStack => return self.on_stack(kind),
-            Variadic::AsIntegers => classes = vec![Class::Integer; kind.size().div_ceil(self.word) as usize],
-            Variadic::AsNamed => {}
+        if self.is_copied(kind) {
+            return self.next(&Type::Pointer(self.word));
+        } else if self.is_variadic && self.passing.variadic == Variadic::OnStack {
+            return self.on_stack(kind);
+        } else if self.passing.structure_arguments == Structures::None {
+            return self.in_few_registers(kind);
+        } else if self.takes_only_integers() {
+            // The registers and the stack are one row of words, so a value may start in one and end in the other.
+            let word = |placer: &mut Placer| match placer.integers < placer.convention.arguments.len() {
+                true => Location::Register(placer.take(Class::Integer)),
+                false => placer.on_stack(&Type::Pointer(placer.word))[0],
+            };
+            let has_room = self.integers < self.convention.arguments.len();
+            return if has_room { (0..self.words(kind)).map(|_| word(self)).collect() } else { self.on_stack(kind) };
         }
+        let Some(classes) = self.classes(kind, self.passing.structure_arguments) else { return self.on_stack(kind) };
         let floats = classes.iter().filter(|class| **class == Class::Float).count();
-        let (integers, registers) = (classes.len() - floats, &self.convention.arguments);
-        // The conventions with few registers keep them for values of one word.
-        let is_too_wide = integers > 1 && self.passing.structure_arguments == Structures::None;
-        if self.integers + integers > registers.len()
-            || self.floats + floats > self.passing.float_arguments.len()
-            || is_too_wide
-        {
-            // After a value that did not fit, some conventions use no more registers of its kind.
-            if self.passing.structure_arguments == Structures::ByField {
-                *if floats > 0 { &mut self.floats } else { &mut self.integers } += classes.len();
-                self.floats = self.floats.min(self.passing.float_arguments.len());
-                self.integers = self.integers.min(registers.len());
-            }
+        let (integers, is_by_field) = (classes.len() - floats, self.passing.structure_arguments == Structures::ByField);
+        // A value that is aligned to two words starts in an even register.
+        if is_by_field && integers > 1 && kind.alignment(self.passing.largest_alignment) > self.word {
+            self.integers = self.integers.next_multiple_of(2);
+        }
+        let (all_integers, all_floats) = (self.convention.arguments.len(), self.passing.float_arguments.len());
+        if self.integers + integers <= all_integers && self.floats + floats <= all_floats {
+            return classes.into_iter().map(|class| Location::Register(self.take(class))).collect();
+        }
+        // After a value that did not fit, some conventions use no more registers of its kind.
+        if is_by_field {
+            self.integers = all_integers.min(self.integers + integers);
+            self.floats = all_floats.min(self.floats + floats);
+        }
+        self.on_stack(kind)
+    }
+
+    /// Whether the caller passes a pointer to a copy of the value.
+    pub fn is_copied(&self, kind: &Type) -> bool {
+        let is_too_large = self.takes_only_integers() && self.words(kind) > 2;
+        self.passing.copies_structures
+            && (is_too_large || self.classes(kind, self.passing.structure_arguments).is_none())
+    }
+
+    fn takes_only_integers(&self) -> bool {
+        self.is_variadic && self.passing.variadic == Variadic::AsIntegers
+    }
+
+    /// For conventions that pass on the stack, but for a few integer registers: `regparm`, `fastcall` and their like.
+    fn in_few_registers(&mut self, kind: &Type) -> Locations {
+        if kind.is_lone_float() {
             return self.on_stack(kind);
         }
-        classes.into_iter().map(|class| Location::Register(self.take(class))).collect()
+        let (words, all) = (self.words(kind), self.convention.arguments.len());
+        // Where the callee pops, the registers are only for integers and pointers of one word.
+        let is_eligible = !self.convention.callee_pops || words == 1 && !matches!(kind, Type::Structure(_));
+        if is_eligible && self.integers + words <= all {
+            return (0..words).map(|_| Location::Register(self.take(Class::Integer))).collect();
+        }
+        // GCC and Clang use up registers for a value that goes on the stack. Microsoft's compiler does not.
+        if !self.is_microsoft {
+            self.integers = all.min(self.integers + words);
+        }
+        self.on_stack(kind)
+    }
+
+    fn words(&self, kind: &Type) -> usize {
+        kind.size().div_ceil(self.word) as usize
     }
 
     fn take(&mut self, class: Class) -> Register {
@@ -148,7 +190,11 @@ impl Placer {
     }
 
     fn on_stack(&mut self, kind: &Type) -> Locations {
-        let is_packed = self.passing.packs_stack && !self.is_variadic && !matches!(kind, Type::Structure(_));
+        // A structure takes whole words, unless it would have gone in floating-point registers.
+        let is_in_floats =
+            || self.classes(kind, self.passing.structure_arguments).is_some_and(|it| it.contains(&Class::Float));
+        let is_packed =
+            self.passing.packs_stack && !self.is_variadic && (!matches!(kind, Type::Structure(_)) || is_in_floats());
         let unit = if is_packed { 1 } else { self.word };
         // With words of 4 bytes, no argument is aligned further.
         let alignment = kind.alignment(if self.word > 4 { self.passing.largest_alignment } else { 4 }).max(unit);
@@ -163,7 +209,19 @@ impl Placer {
 
     fn result(&mut self, abi: &Abi, kind: &Type) -> ResultLocation {
         let classes = self.classes(kind, self.passing.structure_results);
-        if matches!(kind, Type::Float(_)) && (classes.is_none() || self.passing.float_results.is_empty()) {
+        let has_no_registers = self.passing.float_results.is_empty();
+        // Some conventions return a structure of one floating-point number as they return the number.
+        let is_on_float_stack = match (kind, self.passing.structure_results) {
+            (Type::Float(_), _) => classes.is_none() || has_no_registers,
+            (Type::Structure(it), Structures::ByWord) => {
+                matches!(&it.fields[..], [(_, only)] if self.is_extended(only))
+            }
+            (_, Structures::AsInteger) => {
+                kind.is_lone_float() && has_no_registers && classes.is_some() && !self.is_microsoft
+            }
+            _ => false,
+        };
+        if is_on_float_stack {
             return ResultLocation::FloatStack;
         }
         let Some(classes) = classes else {
@@ -182,31 +240,46 @@ impl Placer {
     fn classes(&self, kind: &Type, rule: Structures) -> Option<Vec<Class>> {
         let words = kind.size().div_ceil(self.word);
         let integers = || vec![Class::Integer; words as usize];
-        let is_extended =
-            |kind: &Type| matches!((kind, self.passing.long_double), (Type::Float(9..), LongDouble::Extended(_)));
         let Type::Structure(structure) = kind else {
-            return (!is_extended(kind))
+            return (!self.is_extended(kind))
                 .then(|| if matches!(kind, Type::Float(_)) { vec![Class::Float] } else { integers() });
         };
         let fields = || structure.fields.iter();
         let is_float = |(_, field): &(u32, Type)| matches!(field, Type::Float(_));
         let is_uniform = fields().all(|field| is_float(field) && field.1 == structure.fields[0].1);
         match rule {
+            // With words of 4 bytes, each field needs such a size too.
+            Structures::AsInteger if structure.has_odd_field && self.word == 4 => None,
             Structures::AsInteger if matches!(structure.size, 1 | 2 | 4 | 8) => Some(integers()),
             Structures::ByField if is_uniform && (1..=4).contains(&fields().len()) => {
                 Some(vec![Class::Float; fields().len()])
             }
             Structures::ByField if words <= 2 => Some(integers()),
-            Structures::ByWord if words <= 2 && !fields().any(|(_, field)| is_extended(field)) => {
+            Structures::ByWord if words <= 2 => {
                 let has_only_floats = |word| fields().filter(|(at, _)| at / self.word == word).all(is_float);
-                Some((0..words).map(|word| if has_only_floats(word) { Class::Float } else { Class::Integer }).collect())
+                let class = |word| if has_only_floats(word) { Class::Float } else { Class::Integer };
+                // An extended number goes in memory, unless a union has integers in both of its words.
+                let has_extended = fields().any(|(_, field)| self.is_extended(field));
+                Some((0..words).map(class).collect()).filter(|classes| !has_extended || *classes == integers())
             }
             _ => None,
         }
     }
+
+    fn is_extended(&self, kind: &Type) -> bool {
+        matches!((kind, self.passing.long_double), (Type::Float(9..), LongDouble::Extended(_)))
+    }
 }
 
 impl Type {
+    /// Whether it is a floating-point number, or a structure of only one.
+    fn is_lone_float(&self) -> bool {
+        match self {
+            Type::Structure(it) => matches!(it.fields[..], [(_, Type::Float(_))]) && !it.has_overlap,
+            _ => matches!(self, Type::Float(_)),
+        }
+    }
+
     /// C's `long double`.
     pub(super) fn long_double(target: &Target) -> Type {
         Type::Float(match usual_passing(target).map(|passing| passing.long_double) {

@@ -73,6 +73,12 @@ impl Table {
         self.linked.contains(name)
     }
 
+    /// Every name and alias, in order.
+    #[cfg(test)]
+    pub(super) fn symbols(&self) -> std::collections::BTreeMap<&'static str, &Entry> {
+        self.names.iter().map(|(name, index)| (*name, &self.entries[*index])).collect()
+    }
+
     fn read(target: Target, is_kernel: bool) -> Result<Table, String> {
         let (types, names, linked) = Default::default();
         let mut table = Table { target, is_kernel, types, entries: Vec::new(), names, linked };

@@ -23,6 +23,10 @@ pub(crate) struct Structure {
     /// The numbers and pointers in a small structure, each after its offset.
     pub fields: Vec<(u32, Type)>,
     pub has_pointers: bool,
+    /// Whether the size of an array or a structure in it is no power of two.
+    pub has_odd_field: bool,
+    /// Whether it is or holds a union of several fields.
+    pub has_overlap: bool,
 }
 
 impl Type {
@@ -52,9 +56,12 @@ impl Structure {
     pub(super) fn add(&mut self, kind: &Type, count: u32, is_union: bool, largest_alignment: u32) -> Option<()> {
         let alignment = kind.alignment(largest_alignment);
         let start = if is_union { 0 } else { self.size.checked_next_multiple_of(alignment)? };
+        self.has_overlap |= start < self.size || matches!(kind, Type::Structure(inner) if inner.has_overlap);
         self.size = self.size.max(start.checked_add(kind.size().checked_mul(count)?)?);
         self.alignment = self.alignment.max(alignment);
         self.has_pointers |= kind.has_pointers();
+        self.has_odd_field |=
+            !(kind.size() * count).is_power_of_two() || matches!(kind, Type::Structure(inner) if inner.has_odd_field);
         if self.size > LARGEST_IN_REGISTERS {
             self.fields.clear();
             return Some(());
