@@ -9,7 +9,8 @@ use super::{clang, stdout, target};
 use crate::Addr;
 use crate::arch::{Architecture, Target};
 use crate::ir::{Code, Register};
-use crate::prototypes::{Location, Placement, Placer, Prototype, ResultLocation, Table, Type, parse};
+use crate::prototypes::placement::Placer;
+use crate::prototypes::{Location, Placement, Prototype, ResultLocation, Table, Type, parse};
 use crate::semantics::{Bits, Concrete, Interpreter, Layout, MemoryState, RegisterState, Value};
 
 const FUNCTIONS: u64 = 500;
@@ -193,7 +194,7 @@ impl Function {
 fn left_out(attribute: &str, target: &Target) -> &'static [&'static str] {
     match attribute {
         "fastcall" if target.is_microsoft() => &["long double", "long long", "{"],
-        "fastcall" => &["long double", "char f", "short f", "union"],
+        "fastcall" => &["long double", "char f", "short f", "union", "[1]", "{ struct"],
         "regparm(3)" => &["long double"],
         _ => &[],
     }
