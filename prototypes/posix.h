@@ -594,7 +594,7 @@ int fsetxattr(int fd, const char *name, const void *from, size_t size, int flags
 int pthread_setname_np(size_t id, const char *name);
 int pthread_key_create(unsigned *key, void (*destroy)(void *)) writes(key, 1) keeps(destroy);
 int pthread_key_delete(unsigned key);
-void *pthread_getspecific(unsigned key) pure;
+void *pthread_getspecific(unsigned key) writes(kept) pure;
 int pthread_setspecific(unsigned key, const void *value) writes(*value) keeps(value);
 
 #for apple bsd

@@ -220,11 +220,11 @@ DWORD WINAPI WaitForSingleObjectEx(HANDLE object, DWORD milliseconds, BOOL is_al
 DWORD WINAPI WaitForMultipleObjects(DWORD count, const HANDLE *objects, BOOL all, DWORD milliseconds) writes(kept);
 DWORD WINAPI TlsAlloc(void);
 BOOL WINAPI TlsFree(DWORD index);
-LPVOID WINAPI TlsGetValue(DWORD index) pure;
+LPVOID WINAPI TlsGetValue(DWORD index) writes(kept) pure;
 BOOL WINAPI TlsSetValue(DWORD index, LPVOID value) keeps(value);
 DWORD WINAPI FlsAlloc(void (*destroy)()) keeps(destroy);
 BOOL WINAPI FlsFree(DWORD index) writes(kept);
-PVOID WINAPI FlsGetValue(DWORD index) pure;
+PVOID WINAPI FlsGetValue(DWORD index) writes(kept) pure;
 BOOL WINAPI FlsSetValue(DWORD index, PVOID value) keeps(value);
 
 // Locks and events
@@ -282,7 +282,7 @@ HANDLE WINAPI CreateFileMappingW(HANDLE file, LPCVOID security, DWORD protection
 LPVOID WINAPI MapViewOfFile(HANDLE mapping, DWORD access, DWORD offset_high, DWORD offset_low, SIZE_T size);
 BOOL WINAPI UnmapViewOfFile(LPCVOID at);
 PVOID WINAPI EncodePointer(PVOID pointer) keeps(pointer) pure;
-PVOID WINAPI DecodePointer(PVOID pointer) reads(pointer) pure;
+PVOID WINAPI DecodePointer(PVOID pointer) reads(pointer) writes(kept) pure;
 LPVOID WINAPI CoTaskMemAlloc(SIZE_T size) returns(new, null);
 void WINAPI CoTaskMemFree(LPVOID memory) reads(memory);
 
