@@ -1,22 +1,21 @@
 //! A function's body: its blocks, its edges and its jump tables.
 
+use super::decode::known::Known;
+use super::inputs::annotations::Override;
+use super::inputs::database::Db;
+use crate::arch::{Destination, Flow, Reference};
+use crate::ir::Register;
+use crate::{Addr, Span};
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::annotations::Override;
-use super::database::Db;
-use super::explore;
-use crate::arch::Reference;
-use crate::ir::Register;
-use crate::{Addr, Span};
-
 /// An entry, with the whole-program facts under which it is explored.
 ///
 /// Those facts come from the bodies of other functions, and theirs from this one. Making them part of the key keeps
-/// the query free of cycles: discovery asks again, with more of them, until they no longer change.
+/// the query free of cycles: discovery explores again, with more of them, until they no longer change.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub(crate) struct Question {
+pub(crate) struct ExplorationKey {
     pub entry: Addr,
     /// The callees that were found never to return, sorted.
     pub never_return: Vec<Addr>,
@@ -31,8 +30,8 @@ pub(crate) struct Question {
 }
 
 #[salsa::interned(revisions = usize::MAX)]
-pub(crate) struct Asked<'db> {
-    pub question: Question,
+pub(crate) struct InternedKey<'db> {
+    pub key: ExplorationKey,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -163,21 +162,13 @@ pub(crate) enum ProblemKind {
     ChosenAtLoad,
 }
 
-/// The unit of memoisation: a memo costs as much as decoding thirty instructions.
-#[salsa::tracked]
-pub(crate) fn body<'db>(db: &'db dyn Db, asked: Asked<'db>) -> Body {
-    let question = asked.question(db);
-    db.context().note_explored(question.entry);
-    explore::explore(db, question)
-}
-
-impl Question {
-    pub fn new(entry: Addr) -> Question {
-        Question { entry, ..Question::default() }
+impl ExplorationKey {
+    pub fn new(entry: Addr) -> ExplorationKey {
+        ExplorationKey { entry, ..ExplorationKey::default() }
     }
 
-    pub fn asked<'db>(&self, db: &'db dyn Db) -> Asked<'db> {
-        Asked::new(db, self)
+    pub fn interned<'db>(&self, db: &'db dyn Db) -> InternedKey<'db> {
+        InternedKey::new(db, self)
     }
 }
 
@@ -302,5 +293,35 @@ impl ProblemKind {
             ProblemKind::IndirectTailCall => "this jump goes through a function pointer that is not known".into(),
             ProblemKind::ChosenAtLoad => "a resolver chooses the target when the program is loaded".into(),
         }
+    }
+}
+
+impl ExplorationKey {
+    pub(crate) fn says(&self, what: &Override) -> bool {
+        self.overrides.binary_search(what).is_ok()
+    }
+
+    pub(crate) fn never_returns(&self, known: &Known, callee: Addr) -> bool {
+        known.never_returns(callee)
+            || self.never_return.binary_search(&callee).is_ok()
+            || self.says(&Override::NoReturn(callee))
+    }
+
+    /// The user's data that has the byte at `addr`.
+    pub(crate) fn data_at(&self, addr: Addr) -> Option<Span> {
+        self.overrides
+            .iter()
+            .map_while(|it| if let Override::Data(span) = it { Some(*span) } else { None })
+            .find(|it| it.contains(addr))
+    }
+
+    /// Where the user says that the instruction at `site` goes, unless a patch has made it a direct jump or call.
+    pub(crate) fn targets_of(&self, site: Addr, flow: Flow) -> &[Addr] {
+        let is_direct = matches!(flow, Flow::Jump(Destination::Direct(_)) | Flow::Call(Destination::Direct(_)));
+        let given = self.overrides.iter().find_map(|it| match it {
+            Override::Targets(at, targets) if *at == site && !is_direct => Some(&targets[..]),
+            _ => None,
+        });
+        given.unwrap_or_default()
     }
 }

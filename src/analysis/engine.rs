@@ -1,24 +1,13 @@
 //! An image and its salsa database, kept in step and shared between threads.
 
+use super::discover::point;
+use super::inputs::context::Settings;
+use super::inputs::database::{Database, Db};
+use crate::image::{Additions, Image, Write};
+use crate::{Addr, Annotation, Error, ErrorKind, Result};
 use std::sync::{Mutex, MutexGuard, PoisonError, RwLock};
 
 use salsa::Database as _;
-
-use super::database::{Database, Db};
-use super::point;
-use crate::image::{Additions, Image, Write};
-use crate::progress::Progress;
-use crate::{Addr, Annotation, Error, ErrorKind, Interrupt, Result};
-
-/// How the work is done. None of this changes an answer.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Settings {
-    pub threads: usize,
-    /// How many single instructions and blocks stay in memory.
-    pub cache_capacity: usize,
-    pub progress: Progress,
-    pub interrupt: Interrupt,
-}
 
 pub(crate) struct Engine {
     /// Salsa cancels all readers when it writes, so writers wait here for them instead.

@@ -1,23 +1,11 @@
 //! The records that one process leaves for the next.
 
-use std::ops::Range;
-
-use rustc_hash::FxHashMap;
-use serde::de::DeserializeOwned;
-
-use super::body::Question;
-use super::database::Db;
-use super::frames::{FrameRecord, frame_questions};
-use super::functions::program;
-use super::summary::{Record, record};
+use super::body::ExplorationKey;
+use super::discover::functions::program;
+use super::explore::summary::{SummaryRecord, record};
+use super::frames::{FrameRecord, frame_keys};
+use super::inputs::database::Db;
 use crate::fingerprint::Fingerprint;
-
-/// Encoded records, by key.
-#[derive(Default)]
-pub(crate) struct SavedRecords {
-    bytes: Vec<u8>,
-    places: FxHashMap<Fingerprint, Range<usize>>,
-}
 
 /// A record that is worth saving.
 pub(crate) struct Savable<'db> {
@@ -28,24 +16,24 @@ pub(crate) struct Savable<'db> {
 }
 
 enum Content<'db> {
-    Summary(&'db Record),
+    Summary(&'db SummaryRecord),
     Frame(&'db FrameRecord),
 }
 
 /// The records of all summaries that discovery asks for and, if `with_frames`, of all frames.
 pub(crate) fn records(db: &dyn Db, with_frames: bool) -> Vec<Savable<'_>> {
-    let summaries = program(db).asked.iter().map(|question| question.savable(db));
-    let frames = with_frames.then(|| frame_questions(db)).into_iter().flatten().flatten().map(|question| {
-        let key = question.key(db);
-        Savable { key, fingerprint: key, content: Content::Frame(question.record(db)) }
+    let summaries = program(db).asked.iter().map(|key| key.savable(db));
+    let frames = with_frames.then(|| frame_keys(db)).into_iter().flatten().flatten().map(|key| {
+        let saved_under = key.saved_under(db);
+        Savable { key: saved_under, fingerprint: saved_under, content: Content::Frame(key.record(db)) }
     });
     summaries.chain(frames).collect()
 }
 
-impl Question {
+impl ExplorationKey {
     pub fn savable<'db>(&self, db: &'db dyn Db) -> Savable<'db> {
-        let record = record(db, self.asked(db));
-        Savable { key: self.key(), fingerprint: record.fingerprint, content: Content::Summary(record) }
+        let record = record(db, self.interned(db));
+        Savable { key: self.saved_under(), fingerprint: record.fingerprint, content: Content::Summary(record) }
     }
 }
 
@@ -56,16 +44,5 @@ impl Savable<'_> {
             Content::Frame(record) => postcard::to_stdvec(record),
         };
         encoded.expect("a record has only numbers and lists, which always encode")
-    }
-}
-
-impl SavedRecords {
-    pub fn insert(&mut self, key: Fingerprint, encoded: &[u8]) {
-        self.places.insert(key, self.bytes.len()..self.bytes.len() + encoded.len());
-        self.bytes.extend_from_slice(encoded);
-    }
-
-    pub(super) fn get<T: DeserializeOwned>(&self, key: Fingerprint) -> Option<T> {
-        postcard::from_bytes(&self.bytes[self.places.get(&key)?.clone()]).ok()
     }
 }

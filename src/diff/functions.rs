@@ -129,7 +129,7 @@ impl<'db> ProgramComparison<'db> {
         let spans: Vec<Span> = old.code().chain(old.summary.tables.iter().copied()).collect();
         let [before, after] =
             self.sides.each_ref().map(|side| side.code.memory.fingerprint(Fingerprint::default(), &spans));
-        old.question == new.question && old.summary == new.summary && before == after
+        old.key == new.key && old.summary == new.summary && before == after
     }
 
     fn data(&self, patched: &[Span]) -> Vec<Difference> {

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use crate::Interrupt;
 
-pub(super) struct Deadline {
+pub(crate) struct Deadline {
     pub interrupt: Interrupt,
     /// How many interrupts there had been at the start.
     interrupts: u64,

@@ -4,15 +4,17 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
+use super::answer::{Ending, FoundPath};
+use super::calls::summary::Summarizer;
 use super::deadline::Deadline;
-use super::dictionary::{self, Meaning};
 use super::engine::{self, Extras};
-use super::names::Names;
+use super::expressions::dictionary::{self, Meaning};
 use super::program::Program;
-use super::search::Question;
+use super::question::{Question, Strategy};
 use super::solver::Solver;
 use super::state::Snapshot;
-use super::{Ending, FoundPath, Strategy, Summarizer, witness};
+use super::state::names::Names;
+use super::witness;
 use crate::Addr;
 use crate::analysis::Db;
 use crate::semantics::{Expr, Listing, Node, State, Symbolic, Value};

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-pub(super) struct List<T>(Option<Arc<Link<T>>>);
+pub(crate) struct List<T>(Option<Arc<Link<T>>>);
 
 struct Link<T> {
     item: T,

@@ -1,13 +1,10 @@
 //! What is asked.
 
-use std::sync::Arc;
-use std::time::Duration;
-
-use serde::{Deserialize, Serialize};
-
-use super::assertion::Assertion;
-use super::{FaultKind, SolverSettings, Summarizer};
+use super::calls::summary::Summarizer;
+use super::question::{EdgeOrder, Globals, Limits, MemoryModel, Question, SolverSettings, Strategy};
 use crate::Addr;
+use std::sync::Arc;
+
 
 /// A question for [`Project::search`](crate::Project::search): can control get from here to there, and how?
 ///
@@ -28,155 +25,6 @@ pub struct Search {
     /// Not yet parsed, each with its place.
     pub(crate) assertions: Vec<(Option<Addr>, String)>,
     pub(crate) summarizers: Vec<Arc<dyn Summarizer>>,
-}
-
-/// All that an answer depends on, but for the program.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(default)]
-pub(crate) struct Question {
-    pub starts: Vec<Addr>,
-    pub ends: Vec<Addr>,
-    pub avoid: Vec<Addr>,
-    pub avoid_edges: Vec<(Addr, Addr)>,
-    pub along: Vec<Addr>,
-    /// Whether a path goes on after the last of those, until it ends.
-    pub runs_out: bool,
-    pub assertions: Vec<Assertion>,
-    pub count: Option<u64>,
-    pub strategy: Strategy,
-    pub edge_order: EdgeOrder,
-    pub seed: u64,
-    pub memory: MemoryModel,
-    pub globals: Globals,
-    pub limits: Limits,
-    pub solver: SolverSettings,
-    pub summarize_all: bool,
-    /// Functions for which the default is overruled, each with whether it is summarised.
-    pub summarize: Vec<(Addr, bool)>,
-    pub stack_pointer: Option<u64>,
-    pub stdin: Option<u32>,
-    pub argv: Option<Vec<u32>>,
-    /// What a check looks for; nothing for a search.
-    pub faults: Vec<FaultKind>,
-}
-
-impl Question {
-    /// The instructions that it is about, each with whether it is a start.
-    pub fn places_mut(&mut self) -> impl Iterator<Item = (&mut Addr, bool)> {
-        let asserted = self.assertions.iter_mut().filter_map(|assertion| assertion.place.as_mut());
-        let others = self.ends.iter_mut().chain(&mut self.avoid).chain(asserted);
-        self.starts.iter_mut().map(|start| (start, true)).chain(others.map(|place| (place, false)))
-    }
-}
-
-/// The order in which paths are tried.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Strategy {
-    /// [`Nearest`](Strategy::Nearest) and [`Merged`](Strategy::Merged) by turns, until one has the answer.
-    #[default]
-    Auto,
-    /// The path that is nearest to an end and has been tried least.
-    Nearest,
-    /// The path that forked last.
-    DepthFirst,
-    /// The path that forked first.
-    BreadthFirst,
-    /// All paths at once, with their states merged where they join. It gives one path for each arrival at an end.
-    Merged,
-    /// The path with the fewest instructions.
-    Shortest,
-    /// The path with the most instructions.
-    Longest,
-    /// The path at the block that has been tried least.
-    Coverage,
-    /// Any path, by the [seed](Search::seed).
-    Random,
-}
-
-/// The order among the successors of a block, where the strategy has no preference.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum EdgeOrder {
-    /// By address.
-    #[default]
-    Natural,
-    /// The highest address first.
-    Reverse,
-    /// Shuffled by the [seed](Search::seed).
-    Random,
-}
-
-/// How memory is kept that the inputs may point at.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum MemoryModel {
-    /// A map first, and a list if that left a doubt.
-    #[default]
-    Auto,
-    /// A list of writes, each of which may overlap any later read. It is exact.
-    List,
-    /// Different pointers are taken to point at different objects. A search that relied on that is not complete.
-    Map,
-}
-
-/// What the program's writable data holds at the start.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Globals {
-    /// What earlier code may have written is an input. The rest is as in the file.
-    #[default]
-    Auto,
-    /// All of it is as in the file.
-    Initial,
-    /// All of it is an input.
-    Symbolic,
-}
-
-/// Where a search gives up on a path, or altogether. One that has done so cannot say "infeasible".
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(default)]
-#[non_exhaustive]
-pub struct Limits {
-    /// The instructions on a path.
-    pub length: u64,
-    /// The percentage of its instructions by which a block extends `length` each time that a path returns to it.
-    pub loop_percent: u32,
-    /// How often a path may enter one block.
-    pub visits: Option<u32>,
-    /// The calls under way at once.
-    pub call_depth: u32,
-    /// How many of those may be to one function, besides the first.
-    pub recursion: Option<u32>,
-    /// The terms in a condition or an address, along its longest chain of shared parts.
-    pub expression_size: u32,
-    /// The unknown bytes of a string that an input points at. Another may also have as many as `stdin` or `argv`.
-    pub string_length: u32,
-    /// The whole search, in instructions, with 20 to 2,400 for a question to the solver. Unlike time, it is the same on
-    /// every machine.
-    pub work: Option<u64>,
-    /// The whole search.
-    pub time: Duration,
-}
-
-impl Default for Limits {
-    fn default() -> Limits {
-        Limits {
-            length: 50_000_000,
-            loop_percent: 0,
-            visits: None,
-            call_depth: 10_000,
-            recursion: None,
-            expression_size: 1_000_000,
-            string_length: 64,
-            work: None,
-            time: Duration::from_secs(60),
-        }
-    }
 }
 
 impl From<Addr> for Search {
@@ -313,38 +161,5 @@ impl Search {
 impl std::fmt::Debug for Search {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Search").field("question", &self.question).field("assertions", &self.assertions).finish()
-    }
-}
-
-impl Question {
-    /// Whether a path is one only if it gets somewhere. Otherwise every path that ends is.
-    pub(super) fn is_directed(&self) -> bool {
-        !self.ends.is_empty() || !self.along.is_empty() && !self.runs_out
-    }
-
-    /// Whether a path that returns or exits is one.
-    pub(super) fn wants_ends(&self) -> bool {
-        !self.is_directed() && self.faults.is_empty()
-    }
-
-    /// Whether one that faults is.
-    pub(super) fn wants_faults(&self) -> bool {
-        self.wants_ends() && !self.asserts_of_end()
-    }
-
-    fn asserts_of_end(&self) -> bool {
-        self.assertions.iter().any(|assertion| assertion.place.is_none())
-    }
-
-    /// How many paths are enough.
-    pub fn wanted(&self) -> u64 {
-        let has_goal = self.is_directed() || self.asserts_of_end();
-        self.count.unwrap_or(if has_goal { 1 } else { u64::MAX })
-    }
-
-    /// The most unknown bytes that a string may have which the run itself has made.
-    pub(super) fn longest_string(&self) -> u64 {
-        let given = self.argv.iter().flatten().chain(&self.stdin).copied();
-        given.fold(self.limits.string_length.max(super::process::USUAL_STDIN), u32::max).into()
     }
 }

@@ -4,19 +4,22 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::answer::Answer;
+use super::calls::summary::Summarizer;
 use super::engine::{self, Extras};
+use super::execute::callbacks::SemanticCallbacks;
+use super::faults::checker::Checker;
 use super::program::{Fact, Program};
-use super::search::Question;
-use super::{Answer, SemanticCallbacks, Summarizer, check};
+use super::question::Question;
 use crate::analysis::Db;
 use crate::fingerprint::Fingerprint;
 
 /// An answer with what it was computed from.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Record {
+pub(crate) struct AnswerRecord {
     pub answer: Answer,
     /// For a check, whether each tag is of a fault that is certain.
-    pub(super) certain: Vec<bool>,
+    pub(crate) certain: Vec<bool>,
     facts: Vec<Fact>,
     /// Stands for what those were.
     fingerprint: Fingerprint,
@@ -31,7 +34,7 @@ struct AskedPath<'db> {
 }
 
 /// Nothing if binq cannot decode the architecture.
-pub(crate) fn record(db: &dyn Db, question: &Question) -> Option<Arc<Record>> {
+pub(crate) fn record(db: &dyn Db, question: &Question) -> Option<Arc<AnswerRecord>> {
     verdict(db, AskedPath::new(db, question, db.context().interrupt.count()))
 }
 
@@ -46,21 +49,21 @@ pub(crate) fn answer_with(
 }
 
 #[salsa::tracked(returns(clone))]
-fn verdict<'db>(db: &'db dyn Db, asked: AskedPath<'db>) -> Option<Arc<Record>> {
+fn verdict<'db>(db: &'db dyn Db, asked: AskedPath<'db>) -> Option<Arc<AnswerRecord>> {
     let question = asked.question(db);
     let program = Program::new(db, question)?;
     // The search runs on threads of its own, so it is asking for its facts again here that tells salsa of them.
-    let saved = db.context().saved_answer(question.key()).and_then(|bytes| Record::decode(&bytes));
+    let saved = db.context().saved_answer(question.key()).and_then(|bytes| AnswerRecord::decode(&bytes));
     if let Some(saved) = saved.filter(|saved| saved.holds_in(&program)) {
         return Some(Arc::new(saved));
     }
-    let checker = (!question.faults.is_empty()).then(|| check::Checker::new(&question.faults));
+    let checker = (!question.faults.is_empty()).then(|| Checker::new(&question.faults));
     let callbacks = checker.as_ref().map(|checker| checker as &dyn SemanticCallbacks);
     let engine::Searched { answer, facts, .. } =
         engine::search(db, question, Extras { callbacks, ..Extras::default() })?;
     let certain =
         checker.iter().flat_map(|checker| answer.tags.iter().map(|tag| checker.is_certain(tag, &answer))).collect();
-    Some(Arc::new(Record { answer, certain, fingerprint: program.fingerprint(&facts), facts }))
+    Some(Arc::new(AnswerRecord { answer, certain, fingerprint: program.fingerprint(&facts), facts }))
 }
 
 impl Question {
@@ -70,7 +73,7 @@ impl Question {
     }
 }
 
-impl Record {
+impl AnswerRecord {
     /// Whether nothing that it read has changed.
     pub fn holds(&self, db: &dyn Db, question: &Question) -> bool {
         Program::new(db, question).is_some_and(|program| self.holds_in(&program))
@@ -84,7 +87,7 @@ impl Record {
         postcard::to_stdvec(self).expect("a record has only numbers, text and lists, which always encode")
     }
 
-    pub fn decode(bytes: &[u8]) -> Option<Record> {
+    pub fn decode(bytes: &[u8]) -> Option<AnswerRecord> {
         postcard::from_bytes(bytes).ok()
     }
 }

@@ -2,16 +2,16 @@
 //!
 //! It has what a prototype or the callee's own instructions show. Frames add which registers a callee really uses.
 
-use super::effect::{CallModel, Effect};
-use super::fragment::Fragment;
-use super::{pops, probe};
 use crate::Addr;
-use crate::analysis::annotations::prototype_of;
-use crate::analysis::body::body;
-use crate::analysis::database::{At, Db};
-use crate::analysis::facts::known;
-use crate::analysis::functions::{Function, program};
-use crate::analysis::memory::Code;
+use crate::analysis::decode::known::known;
+use crate::analysis::decode::names::prototype_of;
+use crate::analysis::discover::functions::{Function, program};
+use crate::analysis::explore::descent::body;
+use crate::analysis::inputs::database::{At, Db};
+use crate::analysis::inputs::memory::Code;
+use crate::analysis::stack::effect::{CallEffect, CallModel};
+use crate::analysis::stack::fragment::Fragment;
+use crate::analysis::stack::{pops, probe};
 
 /// How deeply fragments that call fragments are followed.
 const DEEPEST: u8 = 3;
@@ -28,7 +28,7 @@ pub(crate) fn call_model(db: &dyn Db, code: &Code, caller: Addr, site: Addr, cal
 pub(crate) fn callee_model(db: &dyn Db, code: &Code, callee: Option<Addr>) -> CallModel {
     callee
         .and_then(|callee| cached_model(db, At::new(db, callee)).clone())
-        .unwrap_or_else(|| Effect::unknown(code).into())
+        .unwrap_or_else(|| CallEffect::unknown(code).into())
 }
 
 /// The model of `callee`, given what its code does if that is in this file.
@@ -37,8 +37,8 @@ pub(super) fn with_prototype(db: &dyn Db, code: &Code, callee: Addr, own: Option
         (Some(prototype), Some(own)) if !prototype.effects.is_hook && prototype.effects.jumps.is_none() => {
             CallModel { effect: own.effect.meaning(code, prototype), ..own }
         }
-        (Some(prototype), _) => Effect::declared(code, prototype).into(),
-        (None, own) => own.unwrap_or_else(|| Effect::unknown(code).into()),
+        (Some(prototype), _) => CallEffect::declared(code, prototype).into(),
+        (None, own) => own.unwrap_or_else(|| CallEffect::unknown(code).into()),
     };
     model.effect.returns &= !known(db).never_returns(callee);
     model
@@ -50,17 +50,17 @@ fn cached_model<'db>(db: &'db dyn Db, callee: At<'db>) -> Option<CallModel> {
 }
 
 fn model<'a>(db: &dyn Db, code: &'a Code<'a>, callee: Option<Addr>, depth: u8) -> CallModel {
-    let Some(callee) = callee else { return Effect::unknown(code).into() };
+    let Some(callee) = callee else { return CallEffect::unknown(code).into() };
     let (known, layout) = (known(db), code.memory.layout);
     let function = program(db).function(known.canonical(layout, callee)).filter(|_| !known.is_external(layout, callee));
     let own = |function: &Function| {
-        let effect = Effect::popping(code, function.summary.popped);
+        let effect = CallEffect::popping(code, function.summary.popped);
         if depth == 0 || function.code().map(|span| span.size()).sum::<u64>() > LARGEST_HELPER {
             return effect.into();
         }
-        let body = body(db, function.question.asked(db));
+        let body = body(db, function.key.interned(db));
         match probe::allocated_register(code, body) {
-            Some(register) => Effect::allocating(code, register).into(),
+            Some(register) => CallEffect::allocating(code, register).into(),
             None => CallModel { effect, fragment: Fragment::of(code, body, &|it| model(db, code, it, depth - 1)) },
         }
     };
@@ -70,5 +70,5 @@ fn model<'a>(db: &dyn Db, code: &'a Code<'a>, callee: Option<Addr>, depth: u8) -
 #[salsa::tracked]
 fn inferred_pops<'db>(db: &'db dyn Db, entry: At<'db>) -> Vec<(Addr, u16)> {
     let (Some(code), Some(function)) = (Code::new(db), program(db).function(entry.addr(db))) else { return Vec::new() };
-    pops::infer(&code, body(db, function.question.asked(db)), &|callee| callee_model(db, &code, callee))
+    pops::infer(&code, body(db, function.key.interned(db)), &|callee| callee_model(db, &code, callee))
 }

@@ -1,10 +1,10 @@
 //! From what a function was seen to do, to its frame, its arguments and its calling convention.
 
-use super::calls::{self, Call};
-use super::effect::{self, CallModel, Effect, Observed};
-use super::observer::{Observer, UnsetRead, Usage};
 use crate::Addr;
-use crate::analysis::memory::Code;
+use crate::analysis::inputs::memory::Code;
+use crate::analysis::stack::calls::{self, Call};
+use crate::analysis::stack::effect::{self, CallEffect, CallModel, Observed};
+use crate::analysis::stack::observer::{Observer, UnsetRead, Usage};
 use crate::arch::{Convention, RegisterSet, Variadic};
 use crate::ir::Register;
 use crate::prototypes::Format;
@@ -71,8 +71,8 @@ impl Frame {
             Observed { inputs, clobbered: seen.clobbered, popped, stack_read, returns_first: seen.returns_first };
         let inferred = effect::infer(code, &observed).filter(|_| is_solved && (stack_delta.is_some() || !returns));
         let convention = inferred.map_or(code.convention, |index| &abi.conventions[index]);
-        let usual = Effect::unknown(code);
-        let effect = Effect {
+        let usual = CallEffect::unknown(code);
+        let effect = CallEffect {
             returns: returns || seen.passes_on,
             stack_delta: stack_delta.or(usual.stack_delta),
             inputs,

@@ -4,19 +4,8 @@
 //! are part of the key, which keeps the queries free of cycles and of deep recursion. Where a call closes a cycle, the
 //! callee is taken to follow the usual convention.
 
-mod addresses;
 mod callee;
-mod calls;
-mod effect;
-mod fragment;
 mod frame;
-mod heights;
-mod machine;
-mod observer;
-mod offsets;
-mod pops;
-mod probe;
-mod walk;
 
 use std::cell::RefCell;
 
@@ -25,27 +14,26 @@ use petgraph::visit::{DfsPostOrder, Walker};
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-pub(super) use addresses::computed_references;
 pub(crate) use callee::{call_model, callee_model};
-pub(crate) use effect::{CallModel, Effect};
-pub(crate) use fragment::Step;
 pub(crate) use frame::Frame;
-pub(super) use heights::{Heights, heights, jumps_to_return_address, popped};
 
-use super::body::{Question, body};
-use super::database::{Db, warm};
-use super::evidence::Reason;
-use super::facts::known;
-use super::functions::{Function, program};
-use super::memory::Code;
-use super::summary::{LinkKind, record};
+use super::body::ExplorationKey;
+use super::decode::known::known;
+use super::discover::evidence::Reason;
+use super::discover::functions::{Function, program};
+use super::explore::descent::body;
+use super::explore::summary::{LinkKind, record};
+use super::inputs::database::{Db, warm};
+use super::inputs::memory::Code;
+use super::stack::effect::{CallEffect, CallModel};
+use super::stack::{calls, fragment, machine, observer, pops, probe, walk};
 use crate::Addr;
 use crate::fingerprint::Fingerprint;
 
 /// A function with the models of the functions that it calls, by entry.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct FrameQuestion {
-    question: Question,
+pub(crate) struct FrameKey {
+    key: ExplorationKey,
     callees: Vec<(Addr, CallModel)>,
 }
 
@@ -58,16 +46,16 @@ pub(crate) struct FrameRecord {
 }
 
 #[salsa::interned(revisions = usize::MAX)]
-struct AskedFrame<'db> {
-    question: FrameQuestion,
+struct InternedFrameKey<'db> {
+    key: FrameKey,
 }
 
-/// For each function, in the program's order, the question that its frame answers. Nothing for the stub of an import.
+/// For each function, in the program's order, the key of its frame. Nothing for the stub of an import.
 #[salsa::tracked]
-pub(crate) fn frame_questions(db: &dyn Db) -> Vec<Option<FrameQuestion>> {
+pub(crate) fn frame_keys(db: &dyn Db) -> Vec<Option<FrameKey>> {
     let functions = &program(db).functions;
-    let mut questions: Vec<Option<FrameQuestion>> = vec![None; functions.len()];
-    let Some(code) = Code::new(db) else { return questions };
+    let mut keys: Vec<Option<FrameKey>> = vec![None; functions.len()];
+    let Some(code) = Code::new(db) else { return keys };
     let callees: Vec<Vec<(Addr, usize)>> =
         functions.iter().map(|function| local_callees(db, &code, function)).collect();
     let mut models: Vec<Option<CallModel>> = vec![None; functions.len()];
@@ -79,54 +67,51 @@ pub(crate) fn frame_questions(db: &dyn Db) -> Vec<Option<FrameQuestion>> {
         let ask = |index: &usize| {
             let model = |(target, callee): &(Addr, usize)| {
                 let recursive =
-                    || Effect { overstated: true, ..Effect::popping(&code, functions[*callee].summary.popped) };
+                    || CallEffect { overstated: true, ..CallEffect::popping(&code, functions[*callee].summary.popped) };
                 (*target, models[*callee].clone().unwrap_or_else(|| recursive().into()))
             };
-            FrameQuestion {
-                question: functions[*index].question.clone(),
-                callees: callees[*index].iter().map(model).collect(),
-            }
+            FrameKey { key: functions[*index].key.clone(), callees: callees[*index].iter().map(model).collect() }
         };
-        let asked: Vec<FrameQuestion> = level.iter().map(ask).collect();
-        warm(db, &asked, |db, question| _ = question.record(db));
-        for (index, question) in level.into_iter().zip(asked) {
-            models[index] = Some(question.record(db).model.clone());
-            questions[index] = Some(question);
+        let asked: Vec<FrameKey> = level.iter().map(ask).collect();
+        warm(db, &asked, |db, key| _ = key.record(db));
+        for (index, key) in level.into_iter().zip(asked) {
+            models[index] = Some(key.record(db).model.clone());
+            keys[index] = Some(key);
         }
     }
-    questions
+    keys
 }
 
-impl FrameQuestion {
+impl FrameKey {
     pub fn entry(&self) -> Addr {
-        self.question.entry
+        self.key.entry
     }
 
     pub fn frame<'db>(&self, db: &'db dyn Db) -> &'db Frame {
-        solve_frame(db, AskedFrame::new(db, self))
+        solve_frame(db, InternedFrameKey::new(db, self))
     }
 
     pub fn record<'db>(&self, db: &'db dyn Db) -> &'db FrameRecord {
-        frame_record(db, AskedFrame::new(db, self))
+        frame_record(db, InternedFrameKey::new(db, self))
     }
 
     /// Stands for the frame, and is what its record is saved under.
-    pub fn key(&self, db: &dyn Db) -> Fingerprint {
-        let record = record(db, self.question.asked(db));
+    pub fn saved_under(&self, db: &dyn Db) -> Fingerprint {
+        let record = record(db, self.key.interned(db));
         record.summary.with_callee_annotations(db, Fingerprint::of(&(record.fingerprint, &self.callees)))
     }
 
     /// Stands for the frame and for the strings that it passes.
     pub fn fingerprint(&self, db: &dyn Db) -> Fingerprint {
         let texts: Vec<_> = self.record(db).constants.iter().map(|addr| calls::passed_text(db, *addr, true)).collect();
-        Fingerprint::of(&(self.key(db), texts))
+        Fingerprint::of(&(self.saved_under(db), texts))
     }
 }
 
 #[salsa::tracked]
-fn frame_record<'db>(db: &'db dyn Db, asked: AskedFrame<'db>) -> FrameRecord {
-    db.context().saved_record(asked.question(db).key(db)).unwrap_or_else(|| {
-        let (frame, layout) = (solve_frame(db, asked), super::layout(db));
+fn frame_record<'db>(db: &'db dyn Db, asked: InternedFrameKey<'db>) -> FrameRecord {
+    db.context().saved_record(asked.key(db).saved_under(db)).unwrap_or_else(|| {
+        let (frame, layout) = (solve_frame(db, asked), super::inputs::database::layout(db));
         let mut constants: Vec<Addr> = frame.calls.iter().flat_map(calls::Call::constants).collect();
         constants.retain(|addr| layout.region(*addr).is_some());
         constants.sort_unstable();
@@ -136,9 +121,9 @@ fn frame_record<'db>(db: &'db dyn Db, asked: AskedFrame<'db>) -> FrameRecord {
 }
 
 #[salsa::tracked]
-fn solve_frame<'db>(db: &'db dyn Db, asked: AskedFrame<'db>) -> Frame {
+fn solve_frame<'db>(db: &'db dyn Db, asked: InternedFrameKey<'db>) -> Frame {
     let Some(code) = Code::new(db) else { return Frame::default() };
-    let FrameQuestion { question, callees } = asked.question(db);
+    let FrameKey { key, callees } = asked.key(db);
     let models = RefCell::new(FxHashMap::default());
     let model = |callee: Addr| {
         let own = callees.binary_search_by_key(&callee, |(target, _)| *target).ok();
@@ -146,15 +131,15 @@ fn solve_frame<'db>(db: &'db dyn Db, asked: AskedFrame<'db>) -> Frame {
     };
     let model_of = |callee: Option<Addr>| match callee {
         Some(callee) => CallModel::clone(models.borrow_mut().entry(callee).or_insert_with(|| model(callee))),
-        None => Effect::unknown(&code).into(),
+        None => CallEffect::unknown(&code).into(),
     };
-    let body = body(db, question.asked(db));
+    let body = body(db, key.interned(db));
     let (mut observer, pops) = (observer::Observer::default(), pops::infer(&code, body, &model_of));
-    let mut walk = walk::Walk { machine: machine::Machine::new(&code), body, model_of: &model_of, pops: &pops };
+    let mut walk = walk::Walk { machine: machine::OffsetMachine::new(&code), body, model_of: &model_of, pops: &pops };
     let is_solved = walk.observe(&mut observer);
     let mut frame = Frame::new(&code, observer, is_solved);
     frame.model = match frame.stack_delta.is_none().then(|| probe::allocated_register(&code, body)).flatten() {
-        Some(register) => Effect::allocating(&code, register).into(),
+        Some(register) => CallEffect::allocating(&code, register).into(),
         None => CallModel { fragment: fragment::Fragment::of(&code, body, &model_of), ..frame.model },
     };
     frame

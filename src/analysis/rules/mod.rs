@@ -7,6 +7,8 @@ mod dominators;
 mod loops;
 mod reach;
 mod returns;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use dominators::Dominators;
 pub(crate) use loops::natural_loops;
@@ -31,6 +33,3 @@ fn successors(edges: &Edges, node: Node) -> &[(Node, Node)] {
     let rest = &edges[edges.partition_point(|edge| edge.0 < node)..];
     &rest[..rest.partition_point(|edge| edge.0 == node)]
 }
-
-#[cfg(test)]
-mod tests;

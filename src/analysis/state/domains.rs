@@ -2,7 +2,8 @@
 
 use super::facts::Facts;
 use crate::Addr;
-use crate::analysis::slice::{self, Machine};
+use crate::analysis::decode::symbolic::SymbolicMachine;
+use crate::analysis::decode::symbolic::SymbolicState;
 use crate::ir::{self, BinaryOp, RegisterDictionary, Width};
 use crate::semantics::{Bits, Concrete, Domain, Expr, Intervals, Node, StridedInterval, Symbolic, Value};
 
@@ -14,7 +15,7 @@ pub(super) struct Branch<'a, 'db, D: Domain> {
     /// The condition in the domain, made to hold.
     pub holds: D::Value,
     /// What its block leaves behind, and the same condition, both in terms of the block's start.
-    pub block: Option<(&'a mut Machine<'db>, &'a slice::State, Expr)>,
+    pub block: Option<(&'a mut SymbolicMachine<'db>, &'a SymbolicState, Expr)>,
     /// What was so at its start.
     pub before: &'a Facts<D>,
 }

@@ -9,10 +9,10 @@ mod run;
 mod solve;
 mod stepper;
 
-use super::database::Db;
-use super::functions::program;
-use super::memory::Code;
-use super::snapshot::{LoadedMemory, initial_state};
+use super::decode::snapshot::{LoadedMemory, initial_state};
+use super::discover::functions::program;
+use super::inputs::database::Db;
+use super::inputs::memory::Code;
 use crate::Addr;
 use crate::ir::{Register, Width};
 use crate::semantics::{Concrete, Intervals, Symbolic};
@@ -101,7 +101,7 @@ fn answer<D: StateDomain>(db: &dyn Db, question: &StateQuestion, mut domain: D) 
         return Err(NoState::NoInstruction);
     };
     let body = function.body(db);
-    let holds_place = |block: &super::Block| {
+    let holds_place = |block: &super::body::Block| {
         block.span().contains(question.place) && code.instructions(block.span()).any(|(addr, _)| addr == question.place)
     };
     let block = body.blocks.iter().position(holds_place).ok_or(NoState::NoInstruction)?;

@@ -8,9 +8,10 @@ use super::domains::{Branch, StateDomain};
 use super::facts::Facts;
 use super::stepper::Stepper;
 use crate::analysis::body::{Body, EdgeKind};
+use crate::analysis::decode::symbolic::SymbolicMachine;
+use crate::analysis::decode::symbolic::SymbolicState;
 use crate::analysis::frames::call_model;
 use crate::analysis::rules;
-use crate::analysis::slice::{self, Machine};
 use crate::arch::Flow;
 use crate::ir::{BinaryOp, Op, UnaryOp};
 use crate::semantics::{self, DataFlow, Limits};
@@ -26,7 +27,7 @@ const NARROWINGS: usize = 2;
 struct FunctionFlow<'a, 'db, D: StateDomain> {
     stepper: &'a mut Stepper<'db, D>,
     body: &'a Body,
-    machine: Machine<'db>,
+    machine: SymbolicMachine<'db>,
     limits: Vec<u64>,
     /// What was so at the start of the block that was run last.
     before: Option<Facts<D>>,
@@ -45,7 +46,7 @@ pub(super) fn solve<D: StateDomain>(
     let entry = body.block_at(body.entry).ok_or(NoState::NoInstruction)?;
     let mut limits = Limits::new(STEPS_PER_BLOCK * body.blocks.len());
     limits.joins_before_widening = if D::NARROWS { 2 } else { 0 };
-    let mut machine = Machine::new(stepper.code);
+    let mut machine = SymbolicMachine::new(stepper.code);
     let mut flow = FunctionFlow {
         limits: compared_constants(&mut machine, body),
         machine,
@@ -72,7 +73,7 @@ pub(super) fn solve<D: StateDomain>(
 }
 
 /// The least of the constants that the function compares anything with, and 0, sorted.
-fn compared_constants(machine: &mut Machine, body: &Body) -> Vec<u64> {
+fn compared_constants(machine: &mut SymbolicMachine, body: &Body) -> Vec<u64> {
     let mut found = BTreeSet::from([0]);
     for (addr, _) in body.blocks.iter().flat_map(|block| machine.code.instructions(block.span())) {
         let ops = machine.lift(addr).ops();
@@ -162,7 +163,7 @@ impl<D: StateDomain> DataFlow for FunctionFlow<'_, '_, D> {
         };
         let domain = &mut self.stepper.domain;
         let holds = if taken { condition.clone() } else { domain.unary(UnaryOp::Not, condition) };
-        let mut state = slice::State::default();
+        let mut state = SymbolicState::default();
         let instructions = self.machine.code.instructions(block.span()).filter(|_| D::NARROWS);
         let written = instructions
             .map(|(addr, _)| self.machine.step(addr, &mut state))

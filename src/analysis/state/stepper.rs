@@ -4,9 +4,10 @@ use super::domains::StateDomain;
 use super::facts::Facts;
 use super::{Input, InputTarget, StateEntry};
 use crate::Addr;
-use crate::analysis::database::Db;
-use crate::analysis::frames::{CallModel, Effect, Step};
-use crate::analysis::memory::Code;
+use crate::analysis::inputs::database::Db;
+use crate::analysis::inputs::memory::Code;
+use crate::analysis::stack::effect::{CallEffect, CallModel};
+use crate::analysis::stack::fragment::Step;
 use crate::ir::{self, Register};
 use crate::semantics::{self, Domain, Interpreter, Location, Value};
 
@@ -101,7 +102,7 @@ impl<'a, D: StateDomain> Stepper<'a, D> {
     }
 
     /// Does all that `effect` lets a callee do. `before` is the stack pointer before the call instruction.
-    fn apply(&mut self, site: Addr, again: u64, effect: &Effect, before: D::Value, facts: &mut Facts<D>) {
+    fn apply(&mut self, site: Addr, again: u64, effect: &CallEffect, before: D::Value, facts: &mut Facts<D>) {
         let (code, domain, state) = (self.code, &mut self.domain, &mut facts.state);
         let (architecture, abi) = (code.architecture, code.architecture.abi());
         let stack_pointer = architecture.stack_pointer();

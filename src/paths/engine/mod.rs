@@ -6,31 +6,31 @@
 mod pool;
 mod queue;
 
-use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, PoisonError};
-use std::thread::Scope;
-
-use rustc_hash::FxHashSet;
-
-pub(super) use pool::spawn;
-
-use super::assumptions::{self, Trusted};
+use super::answer::{Answer, FoundPath, Limit, LimitKind, Statistics, Tag, Verdict};
+use super::calls::summary::Summarizer;
 use super::deadline::Deadline;
-use super::dictionary::Dictionary;
+use super::execute::callbacks::SemanticCallbacks;
+use super::execute::shared::SearchContext;
 use super::execute::{Arrival, Executor, Progress};
+use super::expressions::dictionary::Dictionary;
+use super::program::assumptions::{self};
 use super::program::{Fact, Program};
-use super::search::Question;
+use super::question::{MemoryModel, Question, Strategy};
 use super::solver::Spent;
-use super::{
-    Answer, FoundPath, Limit, LimitKind, MemoryModel, SemanticCallbacks, SolverSettings, Statistics, Strategy,
-    Summarizer, Tag, Verdict, witness,
-};
+use super::witness;
 use crate::Addr;
 use crate::analysis::Db;
 use crate::fingerprint::Fingerprint;
 use crate::semantics::Organization;
 use pool::Pool;
 use queue::Queue;
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::thread::Scope;
+
+use rustc_hash::FxHashSet;
+
+pub(crate) use pool::spawn;
 
 /// The work that each of two strategies gets on its first turn. It doubles with each.
 const FIRST_TURN: u64 = 4000;
@@ -41,30 +41,15 @@ const MOST_WAITING: usize = 250_000;
 
 /// What is asked besides the question.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Extras<'a> {
+pub(crate) struct Extras<'a> {
     pub callbacks: Option<&'a dyn SemanticCallbacks>,
     pub summarizers: &'a [Arc<dyn Summarizer>],
     /// Whether to keep the states along each path.
     pub explains: bool,
 }
 
-/// What the threads of one search share.
-pub(super) struct Shared<'a> {
-    pub question: &'a Question,
-    pub callbacks: &'a dyn SemanticCallbacks,
-    pub is_watched: bool,
-    pub summarizers: &'a [Arc<dyn Summarizer>],
-    pub explains: bool,
-    pub dictionary: Arc<Dictionary>,
-    pub solver: SolverSettings,
-    pub deadline: Deadline,
-    threads: usize,
-    /// The facts that were asked for, the blocks that were run, and the functions that were not.
-    reads: Mutex<(Vec<Fact>, Vec<Addr>, Trusted)>,
-}
-
 /// An answer, with what it came from.
-pub(super) struct Searched {
+pub(crate) struct Searched {
     pub answer: Answer,
     /// Sorted.
     pub facts: Vec<Fact>,
@@ -82,7 +67,7 @@ struct Run {
 
 struct Engine<'scope, 'env, 'a> {
     scope: &'scope Scope<'scope, 'env>,
-    shared: &'scope Shared<'scope>,
+    shared: &'scope SearchContext<'scope>,
     executor: Executor<'a>,
     pool: Option<Pool>,
     paths: Vec<FoundPath>,
@@ -98,7 +83,7 @@ struct Engine<'scope, 'env, 'a> {
 }
 
 /// Nothing if binq cannot decode the architecture.
-pub(super) fn search(db: &dyn Db, question: &Question, extras: Extras) -> Option<Searched> {
+pub(crate) fn search(db: &dyn Db, question: &Question, extras: Extras) -> Option<Searched> {
     std::thread::scope(|scope| spawn(scope, db, |db| search_here(db, question, extras)).join())
         .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
@@ -109,7 +94,7 @@ fn search_here(db: &dyn Db, question: &Question, extras: Extras) -> Option<Searc
         (Program::new(db, question)?, extras.callbacks.unwrap_or(&()), question.solver);
     callbacks.reset();
     callbacks.solver(&mut solver);
-    let shared = Shared {
+    let shared = SearchContext {
         question,
         callbacks,
         is_watched: extras.callbacks.is_some(),
@@ -152,15 +137,6 @@ fn search_here(db: &dyn Db, question: &Question, extras: Extras) -> Option<Searc
     blocks.dedup();
     (answer.statistics.blocks_reached, answer.statistics.time) = (blocks, shared.deadline.elapsed());
     Some(Searched { answer, facts, explained: explained.map(|arrival| (arrival, shared.dictionary)) })
-}
-
-impl Shared<'_> {
-    fn note_reads(&self, program: &Program) {
-        let mut reads = self.reads.lock().unwrap_or_else(PoisonError::into_inner);
-        reads.1.extend(program.reached());
-        reads.0.extend(program.facts());
-        reads.2.append(&mut program.trusted.borrow_mut());
-    }
 }
 
 impl Engine<'_, '_, '_> {

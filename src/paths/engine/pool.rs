@@ -4,8 +4,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use std::thread::Scope;
 
-use super::Shared;
 use crate::analysis::Db;
+use crate::paths::execute::shared::SearchContext;
 use crate::paths::execute::{Executor, Progress};
 use crate::paths::program::Program;
 use crate::paths::state::PathState;
@@ -19,7 +19,7 @@ pub(super) struct Pool {
 }
 
 /// Runs `work` on a new thread, with its own handle on the database and a z3 context that nothing else has used.
-pub(in crate::paths) fn spawn<'scope, T: Send + 'scope>(
+pub(crate) fn spawn<'scope, T: Send + 'scope>(
     scope: &'scope Scope<'scope, '_>,
     db: &dyn Db,
     work: impl FnOnce(&dyn Db) -> T + Send + 'scope,
@@ -30,7 +30,7 @@ pub(in crate::paths) fn spawn<'scope, T: Send + 'scope>(
 }
 
 impl Pool {
-    pub fn new<'scope>(scope: &'scope Scope<'scope, '_>, db: &dyn Db, shared: &'scope Shared<'scope>) -> Pool {
+    pub fn new<'scope>(scope: &'scope Scope<'scope, '_>, db: &dyn Db, shared: &'scope SearchContext<'scope>) -> Pool {
         let ((jobs, queue), (done, results)) = (mpsc::channel::<(usize, PathState)>(), mpsc::channel());
         let queue = Arc::new(Mutex::new(queue));
         for _ in 0..shared.threads {

@@ -8,10 +8,9 @@ use smallvec::smallvec;
 
 use crate::Addr;
 use crate::fingerprint::Fingerprint;
-use crate::paths::search::Question;
+use crate::paths::question::{EdgeOrder, Question, Strategy};
+use crate::paths::state::terms::Terms;
 use crate::paths::state::{PathState, Position};
-use crate::paths::terms::Terms;
-use crate::paths::{EdgeOrder, Strategy};
 
 /// How many edges further from an end a path counts as, for each unlikely thing that it has taken to happen.
 const DETOUR: u64 = 256;

@@ -6,9 +6,8 @@ use super::memory::{Ground, Place, is_below};
 use super::run::{Arrival, Stop};
 use super::{Continuation, Mismatch};
 use crate::Addr;
-
 use crate::ir::{BinaryOp, ExitKind, Register};
-use crate::paths::bits::truth;
+use crate::paths::expressions::bits::truth;
 use crate::semantics::{Expr, Symbolic, Value};
 
 /// Something that may differ.

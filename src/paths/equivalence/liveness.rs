@@ -10,7 +10,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::live_set::{LiveSet, Transfer};
-use crate::analysis::{self, Body, Code, Db, EdgeKind, Effect, Ending, Function};
+use crate::analysis::{self, Body, CallEffect, Code, Db, EdgeKind, Ending, Function};
 use crate::arch::{Destination, Flow};
 use crate::{Addr, Span, ir};
 
@@ -217,7 +217,7 @@ impl<'a> Liveness<'a> {
     }
 
     /// What `effect` allows a callee.
-    fn summarized(&self, effect: &Effect) -> Transfer {
+    fn summarized(&self, effect: &CallEffect) -> Transfer {
         let (code, abi) = (self.code, self.code.architecture.abi());
         let convention = effect.convention(abi);
         let inputs = effect.inputs | if effect.open_ended { abi.possible_inputs(convention) } else { 0 };

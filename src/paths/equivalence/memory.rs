@@ -10,8 +10,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::Versions;
 use crate::Addr;
 use crate::ir::{BinaryOp, Width, mask, signed};
-use crate::paths::bits::truth;
-use crate::paths::dictionary::Dictionary;
+use crate::paths::expressions::bits::truth;
+use crate::paths::expressions::dictionary::Dictionary;
 use crate::semantics::{Backing, ByteOrder, Expr, Node, Value};
 
 /// How far below the stack pointer memory is taken for stack.

@@ -5,13 +5,13 @@
 //! has to agree. So a loop of the original needs no unrolling. A call is a meeting point too: if the callee and all that
 //! it can see agree then so do its results, and the comparison starts afresh where each version's call returns to.
 
-mod habits;
 mod judge;
 mod live_set;
 mod liveness;
 mod memory;
 mod run;
 mod sites;
+pub(super) mod stack_usage;
 mod stretch;
 #[cfg(test)]
 mod tests;
@@ -27,9 +27,9 @@ use super::deadline::Deadline;
 use crate::Span;
 use crate::analysis::{self, Code, Db, Function, LoadedMemory, Memory};
 use crate::arch::{Architecture, ByteOrder, Convention};
-use habits::Habits;
 use liveness::Liveness;
 use sites::Sites;
+use stack_usage::StackUsage;
 use stretch::Stretch;
 
 const TIME_FOR_A_BLOCK: Duration = Duration::from_secs(10);
@@ -77,18 +77,20 @@ pub(crate) fn compare(before: &dyn Db, after: &dyn Db, changed: &[Span]) -> Vec<
     };
     let (context, starts) = (before.context(), &versions.sites.starts);
     let (overall, liveness) = (Deadline::new(TIME_FOR_ALL, &context.interrupt), Liveness::new(before, &code));
-    let (mut verifications, mut habits) = (Vec::new(), FxHashMap::default());
+    let (mut verifications, mut stack_usage) = (Vec::new(), FxHashMap::default());
     for (done, &addr) in starts.iter().enumerate() {
         context.progress.report("verifying", done, starts.len());
         let allowed = overall.remaining().unwrap_or_default().min(TIME_FOR_A_BLOCK);
         let owners = analysis::block(before, addr).map(|block| block.owners.clone()).unwrap_or_default();
         let functions = owners.iter().filter_map(|entry| analysis::program(before).function(*entry));
-        let of = |function: &Function| *habits.entry(function.entry()).or_insert_with(|| Habits::of(&code, function));
+        let of = |function: &Function| {
+            *stack_usage.entry(function.entry()).or_insert_with(|| StackUsage::of(&code, function))
+        };
         let verdict = verify(Stretch {
             versions: &versions,
             live_at: &|moment| liveness.at(&owners, moment),
             owners: &owners,
-            habits: functions.map(of).fold(Habits::default(), Habits::or),
+            stack_usage: functions.map(of).fold(StackUsage::default(), StackUsage::or),
             from: [addr; 2],
             is_first: true,
             deadline: &Deadline::new(allowed, &context.interrupt),

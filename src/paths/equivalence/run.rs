@@ -6,7 +6,7 @@ use crate::analysis::Code;
 use crate::arch::{Destination, Flow, Text};
 use crate::fingerprint::Fingerprint;
 use crate::ir::{self, ExitKind, Op, Register, TrapKind, Width};
-use crate::paths::dictionary::Dictionary;
+use crate::paths::expressions::dictionary::Dictionary;
 use crate::semantics::{Event, Expr, Interpreter, Memory, RegisterState, Registers, Symbolic, Value};
 
 const MOST_INSTRUCTIONS: usize = 4096;

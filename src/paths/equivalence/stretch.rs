@@ -4,21 +4,22 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use rustc_hash::FxHashMap;
 
-use super::habits::Habits;
 use super::judge::{Judge, Suspect};
 use super::live_set::LiveSet;
 use super::liveness::Moment;
 use super::memory::{Ground, Stores};
 use super::run::{Arrival, Decide, Runner, Stop};
+use super::stack_usage::StackUsage;
 use super::{Counterexample, Equivalence, Versions};
 use crate::Addr;
 use crate::analysis::{self, EdgeKind};
 use crate::ir::{ExitKind, Register, mask};
-use crate::paths::constraints::Constraints;
 use crate::paths::deadline::Deadline;
-use crate::paths::dictionary::Dictionary;
-use crate::paths::solver::{Effort, Model, Outcome, Solver, SolverSettings};
-use crate::paths::space::Space;
+use crate::paths::expressions::dictionary::Dictionary;
+use crate::paths::expressions::space::Space;
+use crate::paths::question::SolverSettings;
+use crate::paths::solver::constraints::Constraints;
+use crate::paths::solver::{Effort, Model, Outcome, Solver};
 use crate::semantics::{Expr, Node, RegisterState, Symbolic, Value};
 
 const MOST_PATHS: usize = 256;
@@ -33,7 +34,7 @@ pub(super) struct Stretch<'a> {
     pub versions: &'a Versions<'a>,
     pub live_at: &'a dyn Fn(Moment) -> LiveSet,
     pub owners: &'a [Addr],
-    pub habits: Habits,
+    pub stack_usage: StackUsage,
     pub from: [Addr; 2],
     /// Whether it starts at a meeting point, and not after a call.
     pub is_first: bool,
@@ -152,15 +153,16 @@ impl<'a> Prover<'a> {
         let (versions, architecture) = (self.stretch.versions, self.stretch.versions.architecture);
         let mut registers = RegisterState::new(architecture.registers());
         for &cell in architecture.registers().cells() {
-            let is_clear =
-                cell.width() == 1 && architecture.abi().cleared.contains(&cell) && !self.stretch.habits.sets_direction;
+            let is_clear = cell.width() == 1
+                && architecture.abi().cleared.contains(&cell)
+                && !self.stretch.stack_usage.sets_direction;
             let number = if is_clear { Some(0) } else { given.as_ref().map(|it| it.model.get(&Expr::register(cell))) };
             number
                 .into_iter()
                 .for_each(|number| registers.initialize(domain, cell, Expr::constant(number, cell.width())));
         }
         let stack = registers.peek(domain, architecture.stack_pointer());
-        let red_zone = if self.stretch.is_at_entry() { 0 } else { self.stretch.habits.red_zone };
+        let red_zone = if self.stretch.is_at_entry() { 0 } else { self.stretch.stack_usage.red_zone };
         (registers, Ground::new(versions, self.dictionary, stack, red_zone, given.map(|given| given.bytes)))
     }
 
@@ -172,7 +174,7 @@ impl<'a> Prover<'a> {
         check_time: &'r dyn Fn() -> Result<(), String>,
     ) -> Judge<'r, 'a> {
         let Stretch { live_at, owners, .. } = *self.stretch;
-        Judge { domain, ground, live_at, owners, red_zone: self.stretch.habits.red_zone, arrivals, check_time }
+        Judge { domain, ground, live_at, owners, red_zone: self.stretch.stack_usage.red_zone, arrivals, check_time }
     }
 
     /// `conditions` has one for the stack pointer, and then one for each decision that was made.
@@ -309,7 +311,7 @@ fn run_both(
     decide: Decide,
 ) -> Result<[Arrival; 2], String> {
     let mut runner =
-        Runner { domain, ground, decide, red_zone: stretch.habits.red_zone, check_time: &|| stretch.check_time() };
+        Runner { domain, ground, decide, red_zone: stretch.stack_usage.red_zone, check_time: &|| stretch.check_time() };
     let before = runner.run(0, stretch.from[0], stretch.is_first, registers.clone())?;
     Ok([before, runner.run(1, stretch.from[1], stretch.is_first, registers)?])
 }

@@ -2,14 +2,16 @@
 
 use super::{Departure, Executor};
 use crate::ir::{ExitKind, Op, TrapKind};
-use crate::paths::bits::truth;
-use crate::paths::constraints::Constraints;
-use crate::paths::machine::Backend;
-use crate::paths::memory::Accessor;
-use crate::paths::notes::{Fate, Notes};
+use crate::paths::answer::LimitKind;
+use crate::paths::calls::machine::Backend;
+use crate::paths::calls::summary;
+use crate::paths::expressions::bits::truth;
 use crate::paths::program::{Instruction, Vertex};
+use crate::paths::solver::constraints::Constraints;
 use crate::paths::state::PathState;
-use crate::paths::{Division, LimitKind, summary};
+use crate::paths::state::events::Division;
+use crate::paths::state::memory::Accessor;
+use crate::paths::state::notes::{Fate, UnitNotes};
 use crate::semantics::{Event, Exit, Expr, Trap, Value};
 use crate::{Addr, Span};
 
@@ -20,7 +22,7 @@ impl Executor<'_> {
     pub(super) fn run_instructions(
         &mut self,
         mut state: PathState,
-        mut notes: Notes,
+        mut notes: UnitNotes,
         vertex: &Vertex,
     ) -> Vec<Departure> {
         let (program, mut departures) = (self.terms.program, Vec::new());
@@ -65,7 +67,7 @@ impl Executor<'_> {
         &mut self,
         instruction: &Instruction,
         state: &mut PathState,
-        notes: &mut Notes,
+        notes: &mut UnitNotes,
         departures: &mut Vec<Departure>,
     ) -> Option<(Expr, ExitKind)> {
         (self.terms.site, notes.moves_stack) = (instruction.addr, instruction.moves_stack);
@@ -105,7 +107,7 @@ impl Executor<'_> {
                     state.constraints = rest;
                     let state = PathState { constraints: taken, past: self.terms.past.clone(), ..state.clone() };
                     let (target, kind) = leaves.unwrap_or((self.terms.program.address(0), ExitKind::Jump));
-                    let notes = Notes { fate, limits: Vec::new(), ..notes.clone() };
+                    let notes = UnitNotes { fate, limits: Vec::new(), ..notes.clone() };
                     departures.push(Departure { state, notes, next: instruction.next, target, kind: Some(kind) });
                 }
                 (Some(taken), None) => {
@@ -131,7 +133,7 @@ impl Executor<'_> {
         &mut self,
         instruction: &Instruction,
         state: &PathState,
-        notes: &mut Notes,
+        notes: &mut UnitNotes,
         condition: &Expr,
         leaves: Option<&(Expr, ExitKind)>,
     ) -> [Option<Constraints>; 2] {
@@ -160,7 +162,7 @@ impl Executor<'_> {
         }
     }
 
-    fn system_call(&mut self, state: &mut PathState, notes: &mut Notes) -> Option<Expr> {
+    fn system_call(&mut self, state: &mut PathState, notes: &mut UnitNotes) -> Option<Expr> {
         state.past = self.terms.past.clone();
         let callee = self.live(state, notes, |live| summary::system_callee(live));
         let result = self.call(state, notes, &callee.name, |live| {

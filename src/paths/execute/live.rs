@@ -4,24 +4,24 @@ use std::sync::Arc;
 
 use crate::Span;
 use crate::ir::{Register, Width};
-use crate::paths::LimitKind;
-use crate::paths::constraints::Record;
-use crate::paths::dictionary::{Meaning, Occasion};
-use crate::paths::machine::Backend;
-use crate::paths::memory::{Accessor, Frames, Reach};
-use crate::paths::notes::{Fate, Notes};
-use crate::paths::process::Process;
+use crate::paths::answer::LimitKind;
+use crate::paths::calls::machine::Backend;
+use crate::paths::expressions::dictionary::{CallInstance, Meaning};
 use crate::paths::program::Program;
 use crate::paths::solver::Solver;
+use crate::paths::solver::log::PathEvent;
 use crate::paths::state::PathState;
-use crate::paths::terms::Terms;
+use crate::paths::state::memory::{Accessor, Frames, Reach};
+use crate::paths::state::notes::{Fate, UnitNotes};
+use crate::paths::state::process::Process;
+use crate::paths::state::terms::Terms;
 use crate::semantics::{Expr, Memory, Node, Value};
 
-pub(in crate::paths) struct Live<'r, 'a> {
+pub(crate) struct LivePath<'r, 'a> {
     pub terms: &'r mut Terms<'a>,
     pub solver: &'r mut Solver<'a>,
     pub state: &'r mut PathState,
-    pub notes: &'r mut Notes,
+    pub notes: &'r mut UnitNotes,
     /// The function that is being summarised.
     pub callee: Option<Arc<str>>,
     pub script: Script,
@@ -29,7 +29,7 @@ pub(in crate::paths) struct Live<'r, 'a> {
 
 /// The decisions of a summary that forks.
 #[derive(Default)]
-pub(in crate::paths) struct Script {
+pub(crate) struct Script {
     /// Those that this run has to make, and then those that it has made.
     pub decisions: Vec<bool>,
     made: usize,
@@ -43,14 +43,14 @@ impl Script {
     }
 }
 
-impl<'a> Live<'_, 'a> {
+impl<'a> LivePath<'_, 'a> {
     fn memory<T>(&mut self, access: impl FnOnce(&mut Accessor<'_, 'a>, &mut Terms<'a>) -> T) -> T {
         let PathState { memory, constraints, .. } = self.state;
         access(&mut Accessor { solver: self.solver, memory, constraints, notes: self.notes }, self.terms)
     }
 }
 
-impl Backend for Live<'_, '_> {
+impl Backend for LivePath<'_, '_> {
     fn program(&self) -> &Program<'_> {
         self.terms.program
     }
@@ -59,8 +59,8 @@ impl Backend for Live<'_, '_> {
         &mut self.state.process
     }
 
-    fn occasion(&self) -> Occasion {
-        Occasion {
+    fn call_instance(&self) -> CallInstance {
+        CallInstance {
             site: self.notes.site,
             serial: self.state.summaries,
             callee: self.callee.clone().unwrap_or_default(),
@@ -135,7 +135,7 @@ impl Backend for Live<'_, '_> {
     fn prefer(&mut self, condition: &Expr) {
         if condition.as_constant().is_none() {
             let condition = self.keep(condition.clone());
-            self.state.constraints.record(Record::Preference(condition));
+            self.state.constraints.record(PathEvent::Preference(condition));
         }
     }
 
@@ -163,7 +163,7 @@ impl Backend for Live<'_, '_> {
     }
 
     fn maximum(&mut self, value: &Expr, cap: u64) -> u64 {
-        let (value, always) = (self.keep(value.clone()), crate::paths::bits::truth(true));
+        let (value, always) = (self.keep(value.clone()), crate::paths::expressions::bits::truth(true));
         let constraints = &self.state.constraints;
         match self.solver.estimate(constraints, &always, &value).map_or(0, |it| it.unsigned_bounds().1) {
             small if small <= 16 || value.as_constant().is_some() => small.min(cap),
@@ -176,14 +176,14 @@ impl Backend for Live<'_, '_> {
 
     fn allocate(&mut self, area: Span, size: u64) -> Option<Span> {
         let span = self.state.process.room(area, size)?;
-        self.state.constraints.record(Record::Allocation(span.start.0));
+        self.state.constraints.record(PathEvent::Allocation(span.start.0));
         Some(span)
     }
 
     fn clobber(&mut self, reach: Reach) {
         let tops = self.state.control.frames.iter().map(|frame| frame.stack).chain([self.terms.program.space.top]);
         let frames: Frames = tops.zip(self.state.saved.iter().cloned()).collect();
-        let (call, process) = (self.occasion(), self.state.process.clone());
+        let (call, process) = (self.call_instance(), self.state.process.clone());
         self.memory(|memory, terms| memory.clobber(terms, call, reach, &frames, &process));
     }
 

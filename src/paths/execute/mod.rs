@@ -1,28 +1,32 @@
 //! Takes one path forward, a unit at a time: a block, the rest of one, or a summarised call.
 
+pub(super) mod callbacks;
 mod instructions;
 mod live;
+pub(super) mod shared;
 mod transfer;
 
 use std::sync::Arc;
 
-pub(super) use live::Live;
-use live::Script;
-
-use super::constraints::{Constraints, Record};
-use super::engine::Shared;
+use super::answer::{Ending, LimitKind};
+use super::calls::machine::{Backend, Machine};
+use super::calls::summary::Summary;
+use super::calls::{assertions, startup};
 use super::list::List;
-use super::machine::Backend;
-use super::notes::{Fate, Notes};
 use super::program::{Program, Vertex};
+use super::solver::constraints::Constraints;
+use super::solver::log::PathEvent;
 use super::solver::{Solver, Spent};
+use super::state::notes::{Fate, UnitNotes};
+use super::state::terms::Terms;
 use super::state::{PathState, Position, Snapshot};
-use super::summary::Summary;
-use super::terms::Terms;
-use super::{Ending, LimitKind, Machine, Unit, assertion, process};
 use crate::Addr;
 use crate::ir::ExitKind;
 use crate::semantics::{Expr, Interpreter, Organization};
+use callbacks::Unit;
+pub(crate) use live::LivePath;
+use live::Script;
+use shared::SearchContext;
 
 /// The work after which a path that has not forked gives way to others.
 const QUANTUM: u64 = 4096;
@@ -30,8 +34,8 @@ const QUANTUM: u64 = 4096;
 const MOST_CASES: usize = 256;
 
 /// Each thread has its own.
-pub(super) struct Executor<'a> {
-    shared: &'a Shared<'a>,
+pub(crate) struct Executor<'a> {
+    shared: &'a SearchContext<'a>,
     pub terms: Terms<'a>,
     pub solver: Solver<'a>,
     interpreter: Interpreter<Expr>,
@@ -40,7 +44,7 @@ pub(super) struct Executor<'a> {
 
 /// What came of taking a path forward.
 #[derive(Default)]
-pub(super) struct Progress {
+pub(crate) struct Progress {
     /// The paths that go on, each with the edges that are left to an end.
     pub states: Vec<(PathState, u32)>,
     pub arrivals: Vec<Arrival>,
@@ -51,7 +55,7 @@ pub(super) struct Progress {
 }
 
 /// A path that needs a witness.
-pub(super) struct Arrival {
+pub(crate) struct Arrival {
     pub start: Addr,
     pub end: Addr,
     pub ending: Ending,
@@ -65,7 +69,7 @@ pub(super) struct Arrival {
 /// A path after a unit, before it is known where it goes.
 struct Departure {
     state: PathState,
-    notes: Notes,
+    notes: UnitNotes,
     /// The instruction after the last that was run.
     next: Addr,
     target: Expr,
@@ -80,7 +84,7 @@ impl Progress {
 }
 
 impl<'a> Executor<'a> {
-    pub fn new(shared: &'a Shared<'a>, program: &'a Program<'a>) -> Executor<'a> {
+    pub fn new(shared: &'a SearchContext<'a>, program: &'a Program<'a>) -> Executor<'a> {
         let mut terms = Terms::new(shared.callbacks.domain(), program, &shared.dictionary);
         terms.accessed = shared.explains.then(Vec::new);
         let solver = Solver::new(&shared.dictionary, shared.solver, &shared.deadline);
@@ -91,8 +95,12 @@ impl<'a> Executor<'a> {
     pub fn start(&mut self, start: Addr, organization: Organization) -> Progress {
         let program = self.terms.program;
         let mut state = PathState::new(program, start, organization);
-        let (mut notes, callbacks) = (Notes::new(false, start, state.clock.clone()), self.shared.callbacks);
-        self.live(&mut state, &mut notes, |live| process::start(&mut Machine::new(live), start, callbacks));
+        let (mut notes, callbacks) = (UnitNotes::new(false, start, state.clock.clone()), self.shared.callbacks);
+        self.live(&mut state, &mut notes, |live| {
+            let mut machine = Machine::new(live);
+            startup::start(&mut machine, start);
+            callbacks.initial_state(&mut machine);
+        });
         self.save_registers(&mut state, None);
         self.remember(&mut state, false);
         match state.control.distance(program, &program.vertex(start)).filter(|_| notes.fate.is_none()) {
@@ -129,7 +137,7 @@ impl<'a> Executor<'a> {
         let vertex = program.vertex(state.control.addr);
         let summary = Summary::of(program, shared.summarizers, &vertex, &state.control);
         let site = state.control.frames.last().filter(|_| summary.is_some()).map_or(vertex.addr, |frame| frame.site);
-        let mut notes = Notes::new(shared.is_watched, site, state.clock.clone());
+        let mut notes = UnitNotes::new(shared.is_watched, site, state.clock.clone());
         self.arrive(&mut state, &mut notes, &vertex);
         if shared.is_watched && notes.fate.is_none() {
             self.watch(&mut state, &mut notes, &vertex, None, |unit| shared.callbacks.before_unit(unit));
@@ -151,7 +159,7 @@ impl<'a> Executor<'a> {
     }
 
     /// Applies what the question says of the place at which a path now is.
-    fn arrive(&mut self, state: &mut PathState, notes: &mut Notes, vertex: &Vertex) {
+    fn arrive(&mut self, state: &mut PathState, notes: &mut UnitNotes, vertex: &Vertex) {
         let program = self.terms.program;
         if state.control.is_barred(program, vertex) {
             notes.fate = Some(Fate::Dropped);
@@ -159,7 +167,7 @@ impl<'a> Executor<'a> {
         }
         if !program.question.assertions.is_empty() {
             self.live(state, notes, |live| {
-                let holds = assertion::all_at(&mut Machine::new(live), Some(vertex));
+                let holds = assertions::all_at(&mut Machine::new(live), Some(vertex));
                 live.assume(&holds);
             });
         }
@@ -169,9 +177,9 @@ impl<'a> Executor<'a> {
     }
 
     /// Asks for a witness of the path so far, where the assertions about its end hold. It goes on where they do not.
-    fn report(&mut self, state: &mut PathState, notes: &mut Notes, end: Addr, ending: Ending) {
+    fn report(&mut self, state: &mut PathState, notes: &mut UnitNotes, end: Addr, ending: Ending) {
         let holds = self.live(state, notes, |live| {
-            let holds = assertion::all_at(&mut Machine::new(live), None);
+            let holds = assertions::all_at(&mut Machine::new(live), None);
             live.keep(holds)
         });
         let [holds, fails] = state.constraints.fork(&mut self.solver, &holds);
@@ -191,7 +199,7 @@ impl<'a> Executor<'a> {
         &mut self,
         summary: Summary,
         mut state: PathState,
-        mut notes: Notes,
+        mut notes: UnitNotes,
         vertex: &Vertex,
     ) -> Vec<Departure> {
         let Some(callee) = &vertex.callee else { return Vec::new() };
@@ -223,14 +231,14 @@ impl<'a> Executor<'a> {
     fn call<T>(
         &mut self,
         state: &mut PathState,
-        notes: &mut Notes,
+        notes: &mut UnitNotes,
         name: &Arc<str>,
-        run: impl FnOnce(&mut Live) -> T,
+        run: impl FnOnce(&mut LivePath) -> T,
     ) -> T {
         (state.summaries, notes.is_summary) = (state.summaries + 1, true);
         let result = self.live(state, notes, |live| {
             live.callee = Some(name.clone());
-            live.state.constraints.record(Record::Call(live.occasion()));
+            live.state.constraints.record(PathEvent::Call(live.call_instance()));
             run(live)
         });
         notes.is_summary = false;
@@ -238,17 +246,22 @@ impl<'a> Executor<'a> {
     }
 
     /// Counts an instruction or a summary, which is about to run.
-    fn tick(&mut self, state: &mut PathState, notes: &mut Notes) {
+    fn tick(&mut self, state: &mut PathState, notes: &mut UnitNotes) {
         notes.clock = state.clock.clone();
         state.clock.ticks += 1;
         state.effort.length += 1;
         self.progress.instructions += 1;
     }
 
-    fn live<T>(&mut self, state: &mut PathState, notes: &mut Notes, run: impl FnOnce(&mut Live<'_, 'a>) -> T) -> T {
+    fn live<T>(
+        &mut self,
+        state: &mut PathState,
+        notes: &mut UnitNotes,
+        run: impl FnOnce(&mut LivePath<'_, 'a>) -> T,
+    ) -> T {
         (self.terms.site, self.terms.past) = (notes.site, state.past.clone());
         let (terms, solver) = (&mut self.terms, &mut self.solver);
-        let result = run(&mut Live { terms, solver, state, notes, callee: None, script: Script::default() });
+        let result = run(&mut LivePath { terms, solver, state, notes, callee: None, script: Script::default() });
         state.past = self.terms.past.clone();
         result
     }
@@ -257,7 +270,7 @@ impl<'a> Executor<'a> {
     fn watch(
         &mut self,
         state: &mut PathState,
-        notes: &mut Notes,
+        notes: &mut UnitNotes,
         vertex: &Vertex,
         left_by: Option<(&Expr, Option<ExitKind>)>,
         callback: impl FnOnce(&mut Unit),

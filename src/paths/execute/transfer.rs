@@ -2,15 +2,16 @@
 
 use std::sync::Arc;
 
+use super::callbacks::{NextAddresses, NextUnit};
 use super::{Departure, Executor};
 use crate::ir::ExitKind;
-use crate::paths::constraints::Record;
-use crate::paths::control::Transfer;
-use crate::paths::memory::cases;
-use crate::paths::notes::{Fate, Notes};
+use crate::paths::answer::{Ending, LimitKind};
 use crate::paths::program::Vertex;
+use crate::paths::solver::log::PathEvent;
 use crate::paths::state::PathState;
-use crate::paths::{Ending, LimitKind, NextAddresses, NextUnit};
+use crate::paths::state::control::Transfer;
+use crate::paths::state::memory::cases;
+use crate::paths::state::notes::{Fate, UnitNotes};
 use crate::semantics::{Expr, Value};
 use crate::{Addr, EdgeKind, Span};
 
@@ -73,7 +74,7 @@ impl Executor<'_> {
         self.progress.limits.append(&mut notes.limits);
     }
 
-    fn end(&mut self, mut notes: Notes) {
+    fn end(&mut self, mut notes: UnitNotes) {
         self.progress.ended += 1;
         self.progress.limits.append(&mut notes.limits);
     }
@@ -108,7 +109,7 @@ impl Executor<'_> {
     fn fork(
         &mut self,
         state: PathState,
-        notes: &mut Notes,
+        notes: &mut UnitNotes,
         from: &Vertex,
         transfer: Transfer,
         target: &Expr,
@@ -128,7 +129,7 @@ impl Executor<'_> {
         }
         if is_unknown {
             let (mut state, anonymous) = (state, program.space.anonymous());
-            state.constraints.record(Record::Preference(target.within(anonymous.0, anonymous.0 + 255)));
+            state.constraints.record(PathEvent::Preference(target.within(anonymous.0, anonymous.0 + 255)));
             let others = addresses.iter().map(|addr| target.is_not(addr.0));
             let conditions: Vec<Expr> =
                 others.chain([target.below(&target.like(program.space.null)).inverted()]).collect();
@@ -140,7 +141,7 @@ impl Executor<'_> {
     fn enter(
         &mut self,
         mut state: PathState,
-        notes: &mut Notes,
+        notes: &mut UnitNotes,
         from: &Vertex,
         transfer: Transfer,
         conditions: &[Expr],

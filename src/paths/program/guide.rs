@@ -10,8 +10,8 @@ use crate::analysis::rules::{self, Node};
 use crate::analysis::{self, Body, Code, Db, Ending, Function};
 use crate::arch::Flow;
 use crate::image::Layout;
-use crate::paths::library;
-use crate::paths::search::Question;
+use crate::paths::question::Question;
+use crate::prototypes::Prototype;
 use crate::{Addr, EdgeKind};
 
 /// Follows every end.
@@ -36,7 +36,7 @@ struct Places<'db> {
 
 /// The edges from a block to an end, and to its function's return.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub(in crate::paths) struct Distances {
+pub(crate) struct Distances {
     pub to_end: Option<u32>,
     pub to_return: Option<u32>,
 }
@@ -160,7 +160,10 @@ impl<'db> Builder<'db> {
             } else if function.is_none() && !self.places.avoid(db).contains(&callee) {
                 self.flow.push((RETURN, node));
             }
-            if canonical == callee && is_external && library::may_call_back(db, callee) {
+            if canonical == callee
+                && is_external
+                && analysis::prototype_of(db, callee).is_none_or(Prototype::may_call_back)
+            {
                 self.calls.push((POINTER, node));
                 self.calls_pointers = true;
             }

@@ -1,10 +1,9 @@
 //! What the dynamic linker puts in a program's memory: pointers to other files, and copies of their variables.
 
-use super::{Initial, Program};
+use super::{Initial, Program, library_data};
 use crate::image::{Binding, Import, Relocation};
 use crate::ir::Width;
-use crate::paths::dictionary::Meaning;
-use crate::paths::library;
+use crate::paths::expressions::dictionary::Meaning;
 use crate::{Addr, Span};
 
 /// The stack protector's word, and the functions without a type that the start-up files of every program import.
@@ -22,7 +21,7 @@ impl Program<'_> {
     /// to be a function may be one.
     pub fn imported_variables(&self) -> &[Span] {
         self.imported.get_or_init(|| {
-            let is_fixed = |name: &str| library::object(self, name).is_some() || NEVER_WRITTEN.contains(&name);
+            let is_fixed = |name: &str| library_data::object(self, name).is_some() || NEVER_WRITTEN.contains(&name);
             let may_change = |import: &Import| {
                 let is_read_only = import.copy.is_some_and(|copy| self.layout.is_read_only(copy.start));
                 !import.kind.is_code() && !is_read_only && !is_fixed(import.name.raw())
@@ -96,7 +95,7 @@ impl Program<'_> {
             Some(relocation) if relocation.is_thread_offset() => self.thread_offset(relocation.addr).and_then(byte),
             _ => layout.imports.iter().find_map(|import| {
                 let copy = import.copy.filter(|copy| copy.contains(addr))?;
-                self.pointer_byte(library::object(self, import.name.raw())?, addr - copy.start)
+                self.pointer_byte(library_data::object(self, import.name.raw())?, addr - copy.start)
             }),
         };
         Some(known.map_or(Initial::Input, Initial::Known))

@@ -1,8 +1,10 @@
 //! The program as a search sees it. Every fact that is asked for is noted, so that an answer can be saved with what it
 //! depends on.
 
+pub(super) mod assumptions;
 mod globals;
 mod guide;
+pub(super) mod library_data;
 mod linking;
 mod order;
 mod vertex;
@@ -14,13 +16,11 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
-pub(super) use guide::Distances;
-pub(super) use vertex::{Callee, Instruction, Vertex};
+pub(crate) use guide::Distances;
+pub(crate) use vertex::{Callee, Instruction, Vertex};
 
-use super::assumptions::{Trust, Trusted};
-use super::library;
-use super::search::{Globals, Question};
-use super::space::{Area, Space};
+use super::expressions::space::{Area, Space};
+use super::question::{Globals, Question};
 use crate::analysis::{self, Code, Db, Memory};
 use crate::arch::{Architecture, ByteOrder, Convention, Variadic};
 use crate::fingerprint::Fingerprint;
@@ -28,6 +28,7 @@ use crate::image::Layout;
 use crate::ir::Width;
 use crate::semantics::Expr;
 use crate::{Addr, Span};
+use assumptions::{Trust, Trusted};
 
 /// How far constant data of no known size is looked through for pointers.
 const FARTHEST_POINTER: u64 = 512;
@@ -35,7 +36,7 @@ const FARTHEST_POINTER: u64 = 512;
 const LARGEST_SCANNED: u64 = 1 << 16;
 
 /// Each thread has its own.
-pub(super) struct Program<'db> {
+pub(crate) struct Program<'db> {
     pub db: &'db dyn Db,
     pub architecture: &'static dyn Architecture,
     pub convention: &'static Convention,
@@ -55,7 +56,7 @@ pub(super) struct Program<'db> {
 
 /// Something that a search has asked of the program.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub(super) enum Fact {
+pub(crate) enum Fact {
     Vertex(Addr),
     /// The eight bytes from a multiple of 8.
     Word(u64),
@@ -65,7 +66,7 @@ pub(super) enum Fact {
 
 /// A byte at the start.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum Initial {
+pub(crate) enum Initial {
     Known(u8),
     /// An input, with what the file has there.
     Changed(u8),
@@ -129,7 +130,9 @@ impl<'db> Program<'db> {
     pub fn initial(&self, addr: u64) -> Initial {
         let byte = |addr: u64| match self.space.area(addr) {
             Some(Area::Zeroed) => Initial::Known(0),
-            Some(Area::Library | Area::Imports) => library::data(self, addr).map_or(Initial::Input, Initial::Known),
+            Some(Area::Library | Area::Imports) => {
+                library_data::data(self, addr).map_or(Initial::Input, Initial::Known)
+            }
             // The word that the thread pointer points at is that pointer, so that code can take a variable's address.
             Some(Area::Thread) if !self.layout.target.is_microsoft() => {
                 let pointer = self.space.thread_pointer();

@@ -11,7 +11,7 @@ use crate::analysis::{self, At, Db};
 const DEEPEST: usize = 12;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub(in crate::paths) struct Rank {
+pub(crate) struct Rank {
     pub own: u32,
     /// Where a path waits that has come round a loop to this block: after all of that loop.
     pub again: u32,

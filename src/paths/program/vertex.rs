@@ -4,19 +4,19 @@ use std::sync::Arc;
 
 use super::order::{self, Rank};
 use super::{Distances, Program};
-use crate::analysis::{self, CallModel, Code, Effect, Ending, MayReturn};
+use crate::analysis::{self, CallEffect, CallModel, Code, Ending, MayReturn};
 use crate::image::Relocation;
-use crate::ir::{ExitKind, Register};
-use crate::paths::space::Area;
+use crate::ir::{self, ExitKind, Register};
+use crate::paths::expressions::space::Area;
 use crate::prototypes::Prototype;
-use crate::{Addr, EdgeKind, Span, ir};
+use crate::{Addr, EdgeKind, Span};
 
 /// How many blocks may start inside another, where instructions overlap.
 const MOST_OVERLAPPING: usize = 8;
 
 /// The code from an address on that runs as one unit: up to the end of its block, or to a place that the question names.
 #[derive(Hash)]
-pub(in crate::paths) struct Vertex {
+pub(crate) struct Vertex {
     pub addr: Addr,
     /// None where nothing is executable.
     pub bytes: Vec<u8>,
@@ -43,7 +43,7 @@ pub(in crate::paths) struct Vertex {
 
 /// A function that starts at a vertex.
 #[derive(Clone, Hash)]
-pub(in crate::paths) struct Callee {
+pub(crate) struct Callee {
     pub name: Arc<str>,
     pub prototype: Option<Arc<Prototype>>,
     /// Whether that is a standard function's, and not the user's own.
@@ -54,7 +54,7 @@ pub(in crate::paths) struct Callee {
     pub is_external: bool,
     /// Whether it works on its caller's registers or frame, as no convention allows.
     pub is_helper: bool,
-    pub effect: Effect,
+    pub effect: CallEffect,
 }
 
 impl Vertex {
@@ -75,7 +75,7 @@ impl Vertex {
 impl Callee {
     /// Code that is in no file that binq knows of.
     pub fn elsewhere(code: &Code, name: &str, canonical: Addr) -> Callee {
-        let effect = Effect::unknown(code);
+        let effect = CallEffect::unknown(code);
         Callee {
             name: name.into(),
             prototype: None,
@@ -88,7 +88,7 @@ impl Callee {
     }
 }
 
-pub(in crate::paths) struct Instruction {
+pub(crate) struct Instruction {
     pub addr: Addr,
     pub next: Addr,
     pub code: ir::Code,

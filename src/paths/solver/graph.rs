@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::Model;
 use crate::ir::{Width, mask, signed};
-use crate::paths::dictionary::Dictionary;
+use crate::paths::expressions::dictionary::Dictionary;
 use crate::semantics::{Expr, Node, Value, fold};
 
 /// A term's place in the graph. Its operands have lower ones.

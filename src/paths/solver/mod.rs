@@ -4,28 +4,31 @@
 //! constraints that share variables with the branch are looked at, by ever dearer means. z3 is the last.
 
 mod bisect;
+pub(super) mod constraints;
 mod float;
 mod graph;
 mod guess;
+pub(super) mod log;
 #[cfg(test)]
 mod proofs;
 mod smt;
 mod translate;
 mod values;
 
+use super::deadline::Deadline;
+use super::expressions::bits::truth;
+use super::expressions::dictionary::{Dictionary, Meaning};
+use super::question::SolverSettings;
+use crate::semantics::Expr;
+use constraints::Constraints;
+use graph::{Graph, Id};
+use smt::{Allowance, Smt};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::bits::truth;
-use super::constraints::Constraints;
-use super::deadline::Deadline;
-use super::dictionary::{Dictionary, Meaning};
-use crate::semantics::Expr;
-use graph::{Graph, Id};
-use smt::{Allowance, Smt};
-pub(super) use values::Range;
+pub(crate) use values::Range;
 
 /// The terms that repair, exhaustion and bisection may each evaluate before z3 is started, which takes 15 ms.
 const FIRST_TRIES: [usize; 3] = [20_000, 300_000, 2_000];
@@ -36,38 +39,25 @@ const SHORT_TEXT: u64 = 11;
 /// What a question counts for in a budget of work, where an instruction is 1; what one to z3 adds, and a hard one.
 const WORK: [u64; 3] = [20, 200, 2000];
 
-/// How a search uses its solvers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
-#[non_exhaustive]
-pub struct SolverSettings {
-    /// The longest that one question may take.
-    pub timeout: Duration,
-    /// The steps, as z3 counts them, that a branch gets. A path that is not decided in them goes on, and gets the
-    /// whole timeout if it arrives.
-    pub branch_steps: u32,
-    /// z3's seed.
-    pub seed: u32,
-}
-
 /// A value for each variable; 0 for those that it does not name.
 #[derive(Clone, Default)]
-pub(super) struct Model(Arc<FxHashMap<Expr, u64>>);
+pub(crate) struct Model(Arc<FxHashMap<Expr, u64>>);
 
 #[derive(Clone)]
-pub(super) enum Outcome {
+pub(crate) enum Outcome {
     Satisfied(Model),
     Impossible,
     Undecided,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Effort {
+pub(crate) enum Effort {
     Branch,
     Full,
 }
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Spent {
+pub(crate) struct Spent {
     pub queries: u64,
     pub z3_queries: u64,
     /// Those that z3's first try left open.
@@ -75,7 +65,7 @@ pub(super) struct Spent {
     pub time: Duration,
 }
 
-pub(super) struct Solver<'a> {
+pub(crate) struct Solver<'a> {
     dictionary: &'a Dictionary,
     graph: Graph<'a>,
     smt: Smt,
@@ -225,12 +215,6 @@ impl<'a> Solver<'a> {
             roots,
             Allowance { steps, time, seed, interrupt: &self.deadline.interrupt },
         )
-    }
-}
-
-impl Default for SolverSettings {
-    fn default() -> SolverSettings {
-        SolverSettings { timeout: Duration::from_secs(20), branch_steps: 1_000_000, seed: 0 }
     }
 }
 

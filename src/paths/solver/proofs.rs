@@ -10,8 +10,8 @@ use super::graph::Graph;
 use super::translate::Translator;
 use crate::image::Layout;
 use crate::ir::{BinaryOp, FloatOp, Rounding, Width};
-use crate::paths::dictionary::Dictionary;
-use crate::paths::space::Space;
+use crate::paths::expressions::dictionary::Dictionary;
+use crate::paths::expressions::space::Space;
 use crate::semantics::tests::random::{BINARY, DIVIDE, Terms, UNARY, evaluate, number};
 use crate::semantics::{Expr, Node, REWRITE_LOG, Value, fold};
 

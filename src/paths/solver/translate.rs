@@ -5,8 +5,8 @@ use z3::ast::{BV, Bool};
 
 use super::float;
 use super::graph::{Graph, Id};
-use crate::ir::BinaryOp::{Divide, Remainder, SignedDivide, SignedRemainder};
-use crate::ir::{BinaryOp, DivideOp, UnaryOp, mask};
+use crate::ir::BinaryOp::{self, Divide, Remainder, SignedDivide, SignedRemainder};
+use crate::ir::{DivideOp, UnaryOp, mask};
 use crate::semantics::{Expr, Node};
 
 /// Translates each term of a graph once.

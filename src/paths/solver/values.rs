@@ -1,12 +1,12 @@
 //! The values that an expression can have. No answer depends on the model that a path happens to carry.
 
+use super::constraints::Constraints;
 use super::{Effort, Outcome, Solver};
 use crate::ir::mask;
-use crate::paths::constraints::Constraints;
 use crate::semantics::{Expr, StridedInterval, Value};
 
 /// How far an expression ranges.
-pub(in crate::paths) enum Range {
+pub(crate) enum Range {
     /// The condition under which it was asked about cannot hold.
     Empty,
     Within(StridedInterval),

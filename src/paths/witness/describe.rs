@@ -5,15 +5,15 @@ use std::collections::BTreeSet;
 use super::Witness;
 use super::replay::{Run, Summarized};
 use crate::Span;
-use crate::paths::dictionary::Meaning;
-use crate::paths::engine::Shared;
+use crate::paths::answer::{FoundPath, Input, InputValue};
+use crate::paths::calls::summary::{FAILURE, RESULT};
 use crate::paths::execute::Arrival;
-use crate::paths::names::Names;
-use crate::paths::process::POSITION;
+use crate::paths::execute::shared::SearchContext;
+use crate::paths::expressions::dictionary::Meaning;
+use crate::paths::expressions::space::Area;
 use crate::paths::program::{Initial, Program};
-use crate::paths::space::Area;
-use crate::paths::summary::{FAILURE, RESULT};
-use crate::paths::{FoundPath, Input, InputValue};
+use crate::paths::state::names::Names;
+use crate::paths::state::process::POSITION;
 use crate::semantics::{Expr, Node, Property, Value};
 
 /// How many arguments a witness spells out, where the question leaves their number open.
@@ -29,7 +29,13 @@ struct Describer<'a> {
     assumptions: Vec<String>,
 }
 
-pub(super) fn path(program: &Program, shared: &Shared, witness: &Witness, arrival: &Arrival, run: Run) -> FoundPath {
+pub(super) fn path(
+    program: &Program,
+    shared: &SearchContext,
+    witness: &Witness,
+    arrival: &Arrival,
+    run: Run,
+) -> FoundPath {
     let names = Names::new(program, &shared.dictionary, arrival.start);
     let mut it = Describer { program, witness, names, inputs: Vec::new(), assumptions: Vec::new() };
     let takes_argv = program.is_main(arrival.start) || program.question.argv.is_some();

@@ -8,15 +8,15 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::bits::truth;
-use super::constraints::{Constraints, Record};
-use super::dictionary::{self, Meaning, Occasion};
-use super::engine::Shared;
+use super::answer::{FoundPath, LimitKind};
+use super::execute::shared::SearchContext;
 use super::execute::{Arrival, Executor};
+use super::expressions::bits::truth;
+use super::expressions::dictionary::{self, CallInstance, Meaning};
 use super::program::{Initial, Program};
+use super::solver::constraints::Constraints;
+use super::solver::log::{Clobber, PathEvent};
 use super::solver::{Effort, Model, Outcome, Solver};
-use super::terms::Clobber;
-use super::{FoundPath, LimitKind};
 use crate::Addr;
 use crate::semantics::{Expr, Node, Value};
 
@@ -34,7 +34,7 @@ struct Witness {
     memory: FxHashMap<u64, (u8, Expr)>,
     /// What each summary stores where it may, by its serial number.
     stores: FxHashMap<u32, BTreeMap<u64, u8>>,
-    calls: Vec<Occasion>,
+    calls: Vec<CallInstance>,
     allocations: Vec<u64>,
     /// The instructions and summaries on the path.
     clock: u64,
@@ -42,9 +42,9 @@ struct Witness {
 
 /// Nothing if the path turns out not to be feasible. `is_pooled` says that its model is not to be relied on to be the
 /// same in every run.
-pub(super) fn find(
+pub(crate) fn find(
     executor: &mut Executor,
-    shared: &Shared,
+    shared: &SearchContext,
     arrival: &Arrival,
     is_pooled: bool,
 ) -> Result<Option<FoundPath>, (LimitKind, Addr)> {
@@ -77,7 +77,7 @@ pub(super) fn find(
 }
 
 /// The variables of the constraints, and of the addresses of those that are memory.
-pub(super) fn relevant(solver: &mut Solver, constraints: &Constraints) -> Vec<Expr> {
+pub(crate) fn relevant(solver: &mut Solver, constraints: &Constraints) -> Vec<Expr> {
     let mut variables = solver.variables(constraints.list.after(0).rev());
     let (mut seen, mut next): (FxHashSet<Expr>, _) = (variables.iter().cloned().collect(), 0);
     while let Some(variable) = variables.get(next).cloned() {
@@ -92,7 +92,7 @@ pub(super) fn relevant(solver: &mut Solver, constraints: &Constraints) -> Vec<Ex
 /// What makes a witness work in a real run, and then what makes it easy to read, in groups.
 fn wishes(
     program: &Program,
-    shared: &Shared,
+    shared: &SearchContext,
     constraints: &Constraints,
     variables: &[Expr],
     meanings: &[Option<Meaning>],
@@ -127,7 +127,7 @@ fn wishes(
         unbroken.extend((0..last).map(|offset| byte(offset).is_not(0).or(&byte(offset + 1).is(0))));
     }
     let logged = constraints.log.after(0).filter_map(|(guard, record)| match record {
-        Record::Preference(condition) => Some(guard.inverted().or(condition)),
+        PathEvent::Preference(condition) => Some(guard.inverted().or(condition)),
         _ => None,
     });
     [unbroken, logged.collect(), unchanged, readable]
@@ -149,7 +149,7 @@ impl Witness {
     fn new(
         program: &Program,
         solver: &mut Solver,
-        shared: &Shared,
+        shared: &SearchContext,
         constraints: &Constraints,
         clock: &Expr,
     ) -> Witness {
@@ -168,13 +168,13 @@ impl Witness {
         };
         let mut clobbers: Vec<&Arc<Clobber>> = Vec::new();
         let is_on_path =
-            |(guard, _): &&(Expr, Record)| *guard == truth(true) || solver.evaluate(guard, &constraints.model) == 1;
+            |(guard, _): &&(Expr, PathEvent)| *guard == truth(true) || solver.evaluate(guard, &constraints.model) == 1;
         for (_, record) in constraints.log.after(0).filter(is_on_path) {
             match record {
-                Record::Call(call) => witness.calls.push(call.clone()),
-                Record::Allocation(addr) => witness.allocations.push(*addr),
-                Record::Clobber(clobber) => clobbers.push(clobber),
-                Record::Preference(_) => {}
+                PathEvent::Call(call) => witness.calls.push(call.clone()),
+                PathEvent::Allocation(addr) => witness.allocations.push(*addr),
+                PathEvent::Clobber(clobber) => clobbers.push(clobber),
+                PathEvent::Preference(_) => {}
             }
         }
         for variable in &witness.variables {

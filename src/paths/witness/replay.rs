@@ -7,17 +7,18 @@ use rustc_hash::FxHashMap;
 
 use super::Witness;
 use crate::ir::{ExitKind, Register, Width};
-use crate::paths::control::{Control, Transfer};
-use crate::paths::dictionary::{Meaning, Occasion};
-use crate::paths::engine::Shared;
+use crate::paths::answer::{Ending, LimitKind};
+use crate::paths::calls::machine::{Backend, Machine};
+use crate::paths::calls::summary::{self, Summary};
+use crate::paths::calls::{assertions, startup};
 use crate::paths::execute::Arrival;
-use crate::paths::machine::Backend;
-use crate::paths::memory::Reach;
-use crate::paths::process::{self, Process};
+use crate::paths::execute::shared::SearchContext;
+use crate::paths::expressions::dictionary::{CallInstance, Meaning};
+use crate::paths::expressions::space::Area;
 use crate::paths::program::{Initial, Instruction, Program, Vertex};
-use crate::paths::space::Area;
-use crate::paths::summary::{self, Summary};
-use crate::paths::{Ending, LimitKind, Machine, assertion};
+use crate::paths::state::control::{Control, Transfer};
+use crate::paths::state::memory::Reach;
+use crate::paths::state::process::{self, Process};
 use crate::semantics::{Bits, Concrete, Domain, Event, Expr, Interpreter, Memory, RegisterState, Value};
 use crate::{Addr, EdgeKind, Span};
 
@@ -37,7 +38,7 @@ pub(super) struct Run {
 }
 
 pub(super) struct Summarized {
-    pub call: Occasion,
+    pub call: CallInstance,
     /// Whether binq does not know all that the function does.
     pub is_unknown: bool,
     /// The values that were made up, each with the word for it.
@@ -51,7 +52,7 @@ struct Replay<'a> {
     memory: Bytes<'a>,
     registers: RegisterState<Bits>,
     process: Process,
-    pending: VecDeque<Occasion>,
+    pending: VecDeque<CallInstance>,
     allocations: VecDeque<u64>,
     calls: Vec<Summarized>,
     site: Addr,
@@ -60,7 +61,7 @@ struct Replay<'a> {
 
 struct Bytes<'a> {
     program: &'a Program<'a>,
-    shared: &'a Shared<'a>,
+    shared: &'a SearchContext<'a>,
     witness: &'a Witness,
     written: FxHashMap<u64, Bits>,
     reads: Vec<Span>,
@@ -80,7 +81,7 @@ const UNDEFINED: Stop = Stop::Failed(LimitKind::Instruction);
 /// The run, if it ends as `arrival` says. Otherwise why not, and where.
 pub(super) fn run<'a>(
     program: &'a Program<'a>,
-    shared: &'a Shared<'a>,
+    shared: &'a SearchContext<'a>,
     witness: &'a Witness,
     arrival: &Arrival,
 ) -> Result<Run, (LimitKind, Addr)> {
@@ -89,7 +90,7 @@ pub(super) fn run<'a>(
         let value = witness.values.get(&Expr::register(*cell)).copied().unwrap_or(0);
         registers.initialize(&mut Concrete, *cell, Bits::new(value, cell.width()));
     }
-    let start = Occasion { site: arrival.start, serial: 0, callee: "".into() };
+    let start = CallInstance { site: arrival.start, serial: 0, callee: "".into() };
     let mut replay = Replay {
         memory: Bytes {
             program,
@@ -108,7 +109,9 @@ pub(super) fn run<'a>(
         site: arrival.start,
         ticks: 0,
     };
-    process::start(&mut Machine::new(&mut replay), arrival.start, shared.callbacks);
+    let mut machine = Machine::new(&mut replay);
+    startup::start(&mut machine, arrival.start);
+    shared.callbacks.initial_state(&mut machine);
     let mut blocks = Vec::new();
     let stop = replay.follow(arrival, &mut blocks);
     let is_right = stop == Stop::Ended(arrival.ending)
@@ -166,7 +169,7 @@ impl Replay<'_> {
 
     /// Whether the assertions hold that are about `vertex`, or else those about the end.
     fn holds(&mut self, vertex: Option<&Vertex>) -> bool {
-        assertion::all_at(&mut Machine::new(self), vertex).is_true()
+        assertions::all_at(&mut Machine::new(self), vertex).is_true()
     }
 
     fn tick(&mut self, tagged_at: Option<u64>) -> Result<(), Stop> {
@@ -321,7 +324,7 @@ impl Backend for Replay<'_> {
         &mut self.process
     }
 
-    fn occasion(&self) -> Occasion {
+    fn call_instance(&self) -> CallInstance {
         self.calls[self.calls.len() - 1].call.clone()
     }
 

@@ -7,7 +7,7 @@ use rusqlite::params;
 
 use crate::analysis::Engine;
 use crate::patch::Patch;
-use crate::paths::{Question, Record, Verdict};
+use crate::paths::{AnswerRecord, Question, Verdict};
 use crate::store::Store;
 use crate::store::saved::answers::{self, SavedAnswer, key};
 use crate::store::saved::revision;
@@ -40,9 +40,9 @@ impl Store {
     }
 
     /// Keeps verdicts if the project can be written now. They can always be found again.
-    pub fn save_verdicts(&self, verdicts: &[(Question, Arc<Record>)]) {
-        let save = |(question, record): &(Question, Arc<Record>)| self.save_verdict(question, record);
-        let is_new = |(question, _): &&(Question, Arc<Record>)| !self.has_verdict(question).unwrap_or(false);
+    pub fn save_verdicts(&self, verdicts: &[(Question, Arc<AnswerRecord>)]) {
+        let save = |(question, record): &(Question, Arc<AnswerRecord>)| self.save_verdict(question, record);
+        let is_new = |(question, _): &&(Question, Arc<AnswerRecord>)| !self.has_verdict(question).unwrap_or(false);
         let new: Vec<_> =
             verdicts.iter().filter(|(_, record)| !record.answer.was_interrupted()).filter(is_new).collect();
         if !new.is_empty() {
@@ -55,7 +55,7 @@ impl Store {
         self.if_idle(|| if revision::current(&self.connection)? == self.revision.get() { save() } else { Ok(()) })
     }
 
-    pub(in crate::store) fn save_record(&self, question: &Question, record: &Record) -> Result<()> {
+    pub(in crate::store) fn save_record(&self, question: &Question, record: &AnswerRecord) -> Result<()> {
         if self.is_saved() && !record.answer.was_interrupted() {
             let mut insert = self.connection.prepare_cached("INSERT OR REPLACE INTO binq_answers VALUES (?, ?, ?)")?;
             insert.execute(params![key(question), self.revision.get(), record.encode()])?;
@@ -94,7 +94,7 @@ impl Store {
             let Some(&start) = question.starts.first() else { continue };
             self.offer_summaries(engine)?;
             let saved = answers::saved_at(&self.connection, &question, self.revision.get())?;
-            let earlier = if let SavedAnswer::Earlier(bytes) = &saved { Record::decode(bytes) } else { None };
+            let earlier = if let SavedAnswer::Earlier(bytes) = &saved { AnswerRecord::decode(bytes) } else { None };
             let is_slow = earlier.as_ref().is_some_and(|it| it.answer.statistics.time > PATIENCE.0)
                 || started.elapsed() > PATIENCE.1;
             let record = engine.read(|db, _| match earlier {
@@ -124,7 +124,7 @@ impl Store {
         Ok(is_current && listed.exists([serde_json::json!(question).to_string()])?)
     }
 
-    fn save_verdict(&self, question: &Question, record: &Record) -> Result<()> {
+    fn save_verdict(&self, question: &Question, record: &AnswerRecord) -> Result<()> {
         let mut insert = self.connection.prepare_cached(
             "INSERT INTO verdicts VALUES (NULL, ?, ?, ?, ?, ?, 0, ?) ON CONFLICT (question)
              DO UPDATE SET verdict = excluded.verdict, reason = excluded.reason, inputs = excluded.inputs, stale = 0",

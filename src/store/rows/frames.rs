@@ -17,14 +17,14 @@ pub(super) const SOURCE: RowSource = RowSource {
         (DerivedTable::UninitializedReads, "function = ?1"),
     ],
     chunks: |db| {
-        analysis::frame_questions(db).iter().flatten().map(|it| RowChunk::at(it.entry(), it.fingerprint(db))).collect()
+        analysis::frame_keys(db).iter().flatten().map(|it| RowChunk::at(it.entry(), it.fingerprint(db))).collect()
     },
     rows,
 };
 
 fn rows(db: &dyn Db, chunk: &RowChunk, batch: &mut RowBatch) {
     let question =
-        analysis::program(db).index_of(chunk.first).and_then(|index| analysis::frame_questions(db)[index].as_ref());
+        analysis::program(db).index_of(chunk.first).and_then(|index| analysis::frame_keys(db)[index].as_ref());
     let (Some(question), Some(code)) = (question, Code::new(db)) else { return };
     let (function, frame, abi) = (question.entry(), question.frame(db), code.architecture.abi());
     let list = |registers: &mut dyn Iterator<Item = Register>| {

@@ -2,7 +2,7 @@
 
 use super::batch::row;
 use super::{DerivedTable, RowBatch, RowChunk, RowSource};
-use crate::analysis::{self, Db, Dossier, Function, Reason};
+use crate::analysis::{self, Db, Function, Reason, SavedFunction};
 use crate::fingerprint::Fingerprint;
 use crate::{Addr, Span};
 
@@ -14,9 +14,12 @@ pub(in crate::store) const SOURCE: RowSource = RowSource {
         (DerivedTable::FunctionExtents, "function = ?1"),
         (DerivedTable::Dossiers, "addr = ?1"),
     ],
-    chunks: |db| analysis::program(db).functions.iter().map(|it| chunk(db, it, &it.dossier(db))).collect(),
+    chunks: |db| analysis::program(db).functions.iter().map(|it| chunk(db, it, &it.saved_function(db))).collect(),
     rows: |db, chunk, batch| {
-        analysis::program(db).function(chunk.first).into_iter().for_each(|it| rows(db, it, &it.dossier(db), batch))
+        analysis::program(db)
+            .function(chunk.first)
+            .into_iter()
+            .for_each(|it| rows(db, it, &it.saved_function(db), batch))
     },
 };
 
@@ -39,12 +42,12 @@ pub(super) const LIMITS: RowSource = RowSource {
     },
 };
 
-pub(super) fn chunk(db: &dyn Db, function: &Function, dossier: &Dossier) -> RowChunk {
-    RowChunk::at(function.entry(), function.fingerprint(db).and_bytes(&encoded(dossier)))
+pub(super) fn chunk(db: &dyn Db, function: &Function, saved: &SavedFunction) -> RowChunk {
+    RowChunk::at(function.entry(), function.fingerprint(db).and_bytes(&encoded(saved)))
 }
 
-pub(super) fn rows(db: &dyn Db, function: &Function, dossier: &Dossier, batch: &mut RowBatch) {
-    row!(batch, Dossiers: function.entry(), &encoded(dossier)[..]);
+pub(super) fn rows(db: &dyn Db, function: &Function, saved: &SavedFunction, batch: &mut RowBatch) {
+    row!(batch, Dossiers: function.entry(), &encoded(saved)[..]);
     let total = |spans: &mut dyn Iterator<Item = Span>| spans.map(Span::size).sum::<u64>();
     let code_size = total(&mut function.code());
     row!(batch, Functions:

@@ -5,7 +5,7 @@ use rusqlite::{Connection, OptionalExtension, Params};
 use serde::de::DeserializeOwned;
 
 use super::{RowBatch, RowChunk, TableSet, sync};
-use crate::analysis::{self, Archive, Db, Dossier, Record, Setting};
+use crate::analysis::{self, Db, SavedAnalysis, SavedFunction, SavedProgram, SummaryRecord};
 use crate::fingerprint::Fingerprint;
 use crate::store::rows;
 use crate::{Addr, Result, Span};
@@ -32,22 +32,22 @@ pub(crate) fn update(connection: &Connection, db: &dyn Db, written: &[Span]) -> 
         let (function, parts) = rows::revised(db, one, &mut batch);
         sync::track(connection, &rows::FUNCTIONS, &[function])?;
         sync::track(connection, &rows::CODE, &parts)?;
-        one.questions().try_for_each(|question| sync::save_record(connection, &question.savable(db)))?;
+        one.keys().try_for_each(|question| sync::save_record(connection, &question.savable(db)))?;
     }
     batch.insert(connection)?;
     sync::update_source(connection, db, &rows::MAP, rows::MAP.table_set()).map(|_| true)
 }
 
-impl Archive for SavedTables<'_> {
-    fn setting(&self) -> Option<Setting> {
+impl SavedAnalysis for SavedTables<'_> {
+    fn setting(&self) -> Option<SavedProgram> {
         self.decoded("SELECT record FROM binq_functions WHERE addr = ?", [rows::SETTING])
     }
 
-    fn dossier(&self, entry: Addr) -> Option<Dossier> {
+    fn saved_function(&self, entry: Addr) -> Option<SavedFunction> {
         self.decoded("SELECT record FROM binq_functions WHERE addr = ?", [entry])
     }
 
-    fn record(&self, key: Fingerprint) -> Option<Record> {
+    fn record(&self, key: Fingerprint) -> Option<SummaryRecord> {
         self.decoded("SELECT record FROM binq_summaries WHERE question = ?", [key])
     }
 

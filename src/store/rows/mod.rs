@@ -100,11 +100,11 @@ const WHOLE: &str = "1";
 
 /// Adds the rows of a function that shares no code, and returns its chunk of [`FUNCTIONS`] and those of [`CODE`].
 pub(super) fn revised(db: &dyn Db, revised: &Revised, batch: &mut RowBatch) -> (RowChunk, Vec<RowChunk>) {
-    let (function, dossier) = (&revised.function, &revised.dossier);
-    functions::rows(db, function, dossier, batch);
+    let (function, saved) = (&revised.function, &revised.saved);
+    functions::rows(db, function, saved, batch);
     function.parts().for_each(|part| code::piece_rows(db, part, &[revised.body(db)], batch));
     let fingerprint = function.add_to_piece(db, Fingerprint::default());
-    (functions::chunk(db, function, dossier), function.parts().map(|part| RowChunk::over(part, fingerprint)).collect())
+    (functions::chunk(db, function, saved), function.parts().map(|part| RowChunk::over(part, fingerprint)).collect())
 }
 
 impl DerivedTable {

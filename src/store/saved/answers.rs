@@ -8,7 +8,7 @@ use super::{patches, revision};
 use crate::Result;
 use crate::analysis::{self, Db, Engine};
 use crate::fingerprint::Fingerprint;
-use crate::paths::{self, Answer, Question, Record};
+use crate::paths::{self, Answer, AnswerRecord, Question};
 use crate::rows::Value;
 use crate::store::file;
 
@@ -16,7 +16,7 @@ pub(crate) const COLUMNS: &[&str] = &["verdict", "reason", "inputs", "assumption
 
 /// What the project has of an answer.
 pub(crate) enum SavedAnswer {
-    Current(Arc<Record>),
+    Current(Arc<AnswerRecord>),
     /// From before a change, which may not have affected it.
     Earlier(Vec<u8>),
     Nothing,
@@ -40,7 +40,7 @@ pub(crate) fn saved_at(connection: &Connection, question: &Question, revision: F
         statement.query_row([key(question)], |row| Ok((row.get::<_, Fingerprint>(0)?, row.get::<_, Vec<u8>>(1)?)));
     Ok(match row.optional()? {
         Some((then, bytes)) if then == revision => {
-            Record::decode(&bytes).map_or(SavedAnswer::Nothing, |it| SavedAnswer::Current(it.into()))
+            AnswerRecord::decode(&bytes).map_or(SavedAnswer::Nothing, |it| SavedAnswer::Current(it.into()))
         }
         Some((_, bytes)) => SavedAnswer::Earlier(bytes),
         None => SavedAnswer::Nothing,
@@ -63,7 +63,11 @@ pub(crate) fn row(answer: &Answer) -> Vec<Value> {
 
 impl SavedAnswer {
     /// The record, from the analysis unless it is current.
-    pub fn or_ask(self, engine: impl FnOnce() -> Result<Arc<Engine>>, question: &Question) -> Result<Arc<Record>> {
+    pub fn or_ask(
+        self,
+        engine: impl FnOnce() -> Result<Arc<Engine>>,
+        question: &Question,
+    ) -> Result<Arc<AnswerRecord>> {
         match self {
             SavedAnswer::Current(record) => Ok(record),
             saved => engine()?.read(|db, _| saved.ask(db, question)),
@@ -78,7 +82,7 @@ impl SavedAnswer {
         }
     }
 
-    pub fn ask(self, db: &dyn Db, question: &Question) -> Result<Arc<Record>> {
+    pub fn ask(self, db: &dyn Db, question: &Question) -> Result<Arc<AnswerRecord>> {
         paths::validate(db, question)?;
         self.offer(db, question);
         paths::record(db, question).ok_or_else(|| analysis::undecodable(analysis::layout(db).target.name()))

@@ -11,7 +11,7 @@ use super::needs::Prerequisites;
 use super::table_function::{self, TableFunction};
 use super::{names, post_dominators, state};
 use crate::analysis::{self, Engine, Memory};
-use crate::paths::{Question, Record, Search};
+use crate::paths::{AnswerRecord, Question, Search};
 use crate::rows::Value;
 use crate::store::rows::DerivedTable;
 use crate::store::saved::answers;
@@ -28,7 +28,7 @@ pub(crate) struct FunctionContext {
     /// The last error of a function, since SQLite passes on only its text.
     pub error: Mutex<Option<Error>>,
     /// What `feasible` has found, to be saved when its statement is done.
-    pub verdicts: Mutex<Vec<(Question, Arc<Record>)>>,
+    pub verdicts: Mutex<Vec<(Question, Arc<AnswerRecord>)>>,
     target: String,
 }
 
