@@ -5,7 +5,6 @@ use super::question::{EdgeOrder, Globals, Limits, MemoryModel, Question, SolverS
 use crate::Addr;
 use std::sync::Arc;
 
-
 /// A question for [`Project::search`](crate::Project::search): can control get from here to there, and how?
 ///
 /// ```

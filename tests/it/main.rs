@@ -12,6 +12,7 @@ mod examples;
 mod execution;
 mod folders;
 mod frames;
+mod helpers;
 mod hostile;
 mod incremental;
 mod layers;

@@ -1,6 +1,7 @@
 //! Searches for paths, and checks. The real program is the judge of every witness.
 
 mod byte_order;
+mod calls;
 mod checks;
 mod command;
 mod library;
