@@ -4,7 +4,7 @@
 #   [SECONDS_EACH=600] [JOBS=2] fuzz/run.sh [TARGET]...
 set -eu
 cd "$(dirname "$0")/.."
-targets=${*:-elf pe macho flat stream rules assertions patches}
+targets=${*:-elf pe macho flat stream rules assertions patches prototypes}
 for target in $targets; do mkdir -p "fuzz/corpus/$target" "fuzz/artifacts/$target"; done
 
 seed() (
@@ -38,6 +38,7 @@ seed() (
         ;;
     stream) cp $root/tests/formats/*/*stream* . ;;
     rules) cp $root/queries/*.dl . ;;
+    prototypes) printf '%s' 'typedef struct { float x[2]; char *p; } s; opaque h; s f(h *a, s b, void *c, int n, ...) writes(c, 2 * n) keeps(a);' >seed ;;
     assertions) printf '%s' 'eax == 7 && (arg0 & 0xff) <s 3 || !(mem32[rsp + 8] >> 2 != -1)' >seed ;;
     patches)
         printf '%s\n' '--at 0x1000 --free 2 # why' '--at 0x1002 --invert' "--back 0x100a --bytes '90 90' --pad random" >one

@@ -221,8 +221,8 @@ CREATE TABLE patch_effects (
 CREATE TABLE annotations (
   id     INTEGER PRIMARY KEY, -- from 1
   addr   INTEGER NOT NULL,    -- @ what it is about
-  kind   TEXT NOT NULL,       -- name, comment, source, function, no-function, no-return, data, targets or clear
-  value  TEXT,                -- the words, the type of the data, or the targets' addresses
+  kind   TEXT NOT NULL,       -- name, comment, source, function, no-function, no-return, data, targets, prototype or clear
+  value  TEXT,                -- the words, the type of the data, the targets' addresses, or the declaration
   size   INTEGER,             -- bytes, of data
   active INTEGER NOT NULL,    -- 1 unless a later one has replaced or cleared it
   step   INTEGER NOT NULL     -- its place in the history that `undo` walks back

@@ -81,6 +81,30 @@ CREATE TABLE call_arguments (
   is_format INTEGER NOT NULL  -- 1 if it is a format for printf, scanf or a wrapper of them
 );
 
+-- The functions and imports that have a prototype: a standard library's, or one that the user gave.
+CREATE TABLE prototypes (
+  function           INTEGER PRIMARY KEY, -- @ the entry, or the address by which `calls` knows the import
+  name               TEXT NOT NULL,       -- its name
+  source             TEXT NOT NULL,       -- library or user
+  declaration        TEXT NOT NULL,       -- the prototype with its effects
+  calling_convention TEXT NOT NULL,       -- as in `frames`
+  may_return         TEXT NOT NULL,       -- always, sometimes, never or twice
+  stack_delta        INTEGER NOT NULL,    -- as in `frames`
+  variadic           INTEGER NOT NULL     -- 1 if more arguments may follow its parameters
+);
+
+-- The parameters of each prototype.
+CREATE TABLE prototype_parameters (
+  function INTEGER NOT NULL, -- @ as in `prototypes`
+  position INTEGER NOT NULL, -- from 0
+  name     TEXT,             -- NULL if the prototype gives none
+  location TEXT NOT NULL,    -- its registers, or its place in the stack before the call, as in [esp+0x4]
+  size     INTEGER NOT NULL, -- bytes
+  access   TEXT NOT NULL,    -- none, reads, writes, reaches (writes all that it leads to), calls, or handle
+  kept     INTEGER NOT NULL, -- 1 if the function holds on to the pointer
+  PRIMARY KEY (function, position)
+) WITHOUT ROWID;
+
 -- The places that enter the kernel.
 CREATE TABLE system_calls (
   function INTEGER NOT NULL, -- @ its entry

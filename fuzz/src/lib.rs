@@ -70,6 +70,17 @@ pub fn assertions(bytes: &[u8]) {
     _ = Project::open_with(file("code", CODE), &options).unwrap().search(&search);
 }
 
+pub fn prototypes(bytes: &[u8]) {
+    for architecture in ["x86-64", "x86", "aarch64"] {
+        let options = Options::new().threads(1).architecture(architecture).base(ENTRY).entry(ENTRY);
+        let mut project = Project::open_with(file("code", CODE), &options).unwrap();
+        _ = project.read_prototypes(file("prototypes", bytes));
+        if project.annotate(&[(ENTRY, binq::Annotation::Prototype(String::from_utf8_lossy(bytes).into()))]).is_ok() {
+            project.sql("SELECT * FROM prototype_parameters").unwrap();
+        }
+    }
+}
+
 pub fn patches(bytes: &[u8]) {
     let (mut project, text) = (SMALL.lock().unwrap(), String::from_utf8_lossy(bytes).replace('\0', ""));
     // SQL may rightly never end, and the assembler and the compiler are other programs.

@@ -56,6 +56,8 @@ pub(crate) struct Body {
     /// Its jumps to thunks that only jump on to where a register points, each with that register. Sorted. Such a jump
     /// has an edge to the thunk, and also the edges and the ending of a jump through the register.
     pub thunk_jumps: Box<[(Addr, Register)]>,
+    /// Whether it makes addresses from offsets in registers, as the large code model does.
+    pub computes_addresses: bool,
     /// Whether it has an instruction that compilers do not emit.
     pub unusual: bool,
     /// All memory that exploring it read, sorted and disjoint.

@@ -19,11 +19,13 @@ pub(crate) use body::{Block, Body, Ending};
 pub(crate) use decode::data::{pointers, window_fingerprint, windows};
 pub(crate) use decode::import_stubs::{first_stubs, stubs};
 pub(crate) use decode::known::{Known, known};
-pub(crate) use decode::names::{name_of, prototype_of, users_prototype};
+pub(crate) use decode::names::{declared_callees, name_of, prototype_of, users_prototype};
 pub use decode::snapshot::LoadedMemory;
 pub(crate) use decode::snapshot::initial_state;
 pub(crate) use decode::strings::{strings, text_at};
-pub(crate) use discover::call_graph::{Callee, address_taken, call_graph, reachable_functions, recursion};
+pub(crate) use discover::call_graph::{
+    Callee, address_taken, call_graph, has_computed_callee, reachable_functions, recursion,
+};
 pub use discover::evidence::Reason;
 pub(crate) use discover::functions::{Function, program};
 pub use discover::functions::{FunctionKind, MayReturn};

@@ -72,7 +72,7 @@ impl Project {
             for name in &declaration.names {
                 match self.address_of(name) {
                     Ok(addr) if Addr::parse(name).is_none() && self.store().is_entry(addr)? => {
-                        annotations.push((addr, Annotation::Prototype(declaration.text.clone())));
+                        annotations.push((addr, Annotation::Prototype(declaration.prototype.text.to_string())));
                     }
                     Err(error) if error.kind() != ErrorKind::NotFound => return Err(error.about(path.display())),
                     _ => {}

@@ -13,6 +13,8 @@ mod tests;
 mod tokens;
 mod types;
 
+use std::borrow::Cow;
+
 pub(crate) use effects::{Effects, Origin, Returning, Source};
 pub(crate) use format::{Format, FormatKind};
 pub(crate) use parse::{Declaration, parse};
@@ -24,6 +26,8 @@ pub(crate) use types::Type;
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Prototype {
     pub name: Box<str>,
+    /// The declaration as it was written, after the definitions of any types of the user's that it needs.
+    pub text: Cow<'static, str>,
     pub result: Type,
     pub parameters: Vec<Parameter>,
     /// What it does with the arguments after the named ones, if it takes any.

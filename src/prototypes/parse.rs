@@ -33,8 +33,6 @@ pub(crate) struct Declaration {
     pub prototype: Prototype,
     /// Its own name, and its aliases.
     pub names: Vec<String>,
-    /// The declaration as it was written, after the definitions of the types that it needs.
-    pub text: String,
 }
 
 /// A type with what a pointer to it means.
@@ -92,10 +90,10 @@ pub(crate) fn parse(text: &str, table: &Table) -> Result<Vec<Declaration>> {
                 let error = parser.tokens.error("binq does not run the preprocessor");
                 return Err(error.with_hint("Remove the line, or run the file through `cc -E -P` first."));
             }
-        } else if let Some((prototype, names)) = parser.item()? {
+        } else if let Some((mut prototype, names)) = parser.item()? {
             let definitions = parser.needed.iter().filter_map(|index| Some(parser.definitions.as_ref()?[*index]));
-            let text = definitions.chain([parser.tokens.since(start)]).collect::<Vec<_>>().join("\n");
-            declarations.push(Declaration { prototype, names: names.into_iter().map(Into::into).collect(), text });
+            prototype.text = definitions.chain([parser.tokens.since(start)]).collect::<Vec<_>>().join("\n").into();
+            declarations.push(Declaration { prototype, names: names.into_iter().map(Into::into).collect() });
         }
     }
     Ok(declarations)
@@ -180,7 +178,15 @@ impl<'a> Parser<'a> {
         let effects =
             Effects { returns_handle: matches!(result.shape, Shape::Pointer(Access::Handle, _)), ..Effects::default() };
         let kind = self.passed(&result)?;
-        let mut prototype = Prototype { name: name.into(), result: kind, parameters, variadic, convention: 0, effects };
+        let mut prototype = Prototype {
+            name: name.into(),
+            text: "".into(),
+            result: kind,
+            parameters,
+            variadic,
+            convention: 0,
+            effects,
+        };
         let (registers, mut aliases) = (self.architecture.registers(), vec![name]);
         loop {
             self.qualifiers()?;

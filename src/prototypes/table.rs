@@ -92,6 +92,7 @@ impl Table {
     fn add(&mut self, text: &'static str) -> Result<()> {
         let (mut parser, mut libraries) = (Parser::new(text, self.target, std::mem::take(&mut self.types))?, "");
         while !parser.tokens.next.is_empty() {
+            let start = parser.tokens.start;
             if parser.tokens.next.starts_with('#') {
                 let line = parser.tokens.take();
                 match line.split_once(' ').unwrap_or((line, "")) {
@@ -104,7 +105,8 @@ impl Table {
                     ("#linked", names) => self.linked.extend(names.split(' ')),
                     _ => return Err(parser.tokens.error("no such directive")),
                 }
-            } else if let Some((prototype, names)) = parser.item()? {
+            } else if let Some((mut prototype, names)) = parser.item()? {
+                prototype.text = parser.tokens.since(start).into();
                 self.names.extend(names.into_iter().map(|name| (name, self.entries.len())));
                 self.entries.push(Entry { prototype, libraries });
             }

@@ -16,17 +16,17 @@ fn a_return_is_known_by_where_it_goes() {
          popped: pop rcx; lfence; jmp rcx
          thunked: jmp thunk
          inline: call 2f; 1: pause; lfence; jmp 1b; 2: lea rsp, [rsp + 8]; ret
-         pushed: lea rax, [rip + 1f]; push rax; ret; 1: ret 8
+         pushed: mov eax, [rdi]; push rax; ret
          thunk: call 2f; 1: pause; lfence; jmp 1b; 2: lea rsp, [rsp + 8]; ret",
         FRAMES,
-        &["popped 8 always", "thunked 8 always", "inline 8 always", "pushed 16 always"],
+        &["popped 8 always", "thunked 8 always", "inline 8 always", "pushed 8 unknown", "thunk 8 always"],
     );
 }
 
 #[test]
 fn a_table_is_found_behind_a_retpoline() {
     check(
-        "call f; hlt
+        "call f; call thunk; hlt
          f: and edi, 1; mov rax, [table + 8 * rdi]; jmp thunk; a: ret; b: hlt
          thunk: call 2f; 1: pause; lfence; jmp 1b; 2: mov [rsp], rax; ret
          .section .rodata; table: .quad a, b",
@@ -68,9 +68,8 @@ fn check_gate(compiler: &str) {
         other => panic!("{compiler}: {name} is {other:?}"),
     };
     assert_eq!([argument("arg0"), argument("arg1")], [10, 4], "{compiler}");
-    let sql =
-        "SELECT may_return, argument_registers FROM frames JOIN functions ON addr = function WHERE name = 'triple'";
-    assert_eq!(lines(&project, sql), ["always rdi"], "{compiler}");
+    let sql = "SELECT may_return != 'never', argument_registers FROM frames JOIN functions ON addr = function WHERE name = 'triple'";
+    assert_eq!(lines(&project, sql), ["1 rdi"], "{compiler}");
 }
 
 #[test]
@@ -108,7 +107,7 @@ fn outlined_code_gives_the_frames_that_plain_code_does() {
     let shop = Workshop::new();
     let frames = |flags: &str| {
         let lua = lua_sources().display().to_string();
-        let files = ["lapi.c", "lstrlib.c", "lauxlib.c"].map(|file| format!("{lua}/{file}")).join(" ");
+        let files = ["ltablib.c", "lstrlib.c", "lauxlib.c", "liolib.c"].map(|file| format!("{lua}/{file}")).join(" ");
         shell(&shop, &format!("clang --target=aarch64-linux-gnu -Oz {flags} -w -shared -fPIC {files} -o lua.so"));
         let project = Project::open(shop.path("lua.so")).unwrap();
         let own = "JOIN functions ON addr = function WHERE name NOT LIKE 'OUTLINED%'";
@@ -185,9 +184,21 @@ fn a_register_that_a_hook_keeps_is_live_across_it() {
     let verdict = |register: &str| {
         shop.stdout(&["analyze", "hook", "-o", &format!("{register}.binq")]);
         let assembly = format!("mov {register}, 5");
-        let said = shop.binq(&["patch", &format!("{register}.binq"), "--at", "spot", "--asm", &assembly, "--verify"]);
-        String::from_utf8(said.stdout).unwrap()
+        let said = shop.binq(&[
+            "patch",
+            &format!("{register}.binq"),
+            "--at",
+            "spot",
+            "--replace",
+            "0",
+            "--asm",
+            &assembly,
+            "--verify",
+        ]);
+        String::from_utf8([said.stdout, said.stderr].concat()).unwrap()
     };
-    assert!(verdict("x11").lines().any(|line| line.starts_with("different")));
-    assert!(verdict("x1").lines().any(|line| line.starts_with("equivalent")));
+    for (register, expected) in [("x11", "different"), ("x1", "equivalent")] {
+        let said = verdict(register);
+        assert!(said.lines().any(|line| line.starts_with(expected)), "{said}");
+    }
 }

@@ -279,7 +279,7 @@ fn answers_do_not_depend_on_threads_or_on_what_was_asked_before() {
     let shop = Workshop::new();
     shop.stdout(&["analyze", "/usr/bin/ls", "-o", "one.binq", "--all", "-j", "1"]);
     shop.stdout(&["analyze", "/usr/bin/ls", "-o", "many.binq", "-j", "5"]);
-    for table in "recursion loop_blocks reachable loops dominators unlifted system_calls operands frames stack_variables call_arguments uninitialized_reads source_lines".split(' ') {
+    for table in "recursion loop_blocks reachable loops dominators unlifted system_calls operands frames stack_variables call_arguments uninitialized_reads source_lines prototypes prototype_parameters".split(' ') {
         shop.stdout(&["sql", "many.binq", &format!("SELECT count(*) FROM {table}")]);
     }
     let tables = derived_tables(&shop.path("one.binq"));

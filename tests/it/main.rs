@@ -24,6 +24,7 @@ mod patching;
 mod paths;
 mod pictures;
 mod projects;
+mod prototypes;
 mod queries;
 mod recovery;
 mod shell;

@@ -107,6 +107,11 @@ impl Known {
         self.prototypes.get(&callee).copied()
     }
 
+    /// The functions, stubs and slots that are a standard library's, in no order.
+    pub fn library_callees(&self) -> impl Iterator<Item = Addr> {
+        self.prototypes.keys().copied()
+    }
+
     /// Whether a call comes back, as far as the standard libraries' prototypes say.
     pub fn returning(&self, callee: Addr) -> Returning {
         self.prototype(callee).map_or(Returning::Once, |prototype| prototype.effects.returning)

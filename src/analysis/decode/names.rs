@@ -30,3 +30,17 @@ pub(crate) fn prototype_of(db: &dyn Db, callee: Addr) -> Option<&Prototype> {
     let named = || Some(&prototype_table(layout).find(users_name(db, canonical)?)?.prototype);
     users_prototype(db, canonical).or_else(named).or_else(|| known.prototype(callee).or(known.prototype(canonical)))
 }
+
+/// The functions and imports that have a prototype, each by the one address that stands for it. Sorted.
+#[salsa::tracked]
+pub(crate) fn declared_callees(db: &dyn Db) -> Vec<Addr> {
+    let (known, layout, binary) = (known(db), layout(db), Binary::get(db));
+    let annotated = binary.names(db).keys().chain(binary.prototypes(db).keys()).copied();
+    let mut callees: Vec<Addr> =
+        known.library_callees().map(|it| known.canonical(layout, it)).chain(annotated).collect();
+    let is_callable = |addr: Addr| layout.is_executable(addr) || layout.import_at(addr).is_some();
+    callees.retain(|callee| is_callable(*callee) && prototype_of(db, *callee).is_some());
+    callees.sort_unstable();
+    callees.dedup();
+    callees
+}

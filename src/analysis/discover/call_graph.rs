@@ -3,11 +3,16 @@
 use super::evidence::Reason;
 use super::functions::program;
 use crate::Addr;
+use crate::analysis::body::Body;
 use crate::analysis::decode::data::code_pointers;
 use crate::analysis::decode::known::known;
+use crate::analysis::decode::symbolic::{SymbolicMachine, SymbolicState};
 use crate::analysis::explore::summary::LinkKind;
 use crate::analysis::inputs::database::{Db, layout};
+use crate::analysis::inputs::memory::Code;
 use crate::analysis::rules::{self, Edges, Node};
+use crate::ir::{self, BinaryOp};
+use crate::semantics::{Expr, Node as Term, Value};
 
 /// Calls go to the one address that stands for a callee, as in the table `calls`.
 pub(crate) struct CallGraph {
@@ -113,4 +118,25 @@ impl CallGraph {
 /// Whether the program's own data, and not just the linker's, points at `entry`.
 fn is_stored(db: &dyn Db, entry: Addr) -> bool {
     code_pointers(db).slots_of(entry).any(|slot| !layout(db).is_linker_slot(slot))
+}
+
+/// Whether the indirect call or jump that ends a block may go to a function whose address nothing takes. Its target is
+/// then no pointer that was stored somewhere, but is computed from an offset.
+pub(crate) fn has_computed_callee(db: &dyn Db, body: &Body, index: usize) -> bool {
+    let Some(code) = &Code::new(db) else { return false };
+    let (mut machine, mut state) = (SymbolicMachine::new(code), SymbolicState::default());
+    machine.thunk_jumps.clone_from(&body.thunk_jumps);
+    let exit = code.instructions(body.blocks[index].span()).map(|(addr, _)| machine.step(addr, &mut state)).last();
+    let is_in_offset_table = |address: &Expr| {
+        let (layout, offset) = (code.memory.layout, ir::signed(address.split_offset().1, address.width()));
+        let slot = layout.offset_table.filter(|_| code.has_global_pointer()).map(|table| table + offset as u64);
+        // A small positive offset is far more often that of a field.
+        offset < 0 && slot.is_some_and(|slot| layout.import_at(slot).is_some())
+    };
+    body.computes_addresses
+        || exit.flatten().is_some_and(|exit| match exit.target.node() {
+            Term::Memory(address) => is_in_offset_table(address),
+            Term::Binary(BinaryOp::Add | BinaryOp::Subtract, ..) => true,
+            _ => false,
+        })
 }

@@ -10,7 +10,7 @@ use crate::paths::program::assumptions::Trust;
 use crate::paths::program::{Callee, Program, Vertex};
 use crate::paths::state::control::Control;
 use crate::paths::state::memory::{Reach, Written};
-use crate::prototypes::{Location, Origin, Placement, Prototype, Returning, Type};
+use crate::prototypes::{Access, Location, Origin, Placement, Prototype, Returning, Type};
 use crate::semantics::{Expr, Value};
 use crate::{Addr, analysis};
 
@@ -133,11 +133,13 @@ impl<'a> Summary<'a> {
     }
 }
 
-/// Whether running the code of a library function would tell little more than its prototype does.
+/// Whether a library function that is linked in is better summarised than run. The functions that share the library's
+/// state are all summarised, since one that is run would not see what a summarised one has done.
 fn is_all_said(prototype: &Prototype) -> bool {
     let effects = &prototype.effects;
-    let is_computed = effects.is_pure && !effects.origins.contains(&Origin::Static)
-        || prototype.may_call_back() && effects.format.is_none() && !effects.writes_kept;
+    let calls_at_once = prototype.parameters.iter().any(|it| it.access == Access::Calls && !it.is_kept);
+    let is_computed =
+        effects.is_pure && !effects.origins.contains(&Origin::Static) || calls_at_once && !effects.starts_thread;
     effects.is_hook
         || effects.returning != Returning::Once
         || !is_computed && effects.jumps.is_none() && !effects.is_unknown

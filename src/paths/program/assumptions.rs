@@ -23,7 +23,8 @@ pub(crate) type Trusted = BTreeSet<(Trust, Arc<str>)>;
 /// The assumptions of a complete search, in words.
 pub(crate) fn describe(globals: Globals, trusted: &Trusted) -> Vec<String> {
     let mut assumptions = vec![
-        "control flow is as recovered, and no call overwrites its return address".to_owned(),
+        "control flow is as recovered, and nothing overwrites a return address".to_owned(),
+        "a function pointer leads to another file, or to a function whose address the program takes".into(),
         "no other thread or signal handler writes memory, and no input points into the stack below the start".into(),
     ];
     assumptions.extend(match globals {

@@ -50,7 +50,6 @@ pub(super) struct Guide {
 
 struct Builder<'db> {
     db: &'db dyn Db,
-    code: Option<Code<'db>>,
     places: Places<'db>,
     nodes: FxHashMap<Addr, Node>,
     /// Reversed, as `calls` is.
@@ -84,17 +83,8 @@ pub(super) fn has_unread_handler(layout: &Layout, addr: Addr) -> bool {
 #[salsa::tracked]
 fn build<'db>(db: &'db dyn Db, places: Places<'db>) -> Guide {
     let (nodes, seen) = Default::default();
-    let mut graph = Builder {
-        db,
-        code: Code::new(db),
-        places,
-        nodes,
-        flow: vec![],
-        calls: vec![],
-        seen,
-        pending: vec![],
-        calls_pointers: false,
-    };
+    let mut graph =
+        Builder { db, places, nodes, flow: vec![], calls: vec![], seen, pending: vec![], calls_pointers: false };
     for start in places.starts(db) {
         analysis::piece_at(db, *start)
             .into_iter()
@@ -201,10 +191,11 @@ impl<'db> Builder<'db> {
             self.calls_pointers = true;
         }
         let has_unread_handler = block.ends_in_call() && has_unread_handler(analysis::layout(db), block.addr);
-        if matches!(block.ending, Ending::IndirectCall | Ending::IndirectTailCall) || has_unread_handler {
+        let is_indirect = matches!(block.ending, Ending::IndirectCall | Ending::IndirectTailCall);
+        if is_indirect && analysis::has_computed_callee(db, body, index) || has_unread_handler {
             self.calls.push((ANYWHERE, node));
         }
-        if let Some(resumed) = self.code.as_ref().and_then(|code| resumption(code, body, index)) {
+        if let Some(resumed) = block.ends_in_call().then(|| resumption(&Code::new(db)?, body, index)).flatten() {
             let resumed = self.node(resumed);
             self.flow.push((resumed, node));
         }

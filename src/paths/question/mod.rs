@@ -11,6 +11,9 @@ use serde::Deserialize;
 use serde::Serialize;
 use std::time::Duration;
 
+/// The bytes of standard input that are tried if the question does not say.
+pub(crate) const USUAL_STDIN: u32 = 64;
+
 /// All that an answer depends on, but for the program.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(default)]
@@ -189,7 +192,7 @@ impl Question {
     /// The most unknown bytes that a string may have which the run itself has made.
     pub(crate) fn longest_string(&self) -> u64 {
         let given = self.argv.iter().flatten().chain(&self.stdin).copied();
-        given.fold(self.limits.string_length.max(super::state::process::USUAL_STDIN), u32::max).into()
+        given.fold(self.limits.string_length.max(USUAL_STDIN), u32::max).into()
     }
 }
 

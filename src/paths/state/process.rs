@@ -9,8 +9,6 @@ use crate::{Addr, Span};
 
 /// The width of a position in standard input.
 pub(crate) const POSITION: u8 = 32;
-/// The bytes of standard input that are tried if the question does not say.
-pub(crate) const USUAL_STDIN: u32 = 64;
 /// The strings of `argv` that `main` gets if the question does not say. The pointers after them are inputs.
 pub(crate) const USUAL_ARGUMENTS: u64 = 8;
 /// The bytes that the program's name may have.

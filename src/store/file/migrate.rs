@@ -10,7 +10,7 @@ use crate::{Error, ErrorKind, Result};
 
 /// The statements that bring a project of format 1 to format 2, and so on. They are `schema/002-….sql` and its
 /// successors, and they never change once they are released.
-const MIGRATIONS: &[&str] = &[];
+const MIGRATIONS: &[&str] = &[include_str!("../../../schema/002-prototypes.sql")];
 
 /// The format that this binq writes.
 pub(crate) const FORMAT: i32 = MIGRATIONS.len() as i32 + 1;

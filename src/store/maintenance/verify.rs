@@ -77,8 +77,10 @@ impl Store {
         }
         let fresh = Store::in_memory(image.into(), self.origin()?, &self.target, self.settings.clone())?;
         annotations::push(&fresh.connection, 1, &self.annotations()?)?;
-        for table in
-            self.tables_in_file()?.iter().filter(|table| ![DerivedTable::Meta, DerivedTable::Dossiers].contains(table))
+        for table in self
+            .tables_in_file()?
+            .iter()
+            .filter(|table| ![DerivedTable::Meta, DerivedTable::SavedFunctions].contains(table))
         {
             let tables = [table].into_iter().collect();
             fresh.provide_tables(tables)?;

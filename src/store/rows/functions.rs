@@ -12,7 +12,7 @@ pub(in crate::store) const SOURCE: RowSource = RowSource {
     tables: &[
         (DerivedTable::Functions, "addr = ?1"),
         (DerivedTable::FunctionExtents, "function = ?1"),
-        (DerivedTable::Dossiers, "addr = ?1"),
+        (DerivedTable::SavedFunctions, "addr = ?1"),
     ],
     chunks: |db| analysis::program(db).functions.iter().map(|it| chunk(db, it, &it.saved_function(db))).collect(),
     rows: |db, chunk, batch| {
@@ -30,12 +30,12 @@ pub(in crate::store) const SETTING: Addr = Addr(u64::MAX);
 pub(super) const LIMITS: RowSource = RowSource {
     id: 4,
     stage: SOURCE.stage,
-    tables: &[(DerivedTable::Problems, "kind = 'limit'"), (DerivedTable::Dossiers, "addr = -1")],
+    tables: &[(DerivedTable::Problems, "kind = 'limit'"), (DerivedTable::SavedFunctions, "addr = -1")],
     chunks: |db| {
         vec![RowChunk::at(Addr(0), Fingerprint::of(&(&analysis::program(db).problems, analysis::setting(db))))]
     },
     rows: |db, _, batch| {
-        row!(batch, Dossiers: SETTING, &encoded(analysis::setting(db))[..]);
+        row!(batch, SavedFunctions: SETTING, &encoded(analysis::setting(db))[..]);
         for problem in &analysis::program(db).problems {
             row!(batch, Problems: None::<Addr>, "limit", problem);
         }
@@ -47,7 +47,7 @@ pub(super) fn chunk(db: &dyn Db, function: &Function, saved: &SavedFunction) -> 
 }
 
 pub(super) fn rows(db: &dyn Db, function: &Function, saved: &SavedFunction, batch: &mut RowBatch) {
-    row!(batch, Dossiers: function.entry(), &encoded(saved)[..]);
+    row!(batch, SavedFunctions: function.entry(), &encoded(saved)[..]);
     let total = |spans: &mut dyn Iterator<Item = Span>| spans.map(Span::size).sum::<u64>();
     let code_size = total(&mut function.code());
     row!(batch, Functions:

@@ -13,6 +13,7 @@ mod graphs;
 mod instructions;
 mod lines;
 pub(super) mod local;
+mod prototypes;
 pub(super) mod sync;
 
 pub(super) use batch::RowBatch;
@@ -46,10 +47,11 @@ tables! {
     Relocations "relocations" Strings "strings" Functions "functions" FunctionExtents "function_extents"
     Blocks "blocks" FunctionBlocks "function_blocks" Instructions "instructions" Edges "edges" Calls "calls"
     Xrefs "xrefs" JumpTables "jump_tables" JumpTargets "jump_targets" Problems "problems"
-    Dossiers "binq_functions" Layout "binq_layout" Literals "literals" PointerTables "pointer_tables"
+    SavedFunctions "binq_functions" Layout "binq_layout" Literals "literals" PointerTables "pointer_tables"
     Dominators "dominators" Loops "loops" LoopBlocks "loop_blocks" Reachable "reachable" Recursion "recursion"
     Frames "frames" StackVariables "stack_variables" CallArguments "call_arguments" SystemCalls "system_calls"
     UninitializedReads "uninitialized_reads" Operands "operands" Unlifted "unlifted" SourceLines "source_lines"
+    Prototypes "prototypes" PrototypeParameters "prototype_parameters"
 }
 
 /// A set of [`DerivedTable`]s.
@@ -90,6 +92,7 @@ pub(super) const SOURCES: &[RowSource] = &[
     data::POINTERS,
     graphs::FLOW,
     graphs::CALLS,
+    prototypes::SOURCE,
     frames::SOURCE,
     instructions::OPERANDS,
     instructions::UNLIFTED,

@@ -59,6 +59,7 @@ impl Explorer<'_> {
             code_slots: sorted(self.references.code_slots),
             literals: sorted(self.references.literals),
             reads: self.reads.into(),
+            computes_addresses: self.references.computes_addresses,
             unusual: self.unusual,
             ..graph
         }

@@ -73,10 +73,10 @@ impl<'a> Resolver<'a> {
     pub fn finish(mut self, explorer: &mut Explorer) {
         let is_call = |site: &Site| site.kind == Kind::Call;
         // Windows on ARM calls imports through a register, and no one instruction has the slot's address.
-        self.slicer.follows_slots |= explorer.references.has_slot_base;
-        let may_have_callee = !explorer.references.pointers.is_empty()
-            || explorer.references.has_slot_base
-            || explorer.layout.target.is_microsoft();
+        let has_slot_base = explorer.references.computes_addresses || explorer.references.has_descriptor;
+        self.slicer.follows_slots |= has_slot_base;
+        let may_have_callee =
+            !explorer.references.pointers.is_empty() || has_slot_base || explorer.layout.target.is_microsoft();
         if may_have_callee && explorer.open.iter().any(is_call) {
             self.visit(explorer, is_call);
         }

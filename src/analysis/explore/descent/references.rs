@@ -25,8 +25,10 @@ pub(super) struct References {
     pub origins: Vec<Addr>,
     /// The references that are made from those, each after its instruction.
     pub computed: Vec<(Addr, Reference)>,
-    /// Whether a register may hold the address of a slot that a call goes through, or that of the GOT.
-    pub has_slot_base: bool,
+    /// Whether an instruction takes its own address, from which the large code model makes all others.
+    pub computes_addresses: bool,
+    /// Whether it takes the address of a TLS descriptor, which a call then goes through.
+    pub has_descriptor: bool,
 }
 
 impl Explorer<'_> {
@@ -78,9 +80,8 @@ impl Explorer<'_> {
         if self.unwind_at(site).is_none() && self.points_at_code(addr) {
             self.references.code_slots.push(addr);
         }
-        // The large code model makes the GOT's address from that of an instruction.
-        self.references.has_slot_base |=
-            addr == site || self.known.prototype(addr).is_some_and(|it| it.effects.is_hook);
+        self.references.computes_addresses |= addr == site;
+        self.references.has_descriptor |= self.known.prototype(addr).is_some_and(|it| it.effects.is_hook);
         let mut point =
             |target, certain| self.references.pointers.push((Pointer { target, certain, live: true }, site));
         match reference.access {

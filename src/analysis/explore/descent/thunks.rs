@@ -23,6 +23,9 @@ impl Explorer<'_> {
         match flow {
             _ if self.code.return_size() == 0 => flow,
             Flow::Call(Destination::Direct(callee)) if self.drops_return_address(site, callee) => {
+                // The loop that catches speculation never runs, but is part of the function.
+                self.pending.extend(self.code.decode(site).map(|call| site + call.size.into()));
+                self.has_orphans = true;
                 Flow::Jump(Destination::Direct(callee))
             }
             Flow::Return if previous.is_some_and(|previous| self.sets_return_address(previous, site)) => {
@@ -36,6 +39,8 @@ impl Explorer<'_> {
     pub(super) fn thunk_register(&mut self, target: Addr) -> Option<Register> {
         if let Some(prototype) = self.known.prototype(target) {
             return prototype.effects.jumps;
+        } else if !self.is_other_function(target) {
+            return None;
         }
         let unwound = self.layout.unwind_at(target).map(|entry| entry.span);
         let may_be_thunk = |span: Span| span.start == target && THUNK_SIZES.contains(&span.size());

@@ -12,8 +12,9 @@ use crate::paths::calls::summary::{Call, RESULT};
 use crate::paths::expressions::bits::truth;
 use crate::paths::expressions::dictionary::Meaning;
 use crate::paths::expressions::space::Area;
+use crate::paths::question::USUAL_STDIN;
 use crate::paths::state::memory::Reach;
-use crate::paths::state::process::{POSITION, Stream, USUAL_STDIN};
+use crate::paths::state::process::{POSITION, Stream};
 use crate::semantics::{Expr, Value};
 
 const ERANGE: u64 = 34;

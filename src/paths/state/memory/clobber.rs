@@ -112,7 +112,8 @@ impl<'a> Accessor<'_, 'a> {
                 let traits = terms.dictionary.traits(&case);
                 let in_file = Some(case.base_and_offset().1).filter(|it| program.layout.region(Addr(*it)).is_some());
                 let (mut sure, mut unsure) = (Vec::new(), Vec::new());
-                match traits.private.or(in_file.filter(|it| *it >= program.space.null)) {
+                let anchor = traits.private.or(in_file.filter(|it| *it >= program.space.null));
+                match anchor {
                     Some(addr) if seen.contains(&(addr, lead.size, lead.is_deep, lead.is_sure)) => continue,
                     Some(addr) => {
                         seen.push((addr, lead.size, lead.is_deep, lead.is_sure));
@@ -132,11 +133,9 @@ impl<'a> Accessor<'_, 'a> {
                 objects.extend(sure.iter().chain(&unsure));
                 let parts = sure.iter().map(|it| (*it, lead.is_sure)).chain(unsure.iter().map(|it| (*it, false)));
                 for (span, is_sure) in parts.filter(|_| lead.is_written) {
-                    let is_pointer = |(_, value): &&Cell| lead.is_deep && value.width() == program.pointer;
-                    let held = overlapping(&cells, span)
-                        .iter()
-                        .filter(is_pointer)
-                        .filter(|_| traits.private.is_some() || in_file.is_some());
+                    let is_pointer =
+                        |(_, value): &&Cell| lead.is_deep && anchor.is_some() && value.width() == program.pointer;
+                    let held = overlapping(&cells, span).iter().filter(is_pointer);
                     pending.extend(held.map(|(_, value)| Lead { pointer: value.clone(), size: None, is_sure, ..lead }));
                     let is_forgotten = is_sure || is_quiet || span.size() > MOST_DOUBTED;
                     if is_forgotten { &mut clobber.spans } else { &mut doubted }.push(span);

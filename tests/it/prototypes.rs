@@ -1,0 +1,105 @@
+//! The prototypes that users give.
+
+use binq::{Annotation, Project};
+
+use crate::support::*;
+
+const PROGRAM: &str = "#define WEAK __attribute__((weak))
+    struct box { double x; long n; };
+    WEAK void report(int, const char *, ...), quit(void);
+    WEAK long area(struct box, int);
+    __attribute__((noinline)) long f(long n) { report(1, \"%s=%ld\", \"n\", n); return area((struct box){1, n}, 7); }
+    __attribute__((noinline)) int g(void) { quit(); return 1; }
+    int main(void) { return 0; }";
+
+const HEADER: &str =
+    "#pragma once\r\n#include <stddef.h>\r\n/* Shapes. */\r\ntypedef struct box box;\r\ntypedef int unused;\r
+struct box { double x; long n; };\r\nextern long area(box shape, int scale) pure; // by value\r
+void report(int level, const char *format, ...) printf(format);\r\nvoid quit(void) __attribute__((noreturn));\r
+int absent(size_t n);\r\n";
+
+fn project(shop: &Workshop) -> Project {
+    analyze(shop, &shop.build("cc -O1", &shop.file("program.c", PROGRAM)).0)
+}
+
+#[test]
+fn a_file_of_prototypes_changes_every_table_as_a_fresh_analysis_would() {
+    let shop = Workshop::new();
+    let mut project = project(&shop);
+    let before = derived_tables(&shop.path("p.binq"));
+    shop.file("library.h", HEADER);
+    shop.stdout(&["annotate", "p.binq", "--prototypes", "library.h"]);
+    let rows = |sql| lines(&project, sql);
+    assert_eq!(
+        rows("SELECT declaration FROM prototypes WHERE name = 'area'"),
+        ["typedef struct box box;\nstruct box { double x; long n; };\nextern long area(box shape, int scale) pure;"]
+    );
+    let parameters = "SELECT name, location, size FROM prototype_parameters WHERE function = addr_of('area')";
+    assert_eq!(rows(parameters), ["shape xmm0,rdi 16", "scale rsi 4"]);
+    assert_eq!(
+        rows("SELECT position, is_format FROM call_arguments WHERE name = 'report'"),
+        ["0 0", "1 1", "2 0", "3 0"]
+    );
+    assert_eq!(rows("SELECT may_return FROM functions WHERE name = 'g'"), ["never"]);
+    assert_equals_fresh(&shop, &project, "with prototypes");
+    project.undo().unwrap();
+    assert_same_tables(&before, &derived_tables(&shop.path("p.binq")), "after the undo");
+}
+
+#[test]
+fn a_prototype_may_stand_on_the_command_line_and_in_a_file_of_annotations() {
+    let shop = Workshop::new();
+    let project = project(&shop);
+    shop.stdout(&["annotate", "p.binq", "--prototype", "_Noreturn void quit(void)"]);
+    shop.stdout(&["annotate", "p.binq", "area", "--prototype", "long other(char *to, int n) writes(to, n);"]);
+    shop.file("notes.txt", "report prototype void report(int, const char *, ...)\n");
+    shop.stdout(&["annotate", "p.binq", "--file", "notes.txt"]);
+    let given = "SELECT name, may_return, variadic FROM prototypes WHERE source = 'user' ORDER BY name";
+    assert_eq!(lines(&project, given), ["area always 0", "quit never 0", "report always 1"]);
+}
+
+#[test]
+fn a_wrong_prototype_is_refused_with_its_cause() {
+    let shop = Workshop::new();
+    let mut project = project(&shop);
+    let (area, nested) = (project.address_of("area").unwrap(), "struct { ".repeat(99));
+    for (text, cause) in [
+        ("int f(int", "expected `,` or `)` at the end"),
+        ("int f(handle h)", "the type `handle` is not known"),
+        ("int f(char *to) write(to)", "`write` is not an effect"),
+        ("int f(char *to) writes(from)", "`f` has no parameter `from`"),
+        ("int f(int n) keeps(n)", "`n` is not a pointer"),
+        ("int f(char *s) returns(s)", "returns a pointer"),
+        ("int f(int, void)", "cannot be `void`"),
+        ("int f(void);\nint g(void)", "declares 2"),
+        ("int f(void);\n#if 0\n", "line 2: binq does not run the preprocessor"),
+        ("struct s { int a[0x7fffffff]; }; int f(struct s)", "too large"),
+        (&nested, "nest more than 16 deep"),
+        ("", "declares 0"),
+    ] {
+        let error = project.annotate(&[(area, Annotation::Prototype(text.into()))]).unwrap_err();
+        assert!(error.to_string().contains(cause), "{text}: {error}");
+    }
+    let inside = project.annotate(&[(area + 1, Annotation::Prototype("int f(void)".into()))]).unwrap_err();
+    assert!(inside.to_string().contains("neither the entry of a function nor an import"), "{inside}");
+    assert_eq!(project.annotations().unwrap(), []);
+}
+
+#[test]
+fn no_damage_to_a_prototype_makes_binq_panic() {
+    let (shop, mut random) = (Workshop::new(), fastrand::Rng::with_seed(7));
+    let mut project = project(&shop);
+    let area = project.address_of("area").unwrap();
+    let text = "typedef union { float x [ 2 ] ; struct { char * p ; } q ; } u ; opaque h ; u * f ( h * a , u b , void * c ,
+                int n , int ( * g ) ( int ) , ... ) writes ( c , 2 * n ) keeps ( g ) printf ( c ) returns ( into c , null ) ;";
+    let words: Vec<&str> = text.split_whitespace().collect();
+    let mut accepted = 0;
+    for _ in 0..600 {
+        let mut damaged = words.clone();
+        for _ in 0..random.usize(1..3) {
+            damaged[random.usize(..words.len())] = if random.bool() { "" } else { words[random.usize(..words.len())] };
+        }
+        accepted += usize::from(project.annotate(&[(area, Annotation::Prototype(damaged.join(" ")))]).is_ok());
+    }
+    assert!((5..300).contains(&accepted), "{accepted}");
+}
