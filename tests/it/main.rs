@@ -19,6 +19,7 @@ mod layers;
 mod library;
 mod listings;
 mod loading;
+mod matrix;
 mod output;
 mod patching;
 mod paths;
