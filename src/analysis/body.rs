@@ -56,6 +56,8 @@ pub(crate) struct Body {
     /// Its jumps to thunks that only jump on to where a register points, each with that register. Sorted. Such a jump
     /// has an edge to the thunk, and also the edges and the ending of a jump through the register.
     pub thunk_jumps: Box<[(Addr, Register)]>,
+    /// Whether one of its returns is really an indirect jump to the return address.
+    pub jumps_back: bool,
     /// Whether it makes addresses from offsets in registers, as the large code model does.
     pub computes_addresses: bool,
     /// Whether it has an instruction that compilers do not emit.
@@ -206,6 +208,12 @@ impl Body {
     /// The first callee of the call that ends a block, if any is known.
     pub fn callee(&self, block: usize) -> Option<Addr> {
         self.edges_from(block..block + 1).iter().find(|edge| edge.kind == EdgeKind::Call).map(|edge| edge.target)
+    }
+
+    /// Whether an edge between two blocks is that on which a split-stack prologue goes on with a new stack.
+    pub fn is_resumption(&self, from: usize, to: usize) -> bool {
+        let is_it = |edge: &Edge| edge.kind == EdgeKind::CallReturn && edge.target == self.blocks[to].addr;
+        self.blocks[from].span().end != self.blocks[to].addr && self.edges_from(from..from + 1).iter().any(is_it)
     }
 
     /// The blocks of this function that one leads to, by index.

@@ -54,6 +54,8 @@ pub(crate) struct Convention {
     pub red_zone: u8,
     /// The register that tells a variadic callee how many floating-point registers hold arguments.
     pub float_count: Option<Register>,
+    /// Whether the Linux kernel uses it for the functions that are not variadic.
+    pub in_kernel: bool,
     /// Whether it is the usual one on Windows, where the first is not.
     pub windows: bool,
 }

@@ -64,6 +64,7 @@ pub(super) struct Parser<'a> {
     pub tokens: Tokens<'a>,
     target: Target,
     architecture: &'static dyn Architecture,
+    pub is_kernel: bool,
     largest_alignment: u32,
     pub types: Types,
     /// The text of each definition of a type, if declarations are to be saved with them.
@@ -81,7 +82,7 @@ pub(crate) fn parse(text: &str, table: &Table) -> Result<Vec<Declaration>> {
         return Err(Error::new(ErrorKind::Usage, format!("the prototypes are longer than {} MiB", LONGEST_TEXT >> 20)));
     }
     let (mut parser, mut declarations) = (Parser::new(text, table.target, table.types.clone())?, Vec::new());
-    parser.definitions = Some(Vec::new());
+    (parser.definitions, parser.is_kernel) = (Some(Vec::new()), table.is_kernel);
     while !parser.tokens.next.is_empty() {
         let start = parser.tokens.start;
         if let Some(directive) = parser.tokens.next.strip_prefix('#').map(str::trim_start) {
@@ -117,6 +118,7 @@ impl<'a> Parser<'a> {
             architecture,
             largest_alignment: passing.largest_alignment,
             types,
+            is_kernel: false,
             definitions: None,
             needed: Vec::new(),
             convention: None,
@@ -203,7 +205,10 @@ impl<'a> Parser<'a> {
     /// Adds what the keywords and the types imply.
     fn complete(&self, prototype: &mut Prototype, pointees: &[Option<Type>]) {
         let (abi, effects) = (self.architecture.abi(), &mut prototype.effects);
-        prototype.convention = self.convention.unwrap_or(abi.index_of(abi.usual(self.target.is_microsoft())));
+        let of_kernel =
+            abi.conventions.iter().find(|it| it.in_kernel && self.is_kernel && prototype.variadic.is_none());
+        let usual = of_kernel.unwrap_or(abi.usual(self.target.is_microsoft()));
+        prototype.convention = self.convention.unwrap_or(abi.index_of(usual));
         if self.never_returns {
             effects.returning = Returning::Never;
         }

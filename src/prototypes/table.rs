@@ -25,7 +25,7 @@ const PREFIXES: [&str; 4] = ["__isoc99_", "__isoc23_", "_IO_", "__libc_"];
 
 pub(crate) struct Table {
     pub(super) target: Target,
-    is_kernel: bool,
+    pub(super) is_kernel: bool,
     pub(super) types: Types,
     entries: Vec<Entry>,
     /// The index of the entry for each name and alias.
@@ -91,6 +91,7 @@ impl Table {
 
     fn add(&mut self, text: &'static str) -> Result<()> {
         let (mut parser, mut libraries) = (Parser::new(text, self.target, std::mem::take(&mut self.types))?, "");
+        parser.is_kernel = self.is_kernel;
         while !parser.tokens.next.is_empty() {
             let start = parser.tokens.start;
             if parser.tokens.next.starts_with('#') {

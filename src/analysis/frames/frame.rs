@@ -99,7 +99,7 @@ impl Frame {
         Frame {
             model: if is_solved { effect } else { usual }.into(),
             is_solved,
-            stack_delta,
+            stack_delta: stack_delta.filter(|_| seen.guessed_deltas < seen.deltas.len()),
             convention: inferred.map(|_| convention.name),
             size: (!seen.dynamic && is_solved)
                 .then(|| seen.lowest.min(seen.usage.keys().next().copied().unwrap_or(0)).saturating_neg()),

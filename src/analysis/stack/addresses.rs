@@ -23,6 +23,8 @@ const PASSES: usize = 2;
 struct Probe<'a> {
     state: &'a OffsetState,
     addresses: &'a FxHashSet<u64>,
+    /// Whether the constants in other registers are offsets, and not indices.
+    adds_offsets: bool,
     /// The first address that it reads from a register.
     given: Option<u64>,
     /// How many other registers it reads.
@@ -54,7 +56,14 @@ pub(crate) fn computed_references<'a>(code: &'a Code<'a>, body: &Body, origins: 
                 passed_over.extend(constants);
                 return;
             }
-            let mut probe = Probe { state, addresses: &addresses, given: None, others: 0, made: Vec::new() };
+            let mut probe = Probe {
+                state,
+                addresses: &addresses,
+                adds_offsets: body.computes_addresses,
+                given: None,
+                others: 0,
+                made: Vec::new(),
+            };
             let mut accesses = Accesses::default();
             interpreter.run(&machine.lifted, &mut machine.domain, &mut probe, &mut accesses);
             let Probe { given, others, made, .. } = probe;
@@ -91,6 +100,7 @@ impl Registers<Offsets> for Probe<'_> {
                 self.given = Some(address);
                 Offset::of(ADDRESS, address, register.width())
             }
+            None if self.adds_offsets && value.base == Base::Zero && value.width == register.width() => value,
             _ => {
                 self.others += 1;
                 Offset::of(Base::Zero, 0, register.width())

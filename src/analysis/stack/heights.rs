@@ -6,7 +6,7 @@ use super::offsets::{Base, Offset};
 use super::walk::Walk;
 use crate::analysis::body::{Body, EdgeKind, Ending};
 use crate::analysis::inputs::memory::Code;
-use crate::arch::{Flow, RegisterSet};
+use crate::arch::RegisterSet;
 use crate::ir::Op;
 
 pub(crate) struct Heights {
@@ -31,12 +31,11 @@ pub(crate) fn heights<'a>(code: &'a Code<'a>, body: &Body) -> Heights {
         }
         let block = body.blocks[index];
         heights.on_entry[index] = machine.stack_pointer(&state).in_stack();
-        let mut has_jumped_back = false;
-        for (addr, decoded) in code.instructions(block.span()) {
+        for (addr, _) in code.instructions(block.span()) {
             machine.lift(addr);
             heights.inherits_frame |= uses_inherited(&machine, &state, &mut saved);
             match block.ending {
-                Ending::Return if addr == block.last() => has_jumped_back = decoded.flow != Flow::Return,
+                Ending::Return if addr == block.last() => {}
                 Ending::Call | Ending::IndirectCall if addr == block.last() => {
                     machine.run_call(&mut state);
                     machine.apply(&callee, None, &mut state);
@@ -45,13 +44,15 @@ pub(crate) fn heights<'a>(code: &'a Code<'a>, body: &Body) -> Heights {
             }
         }
         let is_tail_call = body.edges_from(index..index + 1).iter().any(|edge| edge.kind == EdgeKind::TailCall);
-        if !has_jumped_back && (is_tail_call || matches!(block.ending, Ending::Return | Ending::IndirectTailCall)) {
+        if !body.jumps_back && (is_tail_call || matches!(block.ending, Ending::Return | Ending::IndirectTailCall)) {
             let top = machine.stack_pointer(&state);
             heights.inherits_frame |=
                 top.in_stack().is_some_and(|height| height > 0) || matches!(top.base, Base::Entry(_));
         }
         pending.extend(
-            body.successors(index).filter(|(next, _)| !seen[*next]).map(|(next, _)| (next, state.clone(), saved)),
+            body.successors(index)
+                .filter(|(next, _)| !seen[*next] && !body.is_resumption(index, *next))
+                .map(|(next, _)| (next, state.clone(), saved)),
         );
     }
     heights
@@ -64,7 +65,7 @@ pub(crate) fn popped<'a>(code: &'a Code<'a>, body: &Body) -> Option<u16> {
         return Some(0);
     }
     let (mut machine, last) = (OffsetMachine::new(code), body.blocks[index].last());
-    let state = if code.decode(last)?.flow == Flow::Return {
+    let state = if !body.jumps_back {
         let mut state = machine.start(true);
         machine.lift(last);
         machine.run(&mut state);

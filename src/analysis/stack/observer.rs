@@ -49,6 +49,8 @@ pub(crate) struct Observer {
     pub clobbered: RegisterSet,
     /// The stack pointer after each return.
     pub deltas: Vec<Option<i64>>,
+    /// How many of those rest on a guess at what the callee of a tail call pops.
+    pub guessed_deltas: usize,
     pub returns_first: bool,
     /// The lowest that the stack pointer gets.
     pub lowest: i64,

@@ -123,7 +123,9 @@ fn collect<'a>(
             || body.edges_from(index..index + 1).iter().any(|edge| edge.kind == EdgeKind::TailCall);
         for (addr, decoded) in code.instructions(block.span()) {
             let (is_last, height) = (addr == block.last(), machine.stack_pointer(&path.state).in_stack());
-            if is_last && (leaves || decoded.flow == Flow::Return) {
+            let is_plain_return = block.ending == Ending::Return && !body.jumps_back;
+            let is_plain_jump = decoded.flow != Flow::Return && block.ending != Ending::Return;
+            if is_last && (leaves && is_plain_jump || is_plain_return) {
                 equations.extend(height.map(|height| (path.node, 0, height.wrapping_neg())));
             }
             machine.lift(addr);
@@ -133,7 +135,9 @@ fn collect<'a>(
                 path.run(&mut machine, &mut calls);
             }
         }
-        let successors = body.successors(index).filter(|(_, kind)| *kind != EdgeKind::Exception);
+        let successors = body
+            .successors(index)
+            .filter(|(next, kind)| *kind != EdgeKind::Exception && !body.is_resumption(index, *next));
         pending.extend(successors.map(|(next, _)| (next, path.clone())));
     }
     (calls, equations)

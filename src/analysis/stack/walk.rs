@@ -45,7 +45,7 @@ impl Walk<'_, '_> {
     /// The state at the start of each block. Of one that no path reaches, nothing is known.
     pub fn states(&mut self) -> Vec<OffsetState> {
         // The global pointer may be made from a return address on the stack, and following that takes the stack pointer.
-        let follows_stack = self.machine.code.has_global_pointer();
+        let follows_stack = self.machine.code.has_global_pointer() || self.body.computes_addresses;
         self.solve_from(follows_stack).into_iter().map(|it| it.unwrap_or_else(|| self.machine.start(false))).collect()
     }
 
@@ -97,14 +97,15 @@ impl Walk<'_, '_> {
                 let callee = self.body.callee(index).or(loaded);
                 self.call(addr, callee, state, observer.as_deref_mut());
             } else if addr == block.last() && block.ending == Ending::IndirectTailCall {
-                self.tail_call(addr, loaded, state, observer.as_deref_mut());
+                let is_forwarded = target.is_some_and(|target| matches!(target.base, Base::Entry(_)));
+                self.tail_call(addr, loaded, is_forwarded, state, observer.as_deref_mut());
             }
         }
         let thunk =
             self.body.thunk_register(block.last()).and_then(|_| code.decode(block.last())?.flow.direct_target());
         let is_tail_call = |edge: &&Edge| matches!(edge.kind, EdgeKind::TailCall | EdgeKind::FallInto);
         for edge in edges.iter().filter(is_tail_call).filter(|edge| Some(edge.target) != thunk) {
-            self.tail_call(block.last(), Some(edge.target), state, observer.as_deref_mut());
+            self.tail_call(block.last(), Some(edge.target), false, state, observer.as_deref_mut());
         }
         match (block.ending, observer) {
             (Ending::Return, Some(observer)) => observer.returned(&self.machine, state),
@@ -128,7 +129,15 @@ impl Walk<'_, '_> {
         }
     }
 
-    fn tail_call(&mut self, site: Addr, callee: Option<Addr>, state: &OffsetState, observer: Option<&mut Observer>) {
+    /// `is_forwarded` says that the caller has chosen the callee, as that of a retpoline thunk does.
+    fn tail_call(
+        &mut self,
+        site: Addr,
+        callee: Option<Addr>,
+        is_forwarded: bool,
+        state: &OffsetState,
+        observer: Option<&mut Observer>,
+    ) {
         let Some(observer) = observer else { return };
         let (CallModel { effect, fragment }, mut called) = ((self.model_of)(callee), state.clone());
         self.machine.pop_return_address(&mut called);
@@ -136,6 +145,9 @@ impl Walk<'_, '_> {
         observer.note_call(&mut self.machine, site, callee, &effect, top, &called);
         observer.passes_on |= effect.open_ended && effect.returns;
         observer.is_popped_in_doubt |= !effect.knows_popped && effect.returns;
+        // Only on Windows do many functions pop their arguments, but a thunk may lead to any function.
+        let may_pop = is_forwarded || self.machine.code.memory.layout.target.is_microsoft();
+        observer.guessed_deltas += usize::from(!effect.knows_popped && effect.returns && may_pop && observer.reached);
         match fragment {
             Some(fragment) => {
                 called = state.clone();
@@ -236,6 +248,9 @@ impl DataFlow for Walk<'_, '_> {
     }
 
     fn along<'a>(&mut self, from: usize, to: usize, state: &'a OffsetState) -> Option<Cow<'a, OffsetState>> {
+        if self.body.is_resumption(from, to) {
+            return None;
+        }
         let leaves_own_loop = from != to && self.body.successors(from).take(2).any(|(next, _)| next == from);
         let Some(limit) = leaves_own_loop.then(|| self.probe_limit(self.body.blocks[from], state)).flatten() else {
             return Some(Cow::Borrowed(state));

@@ -40,6 +40,7 @@ pub(super) static PROTECTED: LazyLock<Abi> = LazyLock::new(|| {
     let convention = |(name, arguments, callee_pops)| Convention {
         name,
         keyword: name,
+        in_kernel: name == "regparm",
         arguments: names.list(arguments),
         // Only vectors travel in vector registers; floating-point numbers are on the stack.
         inputs: names.set(arguments, 0..3),

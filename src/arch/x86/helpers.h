@@ -3,9 +3,9 @@
 #for unix
 void mcount(void) hook aliases(_mcount, __fentry__, __return__);
 void __x86_return_thunk(void) hook;
-void __morestack(void) hook resumes aliases(__morestack_non_split, __morestack_large_model);
 
 #for unix+64
+void __morestack(void) hook resumes aliases(__morestack_non_split, __morestack_large_model);
 long _dl_tlsdesc_return(void) hook;
 void __x86_indirect_thunk_rax(void) jumps(rax) aliases(__x86_return_thunk_rax, __llvm_external_retpoline_rax);
 void __x86_indirect_thunk_rcx(void) jumps(rcx) aliases(__x86_return_thunk_rcx, __llvm_external_retpoline_rcx);
@@ -24,6 +24,7 @@ void __x86_indirect_thunk_r14(void) jumps(r14) aliases(__x86_return_thunk_r14, _
 void __x86_indirect_thunk_r15(void) jumps(r15) aliases(__x86_return_thunk_r15, __llvm_external_retpoline_r15);
 
 #for unix+32
+void __stdcall __morestack(size_t frame, size_t arguments) hook resumes aliases(__morestack_non_split);
 long _dl_tlsdesc_return(void) hook;
 void __x86_indirect_thunk_eax(void) jumps(eax) aliases(__x86_return_thunk_eax, __llvm_external_retpoline_eax);
 void __x86_indirect_thunk_ecx(void) jumps(ecx) aliases(__x86_return_thunk_ecx, __llvm_external_retpoline_ecx);

@@ -75,7 +75,8 @@ pub(crate) trait Backend {
     /// Where `size` bytes of heap are put.
     fn allocate(&mut self, area: Span, size: u64) -> Option<Span>;
 
-    fn clobber(&mut self, reach: Reach);
+    /// Gives the addresses of the objects and functions that the pointers of `reach` lead to.
+    fn clobber(&mut self, reach: Reach) -> Vec<u64>;
 
     /// Tells whoever watches that a summary has accessed a range.
     fn touch(&mut self, address: &Expr, size: &Expr, is_write: bool);

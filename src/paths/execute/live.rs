@@ -180,11 +180,11 @@ impl Backend for LivePath<'_, '_> {
         Some(span)
     }
 
-    fn clobber(&mut self, reach: Reach) {
+    fn clobber(&mut self, reach: Reach) -> Vec<u64> {
         let tops = self.state.control.frames.iter().map(|frame| frame.stack).chain([self.terms.program.space.top]);
         let frames: Frames = tops.zip(self.state.saved.iter().cloned()).collect();
         let (call, process) = (self.call_instance(), self.state.process.clone());
-        self.memory(|memory, terms| memory.clobber(terms, call, reach, &frames, &process));
+        self.memory(|memory, terms| memory.clobber(terms, call, reach, &frames, &process))
     }
 
     fn touch(&mut self, address: &Expr, size: &Expr, is_write: bool) {

@@ -25,7 +25,8 @@ pub(crate) fn describe(globals: Globals, trusted: &Trusted) -> Vec<String> {
     let mut assumptions = vec![
         "control flow is as recovered, and nothing overwrites a return address".to_owned(),
         "a function pointer leads to another file, or to a function whose address the program takes".into(),
-        "no other thread or signal handler writes memory, and no input points into the stack below the start".into(),
+        "no other thread, process or signal handler writes memory".into(),
+        "no input, and nothing read from a file, points into the stack frames and heap blocks of the run".into(),
     ];
     assumptions.extend(match globals {
         Globals::Auto => {

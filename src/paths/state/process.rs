@@ -45,6 +45,8 @@ pub(crate) enum Keeper {
     Stream,
     /// Another part of a library, as `strtok` and `signal` do.
     Library,
+    /// A library that only reads through it, but may hand it back, as `getenv` does after `putenv`.
+    Reader,
     /// A function of which nothing is known.
     Unknown,
 }

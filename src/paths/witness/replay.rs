@@ -403,12 +403,13 @@ impl Backend for Replay<'_> {
         self.allocations.pop_front().map(|start| Span::sized(Addr(start), size.max(1)))
     }
 
-    fn clobber(&mut self, _: Reach) {
+    fn clobber(&mut self, _: Reach) -> Vec<u64> {
         if let Some(Summarized { call, is_unknown, .. }) = self.calls.last_mut() {
             let stored = self.memory.witness.stores.get(&call.serial).into_iter().flatten();
             self.memory.written.extend(stored.map(|(addr, byte)| (*addr, Bits::new((*byte).into(), 8))));
             *is_unknown = true;
         }
+        Vec::new()
     }
 
     fn touch(&mut self, _: &Expr, _: &Expr, _: bool) {}

@@ -117,6 +117,21 @@ CASE(reached_by_a_signal) {
     raise(SIGUSR1);
     if (flag) target();
 }
+CASE(reached_by_a_handler_in_a_structure) {
+    struct sigaction action = {.sa_handler = on_signal};
+    sigaction(SIGUSR2, &action, NULL);
+    flag = 0;
+    raise(SIGUSR2);
+    if (flag) target();
+}
+CASE(reached_through_the_environment) {
+    static char entry[] = "KEY=a";
+    putenv(entry);
+    char *value = getenv("KEY");
+    if (!value || SEEN(*value) != 'a') return;
+    SEEN(entry[4]) = 'b';
+    if (SEEN(*value) == 'b') target();
+}
 CASE(reached_by_a_comparison) {
     int pair[2] = {2, 1};
     flag = 0;

@@ -60,6 +60,7 @@ impl Explorer<'_> {
             literals: sorted(self.references.literals),
             reads: self.reads.into(),
             computes_addresses: self.references.computes_addresses,
+            jumps_back: self.jumps_back,
             unusual: self.unusual,
             ..graph
         }

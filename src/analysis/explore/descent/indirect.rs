@@ -97,7 +97,7 @@ impl<'a> Resolver<'a> {
             match (site.kind, block) {
                 (Kind::Jump, Some(block)) if self.is_return(&graph, block) => {
                     explorer.runs[site.run].block.ending = Ending::Return;
-                    site.doubt = None;
+                    (site.doubt, explorer.jumps_back) = (None, true);
                 }
                 (Kind::Jump, Some(block)) => self.jump(explorer, site, block),
                 (Kind::Call, Some(block)) => self.call(explorer, site.run, block),
@@ -122,9 +122,11 @@ impl<'a> Resolver<'a> {
     /// Whether the jump that ends `block` goes to the function's return address.
     fn is_return(&mut self, graph: &Body, block: usize) -> bool {
         let (code, start) = (self.slicer.machine.code, graph.blocks[block].addr);
+        let is_by_return = code.decode(graph.blocks[block].last()).is_some_and(|decoded| decoded.flow == Flow::Return);
         // A return that other paths share is not just for the push before it.
         code.decode(start).is_some_and(|decoded| decoded.flow == Flow::Return)
-            || self.slicer.may_jump_back(block) && heights::jumps_to_return_address(code, graph, block)
+            || (is_by_return || self.slicer.may_jump_back(block))
+                && heights::jumps_to_return_address(code, graph, block)
     }
 
     fn always_exits(&mut self, block: usize, position: u8) -> bool {

@@ -54,6 +54,8 @@ struct Explorer<'a> {
     unusual: bool,
     /// Whether it has code that no edge led to.
     has_orphans: bool,
+    /// Whether it returns by an instruction that does not simply pop the address that it was called with.
+    jumps_back: bool,
     /// Room to lift an instruction in.
     lifted: ir::Code,
 }
@@ -81,6 +83,8 @@ fn explore(db: &dyn Db, key: &ExplorationKey) -> Body {
         }
     }
     explorer.compute_references();
+    orphans::adopt_labels(&mut explorer);
+    explorer.link_resumptions();
     resolver.finish(&mut explorer);
     explorer.finish()
 }
@@ -115,6 +119,7 @@ impl<'a> Explorer<'a> {
             references: Default::default(),
             reads: Vec::new(),
             unusual: false,
+            jumps_back: false,
             has_orphans: !key.parts.is_empty(),
         }
     }

@@ -32,6 +32,18 @@ impl Sweep {
     }
 }
 
+/// Explores the labels whose addresses the function takes, and that begin with what passed for padding.
+pub(super) fn adopt_labels(explorer: &mut Explorer) {
+    for (pointer, _) in explorer.references.pointers.clone().into_iter().filter(|(pointer, _)| pointer.certain) {
+        let Some(span) = explorer.territory.iter().find(|span| span.contains(pointer.target)) else { continue };
+        if !explorer.run_of.contains_key(&pointer.target) {
+            let code = explorer.skip_padding(Span { start: pointer.target, end: span.end });
+            explorer.pending.extend(explorer.run_of.contains_key(&code).then_some(pointer.target));
+        }
+    }
+    explorer.descend();
+}
+
 /// Marks the blocks that control cannot get to, and says whether there are any. Behind a jump that is not resolved, it
 /// may get to all.
 pub(super) fn mark_dead(explorer: &Explorer, graph: &mut Body) -> bool {
@@ -49,6 +61,8 @@ pub(super) fn mark_dead(explorer: &Explorer, graph: &mut Body) -> bool {
             .any(|it| it.ending != Ending::Edges)
     };
     let roots = pads.filter(|(calls, _)| !called(*calls)).map(|(_, pad)| *pad).chain([graph.entry]);
+    // Whoever is handed the address of a label may jump there.
+    let roots = roots.chain(explorer.references.pointers.iter().filter(|it| it.0.certain).map(|it| it.0.target));
     let roots = roots.filter_map(|root| graph.block_at(root)).map(|root| root as u32).collect();
     let live =
         rules::reachable(graph.blocks.len(), roots, &graph.inner_edges().map(|(from, to, _)| (from, to)).collect());

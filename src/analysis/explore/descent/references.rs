@@ -1,7 +1,7 @@
 //! What the addresses in a function's instructions lead to: other code, data in the code, and other data.
 
 use super::Explorer;
-use crate::analysis::body::Pointer;
+use crate::analysis::body::{Body, Pointer};
 use crate::analysis::stack::addresses;
 use crate::arch::{Access, Decoded, Destination, Flow, Reference, Role};
 use crate::image::Binding;
@@ -55,7 +55,8 @@ impl Explorer<'_> {
         if self.references.origins.is_empty() {
             return;
         }
-        let (graph, origins) = (self.graph(), super::sorted(std::mem::take(&mut self.references.origins)));
+        let graph = Body { computes_addresses: self.references.computes_addresses, ..self.graph() };
+        let origins = super::sorted(std::mem::take(&mut self.references.origins));
         self.references.computed = addresses::computed_references(self.code, &graph, &origins);
         for (site, reference) in self.references.computed.clone() {
             self.refer(site, reference, false);
@@ -80,7 +81,10 @@ impl Explorer<'_> {
         if self.unwind_at(site).is_none() && self.points_at_code(addr) {
             self.references.code_slots.push(addr);
         }
-        self.references.computes_addresses |= addr == site;
+        if addr == site {
+            self.references.computes_addresses = true;
+            self.references.origins.push(site);
+        }
         self.references.has_descriptor |= self.known.prototype(addr).is_some_and(|it| it.effects.is_hook);
         let mut point =
             |target, certain| self.references.pointers.push((Pointer { target, certain, live: true }, site));
@@ -96,6 +100,18 @@ impl Explorer<'_> {
                     .map(|op| if let Op::Load { width, .. } = op { u64::from(width / 8) } else { 0 })
                     .sum();
                 self.references.literals.extend((size > 0).then_some((site, Span::sized(addr, size))));
+                // A pool of literals has the addresses that no instruction has room for.
+                let pointer_size = layout.target.pointer_size;
+                if size == u64::from(pointer_size)
+                    && (!layout.position_independent || layout.fixed_pointer(addr).is_some())
+                {
+                    self.reads.push(Span::sized(addr, size));
+                    let held =
+                        self.code.memory.number(addr, pointer_size).map(Addr).filter(|it| layout.may_be_entry(*it));
+                    self.references
+                        .pointers
+                        .extend(held.map(|target| (Pointer { target, certain: false, live: true }, site)));
+                }
             }
             // Code that may be preempted, or is imported, has its address taken from the GOT.
             Access::Read if !transfers && layout.is_read_only(addr) => {

@@ -3,7 +3,8 @@
 //! The call in such code is really a jump, and the return is really an indirect jump. No bytes are matched: the
 //! instructions are run symbolically.
 
-use super::Explorer;
+use super::{Explorer, Run};
+use crate::analysis::body::{EdgeKind, Ending};
 use crate::analysis::decode::symbolic::{SymbolicMachine, SymbolicState};
 use crate::arch::{Destination, Flow, Role};
 use crate::ir::{Op, Register};
@@ -53,6 +54,27 @@ impl Explorer<'_> {
         }
         let (Flow::Call(Destination::Direct(rest)), _) = self.read_instruction(first)? else { return None };
         self.drops_return_address(first, rest).then(|| self.jump_register(first))?
+    }
+
+    /// Adds the edges on which `__morestack` goes on with its caller. It skips the return after its call, and comes to
+    /// a jump back into the function that nothing else leads to. In a stripped file, only that shape shows it.
+    pub(super) fn link_resumptions(&mut self) {
+        for index in (0..self.runs.len()).filter(|_| self.has_orphans) {
+            let call = self.runs[index].block;
+            let run_at = |addr: Addr| self.run_of.get(&addr).map(|run| &self.runs[*run as usize]);
+            let is_lone_return = |run: &&Run| run.block.ending == Ending::Return && run.block.last() == call.span().end;
+            let Some(lone) = run_at(call.span().end).filter(|_| call.ending == Ending::Call).filter(is_lone_return)
+            else {
+                continue;
+            };
+            let resumed = lone.block.span().end;
+            let is_lone_jump =
+                |run: &Run| run.block.last() == resumed && matches!(run.exits[..], [(_, EdgeKind::Jump)]);
+            let is_reached = || self.runs.iter().flat_map(|run| &run.exits).any(|(target, _)| *target == resumed);
+            if run_at(resumed).is_some_and(is_lone_jump) && !is_reached() {
+                self.runs[index].exits.push((resumed, EdgeKind::CallReturn));
+            }
+        }
     }
 
     fn jump_register(&mut self, mut addr: Addr) -> Option<Register> {

@@ -34,11 +34,10 @@ pub(crate) fn run_unknown(call: &mut Call) {
         None => add_unnamed_arguments(call, 0, &mut reach),
     }
     input::may_be_consumed(call, &reach.pointers);
-    let held: Vec<Kept> = reach.pointers.iter().map(|pointer| Kept::new(pointer, Keeper::Unknown)).collect();
     reach.possible.extend(call.backend.process().kept.iter().map(|kept| kept.pointer.clone()));
-    call.backend.process().keep(held);
     (reach.overwrites_results, reach.leaks) = (true, true);
-    call.backend.clobber(reach);
+    let reached = call.backend.clobber(reach);
+    keep_all(call, &reached, Keeper::Unknown);
     own_result(call);
     call.returns_anything();
 }
@@ -66,15 +65,18 @@ pub(crate) fn run_declared(call: &mut Call) {
     call.backend.doubt(&truth(effects.sets_rounding), LimitKind::Rounding);
     call.backend.process().is_input_in_doubt |= effects.spawns;
     effects.consumes.iter().for_each(|source| consume(call, *source));
+    let keeper = if prototype.takes_handle() || effects.returns_handle { Keeper::Stream } else { Keeper::Library };
     if effects.is_unknown {
         run_unknown(call);
     } else {
         let reach = reach(call, prototype, call.placement(prototype));
-        if !reach.is_empty() {
-            call.backend.clobber(reach);
+        let reached = if reach.is_empty() { Vec::new() } else { call.backend.clobber(reach) };
+        // What a kept structure pointed at is kept too, as the handler in that of `sigaction` is.
+        if prototype.parameters.iter().any(|parameter| parameter.is_kept && parameter.access == Access::Reaches) {
+            keep_all(call, &reached, keeper);
         }
     }
-    keep(call, prototype);
+    keep(call, prototype, keeper);
     give_result(call, prototype, &placement);
 }
 
@@ -134,7 +136,10 @@ fn reach(call: &mut Call, prototype: &Prototype, mut placement: Placement) -> Re
     }
     reach.variables = effects.variables.iter().flat_map(|name| call.program().variable_named(name)).collect();
     reach.overwrites_results = effects.origins.contains(&Origin::Static);
-    let may_alias = matches!(prototype.result, Type::Pointer(_)) && effects.origins.is_empty();
+    // The library's memory may be what it has kept, as after `putenv`.
+    let kept = if reach.overwrites_results { call.backend.process().kept_by(Keeper::Reader) } else { Vec::new() };
+    let may_alias = matches!(prototype.result, Type::Pointer(_)) && effects.origins.is_empty() || !kept.is_empty();
+    reach.read.extend(kept);
     reach.leaks = may_alias || effects.stores_pointers || prototype.result.has_pointers() && !reach.buffers.is_empty();
     reach
 }
@@ -199,15 +204,19 @@ fn consume(call: &mut Call, source: Source) {
 }
 
 /// Notes the pointers that later calls may write through or call.
-fn keep(call: &mut Call, prototype: &Prototype) {
-    let is_of_stream = prototype.takes_handle() || prototype.effects.returns_handle;
-    let keeper = if is_of_stream { Keeper::Stream } else { Keeper::Library };
+fn keep(call: &mut Call, prototype: &Prototype, keeper: Keeper) {
     for (position, parameter) in prototype.parameters.iter().enumerate() {
-        if parameter.is_kept && parameter.access.may_write() {
+        if parameter.is_kept {
+            let keeper = if parameter.access.may_write() { keeper } else { Keeper::Reader };
             let pointer = call.parameter(position);
             call.backend.process().keep([Kept::new(&pointer, keeper)]);
         }
     }
+}
+
+fn keep_all(call: &mut Call, addresses: &[u64], keeper: Keeper) {
+    let kept: Vec<Kept> = addresses.iter().map(|addr| Kept::new(&call.number(*addr), keeper)).collect();
+    call.backend.process().keep(kept);
 }
 
 fn give_result(call: &mut Call, prototype: &Prototype, placement: &Placement) {

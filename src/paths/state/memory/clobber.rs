@@ -89,7 +89,7 @@ impl<'a> Accessor<'_, 'a> {
         mut reach: Reach,
         frames: &Frames,
         process: &Process,
-    ) {
+    ) -> Vec<u64> {
         let (program, site) = (terms.program, call.site);
         let absolute = [&self.memory.private, &self.memory.shared].into_iter().flat_map(|memory| memory.cells());
         let mut cells: Vec<Cell> = (absolute.filter(|cell| cell.base.is_none()))
@@ -151,6 +151,7 @@ impl<'a> Accessor<'_, 'a> {
         Arc::make_mut(&mut self.memory.doubts).extend(bytes.map(|addr| (addr, site)));
         clobber.foreign |= clobber.globals;
         self.forget(terms, clobber, &cells);
+        seen.into_iter().filter(|(_, _, is_deep, is_sure)| *is_deep && *is_sure).map(|(addr, ..)| addr).collect()
     }
 
     /// Follows a pointer into the file: to a function that the call may run, or to the pointers that the file has there.
