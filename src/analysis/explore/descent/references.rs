@@ -25,7 +25,9 @@ pub(super) struct References {
     pub origins: Vec<Addr>,
     /// The references that are made from those, each after its instruction.
     pub computed: Vec<(Addr, Reference)>,
-    /// Whether an instruction takes its own address, from which the large code model makes all others.
+    /// The addresses that instructions take of themselves or of the entry.
+    pub own_addresses: Vec<Addr>,
+    /// Whether the GOT's address is made from one of those, as the large code model does.
     pub computes_addresses: bool,
     /// Whether it takes the address of a TLS descriptor, which a call then goes through.
     pub has_descriptor: bool,
@@ -52,6 +54,12 @@ impl Explorer<'_> {
 
     /// Finds the references that go through registers, once the graph is whole.
     pub(super) fn compute_references(&mut self) {
+        for own in super::sorted(std::mem::take(&mut self.references.own_addresses)) {
+            if self.layout.offset_table.is_some_and(|table| self.has_number(table.0.wrapping_sub(own.0))) {
+                self.references.computes_addresses = true;
+                self.references.origins.push(own);
+            }
+        }
         if self.references.origins.is_empty() {
             return;
         }
@@ -61,6 +69,13 @@ impl Explorer<'_> {
         for (site, reference) in self.references.computed.clone() {
             self.refer(site, reference, false);
         }
+    }
+
+    /// Whether one of the function's instructions has `number` in it.
+    fn has_number(&self, number: u64) -> bool {
+        let numbers = |(addr, _)| self.code.architecture.numbers(self.code.bytes(addr).unwrap_or_default(), addr);
+        let mut all = self.runs.iter().flat_map(|run| self.code.instructions(run.block.span())).flat_map(numbers);
+        all.any(|it| it.value == number && it.bit_size == 64)
     }
 
     fn points_at_code(&mut self, slot: Addr) -> bool {
@@ -81,9 +96,8 @@ impl Explorer<'_> {
         if self.unwind_at(site).is_none() && self.points_at_code(addr) {
             self.references.code_slots.push(addr);
         }
-        if addr == site {
-            self.references.computes_addresses = true;
-            self.references.origins.push(site);
+        if reference.relative && reference.access == Access::Address && (addr == site || addr == self.key.entry) {
+            self.references.own_addresses.push(addr);
         }
         self.references.has_descriptor |= self.known.prototype(addr).is_some_and(|it| it.effects.is_hook);
         let mut point =

@@ -216,7 +216,8 @@ impl<'a> Slicer<'a> {
 
     fn crosses_calls(&self, expr: &Expr) -> bool {
         let code = self.machine.code;
-        matches!(expr.node(), Node::Register(register) if code.architecture.abi().set(register) & code.convention.preserved == 0)
+        let is_volatile = |term: &Expr| matches!(term.node(), Node::Register(register) if code.architecture.abi().set(register) & code.convention.preserved == 0);
+        is_volatile(expr) || self.follows_slots && !code.has_global_pointer() && expr.terms().any(is_volatile)
     }
 
     /// `expr`, which is about the end of `block`, in terms of the start of it.
