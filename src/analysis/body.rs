@@ -213,7 +213,9 @@ impl Body {
     /// Whether an edge between two blocks is that on which a split-stack prologue goes on with a new stack.
     pub fn is_resumption(&self, from: usize, to: usize) -> bool {
         let is_it = |edge: &Edge| edge.kind == EdgeKind::CallReturn && edge.target == self.blocks[to].addr;
-        self.blocks[from].span().end != self.blocks[to].addr && self.edges_from(from..from + 1).iter().any(is_it)
+        self.blocks[from].ending == Ending::Call
+            && self.blocks[from].span().end != self.blocks[to].addr
+            && self.edges_from(from..from + 1).iter().any(is_it)
     }
 
     /// The blocks of this function that one leads to, by index.

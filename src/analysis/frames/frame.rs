@@ -94,6 +94,7 @@ impl Frame {
         let effect = if save_area.is_some() { effect.with_variadic(code) } else { effect };
         let expected = convention.inputs | link | hidden_count(code, save_area.is_some());
         seen.unset_reads.retain(|read| read.after_call || abi.set(read.register) & expected == 0);
+        seen.calls.shrink_to_fit();
         seen.unset_reads.sort_unstable();
         seen.unset_reads.dedup_by_key(|read| (read.site, read.register));
         Frame {

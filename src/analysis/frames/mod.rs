@@ -8,6 +8,7 @@ mod callee;
 mod frame;
 
 use std::cell::RefCell;
+use std::sync::Arc;
 
 use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::{DfsPostOrder, Walker};
@@ -34,13 +35,13 @@ use crate::fingerprint::Fingerprint;
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct FrameKey {
     key: ExplorationKey,
-    callees: Vec<(Addr, CallModel)>,
+    callees: Vec<(Addr, Arc<CallModel>)>,
 }
 
 /// What is saved of a frame, so that a later process need not compute it to go on.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct FrameRecord {
-    model: CallModel,
+    model: Arc<CallModel>,
     /// The constants that it passes, which its rows show as strings where they point at text.
     constants: Vec<Addr>,
 }
@@ -58,7 +59,7 @@ pub(crate) fn frame_keys(db: &dyn Db) -> Vec<Option<FrameKey>> {
     let Some(code) = Code::new(db) else { return keys };
     let callees: Vec<Vec<(Addr, usize)>> =
         functions.iter().map(|function| local_callees(db, &code, function)).collect();
-    let mut models: Vec<Option<CallModel>> = vec![None; functions.len()];
+    let mut models: Vec<Option<Arc<CallModel>>> = vec![None; functions.len()];
     let mut done = 0;
     for mut level in levels(&callees) {
         db.context().progress.report("solving frames", done, functions.len());
@@ -68,7 +69,7 @@ pub(crate) fn frame_keys(db: &dyn Db) -> Vec<Option<FrameKey>> {
             let model = |(target, callee): &(Addr, usize)| {
                 let recursive =
                     || CallEffect { overstated: true, ..CallEffect::popping(&code, functions[*callee].summary.popped) };
-                (*target, models[*callee].clone().unwrap_or_else(|| recursive().into()))
+                (*target, models[*callee].clone().unwrap_or_else(|| Arc::new(recursive().into())))
             };
             FrameKey { key: functions[*index].key.clone(), callees: callees[*index].iter().map(model).collect() }
         };
@@ -116,7 +117,7 @@ fn frame_record<'db>(db: &'db dyn Db, asked: InternedFrameKey<'db>) -> FrameReco
         constants.retain(|addr| layout.region(*addr).is_some());
         constants.sort_unstable();
         constants.dedup();
-        FrameRecord { model: frame.model.clone(), constants }
+        FrameRecord { model: Arc::new(frame.model.clone()), constants }
     })
 }
 
@@ -127,7 +128,7 @@ fn solve_frame<'db>(db: &'db dyn Db, asked: InternedFrameKey<'db>) -> Frame {
     let models = RefCell::new(FxHashMap::default());
     let model = |callee: Addr| {
         let own = callees.binary_search_by_key(&callee, |(target, _)| *target).ok();
-        callee::with_prototype(db, &code, callee, own.map(|index| callees[index].1.clone()))
+        callee::with_prototype(db, &code, callee, own.map(|index| CallModel::clone(&callees[index].1)))
     };
     let model_of = |callee: Option<Addr>| match callee {
         Some(callee) => CallModel::clone(models.borrow_mut().entry(callee).or_insert_with(|| model(callee))),

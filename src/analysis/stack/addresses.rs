@@ -39,7 +39,10 @@ struct Accesses(Vec<(u64, Access)>);
 /// instructions take from the program counter.
 pub(crate) fn computed_references<'a>(code: &'a Code<'a>, body: &Body, origins: &[Addr]) -> Vec<(Addr, Reference)> {
     // Compiled code relies on no register that a callee clobbers, and may on any that it knows to be spared.
-    let callee = CallEffect { clobbered: code.convention.results, ..CallEffect::unknown(code) };
+    // The large code model keeps the GOT's address in any such register, also in the second of the results.
+    let results = code.convention.results;
+    let clobbered = if body.computes_addresses { results & results.wrapping_neg() } else { results };
+    let callee = CallEffect { clobbered, ..CallEffect::unknown(code) };
     let mut walk = Walk { machine: OffsetMachine::new(code), body, model_of: &|_| callee.into(), pops: &[] };
     let mut addresses: FxHashSet<u64> = origins.iter().map(|origin| origin.0).collect();
     let (mut interpreter, mut found) = (Interpreter::new(), Vec::new());
