@@ -31,8 +31,8 @@ pub(crate) trait CodeSurvey {
 
     fn address_of(&self, name: &str) -> Result<Addr>;
 
-    /// The blocks that the function at `entry` can run.
-    fn blocks_of(&self, entry: Addr) -> Result<Vec<Span>>;
+    /// The bytes of arguments that the function at `entry` takes off the stack, if that is known.
+    fn popped_by(&self, entry: Addr) -> Result<Option<u16>>;
 
     /// Whether the mnemonic and the operands of any instruction pass `test`.
     fn has_instruction(&self, test: fn(&str, &str) -> bool) -> Result<bool>;

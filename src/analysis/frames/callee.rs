@@ -7,6 +7,7 @@ use crate::analysis::decode::known::known;
 use crate::analysis::decode::names::prototype_of;
 use crate::analysis::discover::functions::{Function, program};
 use crate::analysis::explore::descent::body;
+use crate::analysis::explore::summary::LinkKind;
 use crate::analysis::inputs::database::{At, Db};
 use crate::analysis::inputs::memory::Code;
 use crate::analysis::stack::effect::{CallEffect, CallModel};
@@ -15,6 +16,7 @@ use crate::analysis::stack::{pops, probe};
 
 /// How deeply fragments that call fragments are followed.
 const DEEPEST: u8 = 3;
+const MOST_TAIL_CALLS: usize = 4;
 /// A function of more bytes is no fragment and no stack probe.
 const LARGEST_HELPER: u64 = 512;
 
@@ -54,7 +56,14 @@ fn model<'a>(db: &dyn Db, code: &'a Code<'a>, callee: Option<Addr>, depth: u8) -
     let (known, layout) = (known(db), code.memory.layout);
     let function = program(db).function(known.canonical(layout, callee)).filter(|_| !known.is_external(layout, callee));
     let own = |function: &Function| {
-        let effect = CallEffect::popping(code, function.summary.popped);
+        // A function without a return of its own pops what the callee of a tail call does.
+        let by_tail_call = || {
+            let tails = function.summary.live_targets(LinkKind::is_tail).filter(|_| depth > 0).take(MOST_TAIL_CALLS);
+            let mut effects = tails.map(|callee| model(db, code, Some(callee), depth - 1).effect);
+            effects.find(|effect| effect.knows_popped && effect.returns)?.popped(code).try_into().ok()
+        };
+        let may_pop = code.architecture.abi().has_popping_callees();
+        let effect = CallEffect::popping(code, function.summary.popped.or_else(|| may_pop.then(by_tail_call)?));
         if depth == 0 || function.code().map(|span| span.size()).sum::<u64>() > LARGEST_HELPER {
             return effect.into();
         }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::fragment::Fragment;
 use crate::Addr;
 use crate::analysis::inputs::memory::Code;
-use crate::arch::{Abi, Convention, RegisterSet, Variadic};
+use crate::arch::{Abi, Convention, HiddenResult, RegisterSet, Variadic};
 use crate::ir::Register;
 use crate::prototypes::{Format, Location, Prototype, ResultLocation};
 
@@ -218,15 +218,16 @@ pub(crate) struct Observed {
 pub(crate) fn infer(code: &Code, seen: &Observed) -> Option<usize> {
     let abi = code.architecture.abi();
     let pointer_size = i64::from(code.memory.layout.target.pointer_size);
+    let hidden_result = (abi.passing)(abi, code.convention, &code.memory.layout.target).hidden_result;
     let pops_hidden_pointer =
-        seen.popped == Some(pointer_size) && seen.returns_first && !code.memory.layout.target.is_microsoft();
+        seen.popped == Some(pointer_size) && seen.returns_first && hidden_result == HiddenResult::PoppedArgument;
     let fits = |convention: &Convention| {
         let stack_fits = match (seen.popped, convention.callee_pops) {
             (None, _) => true,
             (Some(popped), true) => {
                 popped >= i64::from(seen.stack_read) && (popped > 0 || !convention.arguments.is_empty())
             }
-            (Some(popped), false) => popped == 0 || pops_hidden_pointer && pointer_size == 4,
+            (Some(popped), false) => popped == 0 || pops_hidden_pointer,
         };
         stack_fits && seen.inputs & !convention.inputs == 0 && seen.clobbered & convention.preserved == 0
     };

@@ -56,10 +56,7 @@ impl Inserter<'_> {
             return Err(error.with_hint("define it as a C function, and not as an alias or in assembly"));
         };
         let by_snippet = self.popped_in(code.start, &self.stored(code)?.1)?;
-        let mut by_original = None;
-        for block in self.survey.blocks_of(entry)? {
-            by_original = by_original.max(self.popped_in(block.start, &self.image.stored(block)?.1)?);
-        }
+        let by_original = self.survey.popped_by(entry)?;
         if let Some((snippet, original)) = by_snippet.zip(by_original).filter(|(snippet, original)| snippet > original)
         {
             let error = refused(format!(

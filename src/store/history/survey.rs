@@ -2,6 +2,7 @@
 
 use rusqlite::Params;
 
+use crate::analysis::{self, Code, Db};
 use crate::patch::CodeSurvey;
 use crate::store::Store;
 use crate::store::rows::DerivedTable;
@@ -54,9 +55,17 @@ impl CodeSurvey for Store {
         names::address_of(&self.connection, name, &self.target)
     }
 
-    fn blocks_of(&self, entry: Addr) -> Result<Vec<Span>> {
-        let sql = "SELECT addr, size FROM function_blocks JOIN blocks ON addr = block WHERE function = ? AND live";
-        self.survey(sql, [entry], sized)
+    fn popped_by(&self, entry: Addr) -> Result<Option<u16>> {
+        let has_popping_callees =
+            |db: &dyn Db| analysis::architecture(db).is_some_and(|it| it.abi().has_popping_callees());
+        if !self.engine(false)?.read(|db, _| has_popping_callees(db)) {
+            return Ok(Some(0));
+        }
+        Ok(self.engine(true)?.read(|db, _| {
+            let code = Code::new(db)?;
+            let effect = analysis::callee_model(db, &code, Some(entry)).effect;
+            effect.popped(&code).try_into().ok().filter(|_| effect.knows_popped)
+        }))
     }
 
     fn has_instruction(&self, test: fn(&str, &str) -> bool) -> Result<bool> {

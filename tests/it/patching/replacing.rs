@@ -65,6 +65,27 @@ fn a_function_pops_what_it_did_or_the_patch_is_refused() {
     );
     patch(&mut project, undeclared);
     assert_eq!(output(&shop, &project, &X86.runner(), ""), "64");
+
+    // None of these has a `ret 8` of its own.
+    shop.file(
+        "outer.c",
+        "__attribute__((stdcall)) int inner(int, int), pops(int, int);
+        __attribute__((stdcall)) int pops(int a, int b) { return inner(a, b); }
+        __attribute__((noipa)) int twice(void) { return pops(2, 3) * 10 + pops(1, 4); }
+        int main(void) { printf(\"%d\", twice()); }",
+    );
+    shell(&shop, "i686-linux-gnu-gcc -w -O2 -fno-pie -Dpops=inner -Dmain=unused -c host.c");
+    for build in [
+        "-fno-inline -fno-ipa-ra host.o outer.c",
+        "-mfunction-return=thunk host.c",
+        "-mfunction-return=thunk-inline host.c",
+    ] {
+        shell(&shop, &format!("i686-linux-gnu-gcc -w -O2 -fno-pie -no-pie {build} -o host"));
+        let mut project = analyze(&shop, &shop.path("host"));
+        let edit = Edit::replace_function(project.address_of("pops").unwrap(), Call::new(shop.path("new.c"), "plain"));
+        patch(&mut project, edit);
+        assert_eq!(output(&shop, &project, &X86.runner(), ""), "64", "{build}");
+    }
 }
 
 #[test]

@@ -10,8 +10,8 @@ fn check_cases(compiler: &str, emulator: &str) {
     let shop = Workshop::new();
     let stranger = if compiler.contains("-static") { "" } else { "-DSTRANGER ./libstranger.so" };
     let plain = compiler.replace("-static", "");
-    shell(&shop, &format!("{plain} -w -shared -fPIC $P/paths/stranger.c -o libstranger.so"));
-    shell(&shop, &format!("{compiler} -w $P/paths/calls.c {stranger} -lm -o calls; echo 7 > input"));
+    shell(&shop, &format!("{plain} -w -shared -fPIC $P/calls/stranger.c -o libstranger.so"));
+    shell(&shop, &format!("{compiler} -w $P/calls/calls.c {stranger} -lm -o calls; echo 7 > input"));
     let project = Project::open(shop.path("calls")).unwrap();
     let names = "SELECT name FROM functions WHERE name GLOB 'found_*' OR name GLOB 'reached_*' OR name GLOB 'never_*'";
     let (cases, mut wrong) = (lines(&project, names), Vec::new());
