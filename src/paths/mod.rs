@@ -25,8 +25,9 @@ mod witness;
 
 pub use answer::cfg_path::{CfgEdge, CfgPath};
 pub use answer::{Answer, Ending, FoundPath, Input, InputValue, Limit, LimitKind, Statistics, Tag, Verdict};
+pub use calls::call::Call;
 pub use calls::machine::Machine;
-pub use calls::summary::{Call, Summarizer};
+pub use calls::summary::Summarizer;
 pub use check::{Certainty, Check, Finding, Report};
 pub(crate) use equivalence::compare;
 pub use equivalence::{Continuation, Counterexample, Equivalence, Mismatch, Verification};

@@ -3,6 +3,7 @@
 //! The [`Table`] has those of the standard libraries, from the files in `prototypes/`. Users write theirs in the same
 //! language, which `docs/prototypes.md` describes.
 
+mod declared;
 mod effects;
 mod format;
 mod parse;

@@ -5,7 +5,8 @@ use std::sync::{Mutex, PoisonError};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Prototype;
-use super::parse::{Parser, Types};
+use super::declared::Types;
+use super::parse::Parser;
 use crate::Result;
 use crate::arch::{System, Target};
 

@@ -6,7 +6,7 @@ use super::Witness;
 use super::replay::{Run, Summarized};
 use crate::Span;
 use crate::paths::answer::{FoundPath, Input, InputValue};
-use crate::paths::calls::summary::{FAILURE, RESULT};
+use crate::paths::calls::call::{FAILURE, RESULT};
 use crate::paths::execute::Arrival;
 use crate::paths::execute::shared::SearchContext;
 use crate::paths::expressions::dictionary::Meaning;

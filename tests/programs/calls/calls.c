@@ -198,7 +198,7 @@ CASE(reached_by_a_kept_pointer) {
     poke();
     if (SEEN(number)) target();
 }
-CASE(reached_by_a_kept_function) {
+CASE(found_by_a_kept_function) {
     listen_with(raise_flag);
     flag = 0;
     notify();

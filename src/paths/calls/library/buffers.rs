@@ -2,7 +2,7 @@
 
 use super::Model;
 use crate::paths::answer::LimitKind;
-use crate::paths::calls::summary::Call;
+use crate::paths::calls::call::Call;
 use crate::paths::expressions::bits::truth;
 use crate::semantics::{Expr, Value};
 

@@ -1,7 +1,7 @@
 //! `<ctype.h>`, with the tables that glibc's macros read.
 
 use super::Model;
-use crate::paths::calls::summary::Call;
+use crate::paths::calls::call::Call;
 use crate::paths::expressions::space::Area;
 use crate::paths::program::library_data::{CLASSES, PART, TABLES, bit, is_in, lower, upper};
 use crate::semantics::Expr;

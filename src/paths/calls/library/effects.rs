@@ -2,9 +2,10 @@
 
 use super::strings::constant_string;
 use super::{heap, input, system};
+use crate::Addr;
 use crate::ir::{BinaryOp, Register};
 use crate::paths::answer::LimitKind;
-use crate::paths::calls::summary::{Call, RESULT, STALE};
+use crate::paths::calls::call::{Call, RESULT, STALE};
 use crate::paths::expressions::bits::truth;
 use crate::paths::state::memory::{Reach, Written};
 use crate::paths::state::process::{Keeper, Kept};
@@ -58,6 +59,16 @@ pub(crate) fn run_declared(call: &mut Call) {
         returning => returning == Returning::Never,
     };
     if exits {
+        // It may call a function first, as the one that starts `main` does.
+        let called = prototype.parameters.iter().enumerate().filter(|(_, parameter)| parameter.access == Access::Calls);
+        let functions: Vec<Expr> = called.map(|(position, _)| call.parameter(position)).collect();
+        let program = call.program();
+        let leads_on = |function: &Expr| {
+            let distances = function.as_constant().and_then(|addr| program.vertex(Addr(addr)).distances);
+            distances.is_some_and(|distances| distances.to_end.is_some())
+        };
+        let leads_on = functions.iter().any(leads_on);
+        call.backend.doubt(&truth(leads_on), LimitKind::Callback);
         return call.exits();
     }
     call.backend.doubt(&truth(effects.returning == Returning::Twice), LimitKind::Unwinding);

@@ -4,7 +4,7 @@ use super::Model;
 use super::buffers::{arguments, copy};
 use crate::ir::BinaryOp;
 use crate::paths::answer::LimitKind;
-use crate::paths::calls::summary::Call;
+use crate::paths::calls::call::Call;
 use crate::paths::expressions::bits::truth;
 use crate::paths::expressions::space::Area;
 use crate::paths::state::process::Allocation;

@@ -8,7 +8,7 @@ use super::strings::{constant_string, string, string_up_to};
 use super::{Model, effects, heap, system};
 use crate::ir::{BinaryOp, Width};
 use crate::paths::answer::LimitKind;
-use crate::paths::calls::summary::{Call, RESULT};
+use crate::paths::calls::call::{Call, RESULT};
 use crate::paths::expressions::bits::truth;
 use crate::paths::expressions::dictionary::Meaning;
 use crate::paths::expressions::space::Area;

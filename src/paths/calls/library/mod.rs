@@ -17,7 +17,7 @@ use std::sync::LazyLock;
 
 use rustc_hash::FxHashMap;
 
-use super::summary::Call;
+use super::call::Call;
 use crate::prototypes::Prototype;
 
 pub(crate) use effects::{run_declared, run_unknown, write_stream_buffers};

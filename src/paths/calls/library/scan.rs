@@ -5,7 +5,7 @@
 use super::buffers::{Text, write_if, write_text};
 use super::characters::is_space;
 use crate::ir::{BinaryOp, UnaryOp, Width, mask};
-use crate::paths::calls::summary::Call;
+use crate::paths::calls::call::Call;
 use crate::paths::expressions::bits::truth;
 use crate::paths::program::library_data::{is_in, lower};
 use crate::semantics::{Expr, Value};

@@ -2,7 +2,7 @@
 
 use super::buffers::{Text, arguments, fill, first, fits, longest, position, scan, write_text};
 use super::{Model, heap};
-use crate::paths::calls::summary::Call;
+use crate::paths::calls::call::Call;
 use crate::paths::expressions::bits::truth;
 use crate::paths::expressions::space::Area;
 use crate::paths::program::library_data::lower;

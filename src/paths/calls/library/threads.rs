@@ -2,7 +2,7 @@
 
 use super::Model;
 use crate::Addr;
-use crate::paths::calls::summary::Call;
+use crate::paths::calls::call::Call;
 use crate::semantics::{Expr, Value};
 
 pub(super) const MODELS: &[(&str, Model)] = &[

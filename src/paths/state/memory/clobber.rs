@@ -163,12 +163,7 @@ impl<'a> Accessor<'_, 'a> {
         pending: &mut Vec<Lead>,
         clobber: &mut Clobber,
     ) {
-        if self.is_callback(program, addr) {
-            match lead.is_sure {
-                true => clobber.globals = true,
-                false => self.notes.limit(LimitKind::Callback),
-            }
-        }
+        clobber.globals |= self.is_callback(program, addr);
         let (held, is_complete) = program.pointers_in(addr);
         if !is_complete {
             self.notes.limit(LimitKind::Clobber);
