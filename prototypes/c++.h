@@ -30,7 +30,7 @@ bool _ZSt18uncaught_exceptionv(void) pure;
 int _ZSt19uncaught_exceptionsv(void) pure;
 
 // Types
-void *__dynamic_cast(const void *object, const void *from, const void *to, ptrdiff_t hint) returns(into object, null) pure;
+void *__dynamic_cast(const void *object, const void *from, const void *to, ptrdiff_t hint) pure;
 char *__cxa_demangle(const char *symbol, char *to, size_t *size, int *status) writes(size, 1) writes(status, 1) returns(to, new, null);
 
 // Objects with static storage
@@ -95,7 +95,7 @@ void _ZSt24__throw_out_of_range_fmtPKcz(const char *format, ...) printf(format) 
 // libc++'s
 void _ZNSt3__120__throw_system_errorEiPKc(int number, const char *message) unknown noreturn;
 void _ZNSt3__121__throw_runtime_errorEPKc(const char *message) unknown noreturn;
-void _ZNSt3__122__libcpp_verbose_abortEPKcz(const char *format, ...) printf(format) writes(kept) noreturn;
+void _ZNSt3__122__libcpp_verbose_abortEPKcz(const char *format, ...) printf(format) writes(streams) noreturn;
 
 #for posix
 // The constructor of the standard streams. On 32-bit Windows, member functions have another convention.

@@ -1,6 +1,6 @@
 // ISO C. The standard reserves these names, so they mean the same whichever library defines them.
 //
-// A function that uses a standard stream has `writes(kept)`, as one that takes a `FILE` has by its type.
+// A function that uses a standard stream has `writes(streams)`, as one that takes a `FILE` has by its type.
 
 #for all
 // Ending the process, and jumps
@@ -125,31 +125,31 @@ int ferror(FILE *stream) pure;
 // Input
 size_t fread(void *to, size_t size, size_t count, FILE *stream) writes(to, size * count) consumes(stream);
 char *fgets(char *to, int size, FILE *stream) writes(to, size) consumes(stream) returns(to, null);
-char *gets(char *to) consumes(stdin) writes(kept) returns(to, null);
+char *gets(char *to) consumes(stdin) writes(streams) returns(to, null);
 int fgetc(FILE *stream) consumes(stream);
 int getc(FILE *stream) consumes(stream);
-int getchar(void) consumes(stdin) writes(kept);
+int getchar(void) consumes(stdin) writes(streams);
 int ungetc(int c, FILE *stream) consumes(stream);
-int scanf(const char *format, ...) scanf(format) consumes(stdin) writes(kept);
+int scanf(const char *format, ...) scanf(format) consumes(stdin) writes(streams);
 int fscanf(FILE *stream, const char *format, ...) scanf(format) consumes(stream);
 int sscanf(const char *text, const char *format, ...) scanf(format);
-int vscanf(const char *format, va_list values) scanf(format) consumes(stdin) writes(kept);
+int vscanf(const char *format, va_list values) scanf(format) consumes(stdin) writes(streams);
 int vfscanf(FILE *stream, const char *format, va_list values) scanf(format) consumes(stream);
 int vsscanf(const char *text, const char *format, va_list values) scanf(format);
 
 // Output
 size_t fwrite(const void *from, size_t size, size_t count, FILE *stream);
 int fputs(const char *s, FILE *stream);
-int puts(const char *s) writes(kept);
+int puts(const char *s) writes(streams);
 int fputc(int c, FILE *stream);
 int putc(int c, FILE *stream);
-int putchar(int c) writes(kept);
-void perror(const char *s) writes(kept);
-int printf(const char *format, ...) printf(format) writes(kept);
+int putchar(int c) writes(streams);
+void perror(const char *s) writes(streams);
+int printf(const char *format, ...) printf(format) writes(streams);
 int fprintf(FILE *stream, const char *format, ...) printf(format);
 int sprintf(char *to, const char *format, ...) printf(format);
 int snprintf(char *to, size_t size, const char *format, ...) printf(format) writes(to, size);
-int vprintf(const char *format, va_list values) printf(format) writes(kept);
+int vprintf(const char *format, va_list values) printf(format) writes(streams);
 int vfprintf(FILE *stream, const char *format, va_list values) printf(format);
 int vsprintf(char *to, const char *format, va_list values) printf(format);
 int vsnprintf(char *to, size_t size, const char *format, va_list values) printf(format) writes(to, size);
@@ -217,18 +217,18 @@ wint_t btowc(int c);
 int wctob(wint_t c);
 wint_t fgetwc(FILE *stream) consumes(stream);
 wint_t getwc(FILE *stream) consumes(stream);
-wint_t getwchar(void) consumes(stdin) writes(kept);
+wint_t getwchar(void) consumes(stdin) writes(streams);
 wint_t ungetwc(wint_t c, FILE *stream) consumes(stream);
 wchar_t *fgetws(wchar_t *to, int count, FILE *stream) writes(to, count) consumes(stream) returns(to, null);
 wint_t fputwc(wchar_t c, FILE *stream);
 wint_t putwc(wchar_t c, FILE *stream);
-wint_t putwchar(wchar_t c) writes(kept);
+wint_t putwchar(wchar_t c) writes(streams);
 int fputws(const wchar_t *s, FILE *stream);
-int wprintf(const wchar_t *format, ...) writes(kept);
+int wprintf(const wchar_t *format, ...) writes(streams);
 int fwprintf(FILE *stream, const wchar_t *format, ...);
-int vwprintf(const wchar_t *format, va_list values) writes(kept);
+int vwprintf(const wchar_t *format, va_list values) writes(streams);
 int vfwprintf(FILE *stream, const wchar_t *format, va_list values);
-int wscanf(const wchar_t *format, ...) consumes(stdin) writes(kept);
+int wscanf(const wchar_t *format, ...) consumes(stdin) writes(streams);
 int fwscanf(FILE *stream, const wchar_t *format, ...) consumes(stream);
 int swscanf(const wchar_t *text, const wchar_t *format, ...);
 wint_t towlower(wint_t c) pure;

@@ -17,11 +17,11 @@ char *__strncpy_chk(char *to, const char *from, size_t size, size_t room) writes
 char *__strncat_chk(char *to, const char *from, size_t most, size_t room) writes(to, room) returns(to) pure;
 
 #for posix
-char *__gets_chk(char *to, size_t room) writes(to, room) consumes(stdin) writes(kept) returns(to, null);
+char *__gets_chk(char *to, size_t room) writes(to, room) consumes(stdin) writes(streams) returns(to, null);
 char *__fgets_chk(char *to, size_t room, int size, FILE *stream) writes(to, size) consumes(stream) returns(to, null) aliases(__fgets_unlocked_chk);
 size_t __fread_chk(void *to, size_t room, size_t size, size_t count, FILE *stream) writes(to, size * count) consumes(stream) aliases(__fread_unlocked_chk);
 ssize_t __read_chk(int fd, void *to, size_t size, size_t room) writes(to, size) consumes(fd);
-int __printf_chk(int flag, const char *format, ...) printf(format) writes(kept);
+int __printf_chk(int flag, const char *format, ...) printf(format) writes(streams);
 int __fprintf_chk(FILE *stream, int flag, const char *format, ...) printf(format);
 int __dprintf_chk(int fd, int flag, const char *format, ...) printf(format);
 int __sprintf_chk(char *to, int flag, size_t room, const char *format, ...) printf(format);
@@ -29,7 +29,7 @@ int __snprintf_chk(char *to, size_t size, int flag, size_t room, const char *for
 int __asprintf_chk(char **to, int flag, const char *format, ...) printf(format) writes(to, 1);
 void __syslog_chk(int priority, int flag, const char *format, ...) printf(format);
 int __wprintf_chk(int flag, const wchar_t *format, ...) writes(kept);
-int __vprintf_chk(int flag, const char *format, va_list values) printf(format) writes(kept);
+int __vprintf_chk(int flag, const char *format, va_list values) printf(format) writes(streams);
 int __vfprintf_chk(FILE *stream, int flag, const char *format, va_list values) printf(format);
 int __vdprintf_chk(int fd, int flag, const char *format, va_list values) printf(format);
 int __vsprintf_chk(char *to, int flag, size_t room, const char *format, va_list values) printf(format);
@@ -95,16 +95,16 @@ int __register_atfork(void (*before)(), void (*in_parent)(), void (*in_child)(),
 
 #from libc.so libc.musl ld-musl libuclibc libm.so libpthread. libdl. librt. libutil. libresolv. libbsd. libintl. libthr. libsystem. libsystem_
 // Messages
-void err(int status, const char *format, ...) printf(format) writes(kept) noreturn;
-void errx(int status, const char *format, ...) printf(format) writes(kept) noreturn;
-void errc(int status, int number, const char *format, ...) printf(format) writes(kept) noreturn;
-void verr(int status, const char *format, va_list values) printf(format) writes(kept) noreturn;
-void verrx(int status, const char *format, va_list values) printf(format) writes(kept) noreturn;
-void verrc(int status, int number, const char *format, va_list values) printf(format) writes(kept) noreturn;
-void warn(const char *format, ...) printf(format) writes(kept);
-void warnx(const char *format, ...) printf(format) writes(kept);
-void vwarn(const char *format, va_list values) printf(format) writes(kept);
-void vwarnx(const char *format, va_list values) printf(format) writes(kept);
+void err(int status, const char *format, ...) printf(format) writes(streams) noreturn;
+void errx(int status, const char *format, ...) printf(format) writes(streams) noreturn;
+void errc(int status, int number, const char *format, ...) printf(format) writes(streams) noreturn;
+void verr(int status, const char *format, va_list values) printf(format) writes(streams) noreturn;
+void verrx(int status, const char *format, va_list values) printf(format) writes(streams) noreturn;
+void verrc(int status, int number, const char *format, va_list values) printf(format) writes(streams) noreturn;
+void warn(const char *format, ...) printf(format) writes(streams);
+void warnx(const char *format, ...) printf(format) writes(streams);
+void vwarn(const char *format, va_list values) printf(format) writes(streams);
+void vwarnx(const char *format, va_list values) printf(format) writes(streams);
 void syslog(int priority, const char *format, ...) printf(format);
 void vsyslog(int priority, const char *format, va_list values) printf(format);
 int dprintf(int fd, const char *format, ...) printf(format);
@@ -179,7 +179,7 @@ long random(void) pure;
 void srandom(unsigned seed) pure;
 void *mmap(void *at, size_t size, int protection, int flags, int fd, off_t offset) writes(at, size) consumes(fd);
 void *mmap64(void *at, size_t size, int protection, int flags, int fd, off64_t offset) writes(at, size) consumes(fd);
-int munmap(void *at, size_t size) writes(at, size);
+int munmap(void *at, size_t size) writes(at);
 int mprotect(void *at, size_t size, int protection) reads(at);
 void *reallocarray(void *old, size_t count, size_t size) reads(old) returns(new, old, null);
 int posix_memalign(void **to, size_t alignment, size_t size) writes(to, 1);
@@ -188,7 +188,7 @@ void *valloc(size_t size) returns(new, null);
 size_t malloc_usable_size(void *memory) reads(memory) pure;
 int getpagesize(void) pure aliases(__getpagesize);
 int msync(void *at, size_t size, int flags) writes(at, size);
-int madvise(void *at, size_t size, int advice) writes(at, size);
+int madvise(void *at, size_t size, int advice) writes(at);
 int mlock(const void *at, size_t size);
 int munlock(const void *at, size_t size);
 void *memmem(const void *s, size_t size, const void *part, size_t length) returns(into s, null) pure;
@@ -227,7 +227,7 @@ int fileno(FILE *stream);
 int fseeko(FILE *stream, off_t offset, int whence) consumes(stream);
 int fseeko64(FILE *stream, off64_t offset, int whence) consumes(stream);
 ssize_t getline(char **line, size_t *size, FILE *stream) writes(size, 1) consumes(stream);
-char *getpass(const char *prompt) consumes(stdin) writes(kept) returns(static, null);
+char *getpass(const char *prompt) consumes(stdin) writes(streams) returns(static, null);
 off_t ftello(FILE *stream);
 off64_t ftello64(FILE *stream);
 ssize_t getdelim(char **line, size_t *size, int end, FILE *stream) writes(size, 1) consumes(stream) aliases(__getdelim);
@@ -362,8 +362,8 @@ pid_t setsid(void);
 long sysconf(int name) aliases(__sysconf);
 long syscall(long number, ...) syscall unknown;
 long ptrace(int request, ...) unknown;
-int getopt(int argc, char *const *argv, const char *options) writes(argv) writes(kept) sets(optind, optarg, optopt, optreset) aliases(__posix_getopt);
-int getopt_long(int argc, char *const *argv, const char *options, const struct option *names, int *found) writes(argv) writes(*names) writes(found, 1) writes(kept) sets(optind, optarg, optopt, optreset);
+int getopt(int argc, char *const *argv, const char *options) writes(*argv) writes(streams) sets(optind, optarg, optopt, optreset) aliases(__posix_getopt);
+int getopt_long(int argc, char *const *argv, const char *options, const struct option *names, int *found) writes(*argv) writes(*names) writes(found, 1) writes(streams) sets(optind, optarg, optopt, optreset);
 char *secure_getenv(const char *name) returns(static, null);
 int setenv(const char *name, const char *value, int replaces) sets(environ);
 int unsetenv(const char *name) sets(environ);
@@ -373,7 +373,7 @@ void *dlsym(void *library, const char *name) reads(library);
 int dlclose(void *library) unknown;
 char *dlerror(void) returns(static, null);
 int dladdr(const void *address, void *to) writes(to);
-int getopt_long_only(int argc, char *const *argv, const char *options, const struct option *names, int *found) writes(argv) writes(*names) writes(found, 1) writes(kept) sets(optind, optarg, optopt, optreset);
+int getopt_long_only(int argc, char *const *argv, const char *options, const struct option *names, int *found) writes(*argv) writes(*names) writes(found, 1) writes(streams) sets(optind, optarg, optopt, optreset);
 int daemon(int keeps_folder, int keeps_streams) consumes(stdin) writes(kept);
 pid_t wait4(pid_t child, int *status, int options, struct rusage *usage) writes(status, 1) writes(usage) writes(kept);
 int posix_spawn_file_actions_init(void *actions) writes(actions);
@@ -548,8 +548,8 @@ ssize_t sendmsg(int fd, const struct msghdr *message, int flags) consumes(stdin)
 #for linux
 void __assert(const char *test, const char *file, int line) writes(kept) noreturn;
 #from libc.so libc.musl ld-musl libuclibc
-void error(int status, int number, const char *format, ...) printf(format) noreturn(status) writes(kept) sets(error_message_count) aliases(__error);
-void error_at_line(int status, int number, const char *file, unsigned line, const char *format, ...) printf(format) noreturn(status) writes(kept) sets(error_message_count) aliases(__error_at_line);
+void error(int status, int number, const char *format, ...) printf(format) noreturn(status) writes(streams) sets(error_message_count) aliases(__error);
+void error_at_line(int status, int number, const char *file, unsigned line, const char *format, ...) printf(format) noreturn(status) writes(streams) sets(error_message_count) aliases(__error_at_line);
 int prctl(int option, ...);
 char *strerror_r(int number, char *to, size_t size) writes(to, size);
 void qsort_r(void *base, size_t count, size_t size, int (*compare)(), void *argument);
@@ -575,8 +575,8 @@ int memfd_create(const char *name, unsigned flags);
 int eventfd(unsigned value, int flags);
 int epoll_create(int size);
 int epoll_create1(int flags);
-int epoll_ctl(int set, int operation, int fd, struct epoll_event *event) reads(event);
-int epoll_wait(int set, struct epoll_event *to, int count, int timeout) writes(to) writes(kept);
+int epoll_ctl(int set, int operation, int fd, struct epoll_event *event) keeps(event);
+int epoll_wait(int set, struct epoll_event *to, int count, int timeout) writes(kept);
 int inotify_init(void);
 int inotify_init1(int flags);
 int inotify_add_watch(int set, const char *path, uint32_t mask);
@@ -614,7 +614,7 @@ long long strtonum(const char *s, long long least, long long most, const char **
 char *strnstr(const char *s, const char *part, size_t most) returns(into s, null) pure;
 char *fgetln(FILE *stream, size_t *length) writes(length, 1) consumes(stream) returns(static, null);
 int fpurge(FILE *stream) consumes(stream);
-void warnc(int number, const char *format, ...) printf(format) writes(kept);
+void warnc(int number, const char *format, ...) printf(format) writes(streams);
 int issetugid(void) pure;
 int kqueue(void);
 int sysctlbyname(const char *name, void *to, size_t *size, const void *from, size_t length) writes(to) writes(size, 1);

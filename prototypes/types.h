@@ -5,7 +5,7 @@ typedef char bool, _Bool, int8_t, uint8_t;
 typedef short int16_t, uint16_t;
 typedef int int32_t, uint32_t;
 typedef long long int64_t, uint64_t, intmax_t, uintmax_t, off64_t;
-typedef void *va_list;
+typedef void *va_list, *__builtin_va_list;
 opaque FILE DIR;
 
 #for 32

@@ -124,8 +124,6 @@ long long _mktime64(struct tm *parts) writes(parts) sets(_tzname, _timezone, _da
 
 #from kernel32 kernelbase api-ms-win- ntdll advapi32 user32 shell32 ole32 oleaut32 rpcrt4 ws2_32 wsock32 bcrypt ntoskrnl
 // Ends. `RaiseException` and `TerminateProcess` may return: a handler can resume, and the process can be another.
-void WINAPI ExitProcess(UINT status) unknown noreturn;
-void WINAPI ExitThread(DWORD status) unknown noreturn;
 void WINAPI FatalExit(int status) unknown noreturn;
 void WINAPI FreeLibraryAndExitThread(HMODULE module, DWORD status) unknown noreturn;
 void WINAPI RtlExitUserProcess(NTSTATUS status) unknown noreturn;
@@ -516,3 +514,8 @@ LONG WINAPI InterlockedIncrement(LONG *value) writes(value, 1) pure;
 LONG WINAPI InterlockedDecrement(LONG *value) writes(value, 1) pure;
 LONG WINAPI InterlockedExchange(LONG *value, LONG other) writes(value, 1) pure;
 LONG WINAPI InterlockedCompareExchange(LONG *value, LONG other, LONG expected) writes(value, 1) pure;
+
+// Shims and runtimes export these again under their own names.
+#for windows
+void WINAPI ExitProcess(UINT status) unknown noreturn;
+void WINAPI ExitThread(DWORD status) unknown noreturn;

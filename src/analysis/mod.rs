@@ -19,10 +19,12 @@ pub(crate) use body::{Block, Body, Ending};
 pub(crate) use decode::data::{pointers, window_fingerprint, windows};
 pub(crate) use decode::import_stubs::{first_stubs, stubs};
 pub(crate) use decode::known::{Known, known};
+pub(crate) use decode::library::errno_offset;
 pub(crate) use decode::names::{declared_callees, name_of, prototype_of, users_prototype};
 pub use decode::snapshot::LoadedMemory;
 pub(crate) use decode::snapshot::initial_state;
 pub(crate) use decode::strings::{strings, text_at};
+pub(crate) use decode::symbolic::stores_at_top;
 pub(crate) use discover::call_graph::{
     Callee, address_taken, call_graph, has_computed_callee, reachable_functions, recursion,
 };

@@ -7,7 +7,7 @@ use super::Project;
 use crate::addr::parse_number;
 use crate::analysis::{self, Code, Engine};
 use crate::arch::{Destination, Flow};
-use crate::prototypes::{self, Declaration};
+use crate::prototypes::{self, Declaration, Unread};
 use crate::text::{self, Text};
 use crate::{Addr, Annotation, Change, Error, ErrorKind, Result, Span};
 
@@ -67,20 +67,36 @@ impl Project {
     /// program, for [`Project::annotate`]. `docs/prototypes.md` describes the language.
     pub fn read_prototypes(&self, path: impl AsRef<Path>) -> Result<Vec<(Addr, Annotation)>> {
         let (path, mut annotations) = (path.as_ref(), Vec::new());
-        let declarations = self.declarations(&Text::read(path)?.text).map_err(|error| error.about(path.display()))?;
-        for declaration in &declarations {
-            for name in &declaration.names {
-                match self.address_of(name) {
-                    Ok(addr) if Addr::parse(name).is_none() && self.store().is_entry(addr)? => {
-                        annotations.push((addr, Annotation::Prototype(declaration.prototype.text.to_string())));
-                    }
-                    Err(error) if error.kind() != ErrorKind::NotFound => return Err(error.about(path.display())),
-                    _ => {}
-                }
+        let about = |error: Error| error.about(path.display());
+        let (declarations, unread) = self.declarations(&Text::read(path)?.text).map_err(about)?;
+        let engine = self.engine(false)?;
+        let function = |name: &str| match self.address_of(name) {
+            Ok(addr) => Ok(Some(addr)
+                .filter(|_| Addr::parse(name).is_none())
+                .filter(|addr| self.store().is_entry(*addr) == Ok(true))),
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+            Err(error) => Err(about(error)),
+        };
+        // A header's line says less of a standard function than the built-in prototype does.
+        let is_standard = |addr: Addr| engine.read(|db, _| analysis::known(db).prototype(addr).is_some());
+        for Unread { error, names } in &unread {
+            if names.iter().any(|name| function(name).is_ok_and(|addr| addr.is_some_and(|addr| !is_standard(addr)))) {
+                return Err(about(error.clone()));
             }
         }
+        for declaration in &declarations {
+            for name in &declaration.names {
+                let addr = function(name)?.filter(|addr| declaration.has_effects || !is_standard(*addr));
+                annotations
+                    .extend(addr.map(|addr| (addr, Annotation::Prototype(declaration.prototype.text.to_string()))));
+            }
+        }
+        if let Some(first) = unread.into_iter().next().filter(|_| declarations.is_empty()) {
+            return Err(about(first.error));
+        }
         if annotations.is_empty() {
-            let message = format!("{} declares no function that the program has or imports", path.display());
+            let message =
+                format!("{} declares no function of the program that lacks a built-in prototype", path.display());
             return Err(Error::new(ErrorKind::NotFound, message));
         }
         Ok(annotations)
@@ -88,7 +104,11 @@ impl Project {
 
     /// The name of the one function that `text` declares.
     pub(crate) fn one_prototype(&self, text: &str) -> Result<String> {
-        match &self.declarations(text)?[..] {
+        let (declarations, unread) = self.declarations(text)?;
+        if let Some(first) = unread.into_iter().next() {
+            return Err(first.error);
+        }
+        match &declarations[..] {
             [only] => Ok(only.prototype.name.to_string()),
             all => Err(Error::new(
                 ErrorKind::Usage,
@@ -97,7 +117,7 @@ impl Project {
         }
     }
 
-    fn declarations(&self, text: &str) -> Result<Vec<Declaration>> {
+    fn declarations(&self, text: &str) -> Result<(Vec<Declaration>, Vec<Unread>)> {
         self.engine(false)?.read(|_, image| prototypes::parse(text, analysis::prototype_table(image.layout())))
     }
 

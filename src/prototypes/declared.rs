@@ -1,11 +1,13 @@
 //! Reads the types in declarations.
 
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
 use super::parse::Parser;
 use super::types::Structure;
-use super::{Access, Type};
-use crate::Result;
-use rustc_hash::FxHashMap;
-use std::sync::Arc;
+use super::{Access, Format, FormatKind, Type};
+use crate::{Error, Result};
 
 /// How deeply the definitions of structures may nest.
 const DEEPEST: usize = 16;
@@ -15,7 +17,14 @@ const LARGEST_VALUE: u32 = 1 << 20;
 const MOST_DEFINITIONS: usize = 256;
 
 const INTEGER_WORDS: [&str; 6] = ["signed", "unsigned", "char", "short", "int", "long"];
-const IGNORED_WORDS: [&str; 6] = ["extern", "volatile", "restrict", "__restrict", "__restrict__", "register"];
+#[rustfmt::skip]
+const IGNORED_WORDS: [&str; 14] = [
+    "extern", "static", "inline", "__inline", "__inline__", "__extension__", "register", "volatile", "restrict",
+    "__restrict", "__restrict__", "_Nullable", "_Nonnull", "_Null_unspecified",
+];
+/// The words and attributes that change how a value is passed, in ways that binq does not follow.
+const UNSUPPORTED_WORDS: [&str; 8] =
+    ["__int128", "_Complex", "__complex__", "_Atomic", "packed", "aligned", "vector_size", "regparm"];
 /// The conventions that compilers accept and ignore on the targets that do not have them.
 const OPTIONAL_CONVENTIONS: [&str; 4] = ["cdecl", "stdcall", "fastcall", "thiscall"];
 
@@ -91,6 +100,7 @@ impl<'a> Parser<'a> {
 
     /// What follows `struct` or `union`.
     fn structure(&mut self, is_union: bool, depth: usize) -> Result<Shape> {
+        self.qualifiers()?;
         let tag = self.tokens.is_word().then(|| format!("struct {}", self.tokens.take()));
         if !self.tokens.eat("{") {
             return Ok(self.named(&tag.ok_or_else(|| self.tokens.expected("a name or `{`"))?)?.shape);
@@ -101,12 +111,18 @@ impl<'a> Parser<'a> {
         while !self.tokens.eat("}") {
             let base = self.base_type(depth + 1)?;
             self.each_declarator(&base, |parser, _, field| {
+                if parser.tokens.next == ":" || field.count == Some(0) {
+                    return Err(parser
+                        .tokens
+                        .error("binq cannot lay out bit-fields, or an array without a plain size"));
+                }
                 let kind = parser.sized(&field)?;
                 let added = structure.add(&kind, field.count.unwrap_or(1), is_union, parser.largest_alignment);
                 added.ok_or_else(|| parser.tokens.error(too_large))
             })?;
             self.tokens.expect(";")?;
         }
+        self.qualifiers()?;
         let shape = Shape::Value(structure.finish().ok_or_else(|| self.tokens.error(too_large))?);
         if let Some(tag) = tag {
             self.define(&tag, Declared::new(shape.clone()));
@@ -138,8 +154,9 @@ impl<'a> Parser<'a> {
         }
         let name = if self.tokens.is_word() { self.tokens.take() } else { "" };
         while self.tokens.eat("[") {
-            declared.count = Some(self.tokens.number().unwrap_or(0).saturating_mul(declared.count.unwrap_or(1)));
-            self.tokens.expect("]")?;
+            let size = self.tokens.number().filter(|_| self.tokens.next == "]");
+            declared.count = Some(size.unwrap_or(0).saturating_mul(declared.count.unwrap_or(1)));
+            self.tokens.skip_to_closing("[", "]")?;
         }
         if is_bracketed {
             self.tokens.expect(")")?;
@@ -149,6 +166,7 @@ impl<'a> Parser<'a> {
             self.tokens.skip_to_closing("(", ")")?;
             declared.shape = Shape::Function;
         }
+        self.qualifiers()?;
         Ok((name, declared))
     }
 
@@ -171,11 +189,17 @@ impl<'a> Parser<'a> {
                     self.tokens.take();
                     self.tokens.expect("(")?;
                     let attributes = self.tokens.skip_to_closing("(", ")")?;
-                    for word in attributes.split(|c: char| !c.is_ascii_alphanumeric() && c != '_') {
-                        self.never_returns |= word.trim_matches('_') == "noreturn";
-                        self.choose_convention(word.trim_matches('_'));
-                    }
+                    self.attributes(attributes)?;
                     continue;
+                }
+                "[" if self.tokens.is_followed_by("[") => {
+                    self.tokens.take();
+                    let attributes = self.tokens.skip_to_closing("[", "]")?;
+                    self.attributes(attributes)?;
+                    continue;
+                }
+                word if word.starts_with('_') && UNSUPPORTED_WORDS.contains(&word) => {
+                    return Err(self.unsupported(word));
                 }
                 "WINAPI" | "NTAPI" | "CALLBACK" | "APIENTRY" => self.choose_convention("stdcall"),
                 word if word.starts_with("__") && self.is_convention(&word[2..]) => self.choose_convention(&word[2..]),
@@ -184,6 +208,33 @@ impl<'a> Parser<'a> {
             }
             self.tokens.take();
         }
+    }
+
+    /// Takes what bears on a call from the text of some attributes.
+    fn attributes(&mut self, text: &str) -> Result<()> {
+        let words = text.split(|c: char| !c.is_ascii_alphanumeric() && c != '_').filter(|word| !word.is_empty());
+        let words: Vec<&str> = words.map(|word| word.trim_matches('_')).collect();
+        for start in 0..words.len() {
+            match words[start..] {
+                ["noreturn", ..] => self.never_returns = true,
+                ["returns_twice", ..] => self.returns_twice = true,
+                ["format", kind, position, ..]
+                    if let Some(position) = position.parse::<u8>().ok().and_then(|it| it.checked_sub(1)) =>
+                {
+                    let kinds = [("printf", FormatKind::Print), ("scanf", FormatKind::Scan)];
+                    self.format =
+                        kinds.into_iter().find(|it| kind.ends_with(it.0)).map(|it| Format { kind: it.1, position });
+                }
+                ["regparm", "3", ..] => self.choose_convention("regparm"),
+                [word, ..] if word == "mode" || UNSUPPORTED_WORDS.contains(&word) => return Err(self.unsupported(word)),
+                _ => self.choose_convention(words[start]),
+            }
+        }
+        Ok(())
+    }
+
+    fn unsupported(&self, word: &str) -> Error {
+        self.tokens.error(&format!("binq cannot place a value with `{word}`"))
     }
 
     fn is_convention(&self, keyword: &str) -> bool {
@@ -204,6 +255,9 @@ impl<'a> Parser<'a> {
         let access = match (&pointee.shape, &sized) {
             (Shape::Opaque, _) => Access::Handle,
             (Shape::Function, _) => Access::Calls,
+            // C's `const` does not extend to what the pointers in an object lead to. The built-in table says if it matters.
+            (Shape::Pointer(Access::Reads, _), _) if pointee.is_const => Access::Reads,
+            (_, kind) if self.definitions.is_some() && kind.as_ref().is_none_or(Type::has_pointers) => Access::Reaches,
             _ if pointee.is_const => Access::Reads,
             (_, Some(kind)) if *kind != Type::Void && !kind.has_pointers() => Access::Writes(None),
             _ => Access::Reaches,

@@ -24,6 +24,8 @@ pub(crate) struct Effects {
     pub is_pure: bool,
     /// Whether it may use the pointers that earlier calls have kept.
     pub writes_kept: bool,
+    /// Whether it may use the buffers that streams have kept, although it takes no stream.
+    pub writes_streams: bool,
     /// Whether it may store a pointer through one argument that points into another.
     pub stores_pointers: bool,
     /// The variables of its library that it may change.
@@ -171,10 +173,13 @@ impl EffectReader<'_, '_> {
         Ok(())
     }
 
-    /// `kept`, `*p`, `p`, or `p, count`, where the count is a product of parameters and numbers.
+    /// `kept`, `streams`, `*p`, `p`, or `p, count`, where the count is a product of parameters and numbers.
     fn writes(&mut self) -> Result<()> {
         if self.tokens.eat("kept") {
             self.prototype.effects.writes_kept = true;
+            return Ok(());
+        } else if self.tokens.eat("streams") {
+            self.prototype.effects.writes_streams = true;
             return Ok(());
         }
         let (is_deep, position) = (self.tokens.eat("*"), usize::from(self.pointer()?));

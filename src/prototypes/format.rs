@@ -25,6 +25,11 @@ pub(crate) struct FormatValue {
 }
 
 impl FormatKind {
+    /// Whether a format that numbers its arguments may write through one.
+    pub fn may_write(self, format: &[u8]) -> bool {
+        self == FormatKind::Scan || format.windows(2).any(|pair| b"$hljztqL".contains(&pair[0]) && pair[1] == b'n')
+    }
+
     /// The arguments that follow `format`. Gives nothing if the format numbers them, as `%2$s` does.
     pub fn values(self, format: &[u8], target: &Target) -> Option<Vec<FormatValue>> {
         let (word, mut values, mut rest) = (u32::from(target.pointer_size), Vec::new(), format);

@@ -18,7 +18,7 @@ use std::borrow::Cow;
 
 pub(crate) use effects::{Effects, Origin, Returning, Source};
 pub(crate) use format::{Format, FormatKind};
-pub(crate) use parse::{Declaration, parse};
+pub(crate) use parse::{Declaration, Unread, parse};
 pub(crate) use placement::{Location, Placement, ResultLocation};
 pub(crate) use table::{Entry, Table};
 pub(crate) use types::Type;
@@ -80,6 +80,11 @@ impl Prototype {
             || self.effects.jumps.is_some()
             || self.effects.format.is_none() && self.variadic.as_ref().is_some_and(may_hold_function)
             || self.parameters.iter().any(|parameter| may_hold_function(&parameter.access))
+    }
+
+    /// Whether it may use what a stream, or another object of the library's, has kept.
+    pub fn uses_streams(&self) -> bool {
+        self.takes_handle() || self.effects.writes_streams || self.effects.writes_kept
     }
 
     /// Whether it takes a stream, or another object of the library's.

@@ -4,18 +4,30 @@ use super::declared::{Declared, Shape, Types};
 use super::effects::EffectReader;
 use super::placement::usual_passing;
 use super::tokens::Tokens;
-use super::{Access, Effects, Origin, Parameter, Prototype, Returning, Table, Type};
+use super::{Access, Effects, Format, Origin, Parameter, Prototype, Returning, Table, Type};
 use crate::arch::{Architecture, Target};
 use crate::{Error, ErrorKind, Result};
 
 /// The most bytes of text that are read.
 const LONGEST_TEXT: usize = 4 << 20;
+/// How many declarations of one text may be unreadable.
+const MOST_UNREAD: usize = 2000;
 const MOST_PARAMETERS: usize = 127;
 /// A function that a user has declared.
 #[derive(Debug)]
 pub(crate) struct Declaration {
     pub prototype: Prototype,
     /// Its own name, and its aliases.
+    pub names: Vec<String>,
+    /// Whether it says more than a C header would.
+    pub has_effects: bool,
+}
+
+/// A declaration that could not be read.
+#[derive(Debug)]
+pub(crate) struct Unread {
+    pub error: Error,
+    /// The words in it that may be the name of a function.
     pub names: Vec<String>,
 }
 
@@ -33,30 +45,53 @@ pub(super) struct Parser<'a> {
     /// What the keywords and attributes of the item in hand have said.
     pub convention: Option<u8>,
     pub never_returns: bool,
+    pub returns_twice: bool,
+    pub format: Option<Format>,
+    has_effects: bool,
 }
 
-/// The functions that `text` declares. It may use the types of `table`.
-pub(crate) fn parse(text: &str, table: &Table) -> Result<Vec<Declaration>> {
+/// The functions that `text` declares, and what could not be read of it. It may use the types of `table`.
+pub(crate) fn parse(text: &str, table: &Table) -> Result<(Vec<Declaration>, Vec<Unread>)> {
     if text.len() > LONGEST_TEXT {
         return Err(Error::new(ErrorKind::Usage, format!("the prototypes are longer than {} MiB", LONGEST_TEXT >> 20)));
     }
     let (mut parser, mut declarations) = (Parser::new(text, table.target, table.types.clone())?, Vec::new());
     (parser.definitions, parser.is_kernel) = (Some(Vec::new()), table.is_kernel);
+    let mut unread = Vec::new();
     while !parser.tokens.next.is_empty() {
-        let start = parser.tokens.start;
+        let before = parser.tokens.clone();
         if let Some(directive) = parser.tokens.next.strip_prefix('#').map(str::trim_start) {
             parser.tokens.take();
-            if !["include", "pragma once"].iter().any(|harmless| directive.starts_with(harmless)) {
+            let is_line_marker = directive.starts_with(|c: char| c.is_ascii_digit());
+            if !is_line_marker
+                && !["include", "pragma once", "pragma GCC", "pragma clang"].iter().any(|it| directive.starts_with(it))
+            {
                 let error = parser.tokens.error("binq does not run the preprocessor");
                 return Err(error.with_hint("Remove the line, or run the file through `cc -E -P` first."));
             }
-        } else if let Some((mut prototype, names)) = parser.item()? {
-            let definitions = parser.needed.iter().filter_map(|index| Some(parser.definitions.as_ref()?[*index]));
-            prototype.text = definitions.chain([parser.tokens.since(start)]).collect::<Vec<_>>().join("\n").into();
-            declarations.push(Declaration { prototype, names: names.into_iter().map(Into::into).collect() });
+            continue;
+        }
+        match parser.item() {
+            Ok(None) => {}
+            Ok(Some((mut prototype, names))) => {
+                let definitions = parser.needed.iter().filter_map(|index| Some(parser.definitions.as_ref()?[*index]));
+                prototype.text =
+                    definitions.chain([parser.tokens.since(before.start)]).collect::<Vec<_>>().join("\n").into();
+                let (names, has_effects) = (names.into_iter().map(Into::into).collect(), parser.has_effects);
+                declarations.push(Declaration { prototype, names, has_effects });
+            }
+            Err(error) if unread.len() == MOST_UNREAD => return Err(error),
+            Err(error) => {
+                parser.forget_partial_definitions();
+                parser.tokens = before;
+                unread.push(Unread {
+                    error,
+                    names: parser.tokens.skip_declaration().into_iter().map(Into::into).collect(),
+                });
+            }
         }
     }
-    Ok(declarations)
+    Ok((declarations, unread))
 }
 
 impl<'a> Parser<'a> {
@@ -76,6 +111,9 @@ impl<'a> Parser<'a> {
             needed: Vec::new(),
             convention: None,
             never_returns: false,
+            returns_twice: false,
+            format: None,
+            has_effects: false,
         })
     }
 
@@ -83,7 +121,17 @@ impl<'a> Parser<'a> {
     pub fn item(&mut self) -> Result<Option<(Prototype, Vec<&'a str>)>> {
         let start = self.tokens.start;
         (self.needed, self.convention, self.never_returns) = (Vec::new(), None, false);
+        (self.returns_twice, self.format, self.has_effects) = (false, None, false);
         let mut function = None;
+        // The two ends of `extern "C" { … }`.
+        if self.tokens.eat("}") {
+            return Ok(None);
+        } else if self.tokens.next == "extern" && self.tokens.is_followed_by("\"") {
+            ["extern", "\"", "C", "\""].into_iter().try_for_each(|token| self.tokens.expect(token))?;
+            self.tokens.eat("{");
+            return Ok(None);
+        }
+        self.tokens.eat("__extension__");
         if self.tokens.eat("opaque") {
             while self.tokens.is_word() {
                 let name = self.tokens.take();
@@ -99,7 +147,9 @@ impl<'a> Parser<'a> {
             let base = self.base_type(0)?;
             function = (self.tokens.next != ";").then(|| self.function(base)).transpose()?;
         }
-        if !self.tokens.next.is_empty() {
+        if function.is_some() && self.tokens.eat("{") {
+            return self.tokens.skip_to_closing("{", "}").map(|_| None);
+        } else if !self.tokens.next.is_empty() {
             self.tokens.expect(";")?;
         }
         if let Some(definitions) = &mut self.definitions {
@@ -108,12 +158,19 @@ impl<'a> Parser<'a> {
         Ok(function)
     }
 
+    /// Forgets the types that the item in hand has defined before its error.
+    fn forget_partial_definitions(&mut self) {
+        let own = self.definitions.as_ref().map(Vec::len);
+        self.types.retain(|_, (_, needed)| needed.last().copied() != own);
+    }
+
     fn function(&mut self, base: Declared) -> Result<(Prototype, Vec<&'a str>)> {
         let result = self.pointers(base)?;
         let name = self.tokens.word("the name of a function")?;
         self.tokens.expect("(")?;
         let (own_convention, mut parameters, mut pointees) = (self.convention, Vec::new(), Vec::new());
-        let mut variadic = None;
+        // Empty brackets leave the parameters open.
+        let mut variadic = (self.tokens.next == ")").then_some(Access::Reaches);
         while !self.tokens.eat(")") {
             if !parameters.is_empty() && !self.tokens.eat(",") {
                 return Err(self.tokens.expected("`,` or `)`"));
@@ -145,9 +202,15 @@ impl<'a> Parser<'a> {
         let (registers, mut aliases) = (self.architecture.registers(), vec![name]);
         loop {
             self.qualifiers()?;
-            if !self.tokens.is_word() {
+            if self.tokens.eat("__asm__") || self.tokens.eat("__asm") {
+                self.tokens.expect("(")?;
+                let symbol = self.tokens.skip_to_closing("(", ")")?;
+                aliases.extend(symbol.split(['"', ' ', ')']).find(|part| !part.is_empty()));
+                continue;
+            } else if !self.tokens.is_word() {
                 break;
             }
+            self.has_effects = true;
             let (tokens, prototype, aliases) = (&mut self.tokens, &mut prototype, &mut aliases);
             EffectReader { tokens, prototype, pointees: &pointees, registers, aliases }.read()?;
         }
@@ -164,7 +227,11 @@ impl<'a> Parser<'a> {
         prototype.convention = self.convention.unwrap_or(abi.index_of(usual));
         if self.never_returns {
             effects.returning = Returning::Never;
+        } else if self.returns_twice {
+            effects.returning = Returning::Twice;
         }
+        let is_text = |format: &Format| pointees.get(usize::from(format.position)) == Some(&Some(Type::Integer(1)));
+        effects.format = effects.format.or(self.format.filter(is_text));
         if effects.returns_handle && effects.origins.is_empty() {
             effects.origins = vec![Origin::New, Origin::Null];
         }

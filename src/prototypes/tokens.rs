@@ -3,6 +3,7 @@
 use crate::{Error, ErrorKind, Result};
 
 /// Reads tokens one at a time. A token is a word, `...`, a line that starts with `#`, or one other character.
+#[derive(Clone)]
 pub(super) struct Tokens<'a> {
     text: &'a str,
     /// The token in hand; empty at the end.
@@ -11,17 +12,22 @@ pub(super) struct Tokens<'a> {
     pub start: usize,
     /// Where the token before it ends.
     pub end_of_last: usize,
+    /// The line on which that token ends, and whether the text has several.
+    line: usize,
+    has_lines: bool,
 }
 
 impl<'a> Tokens<'a> {
     pub fn new(text: &'a str) -> Tokens<'a> {
-        let mut tokens = Tokens { text, next: "", start: 0, end_of_last: 0 };
+        let mut tokens = Tokens { text, next: "", start: 0, end_of_last: 0, line: 1, has_lines: text.contains('\n') };
         tokens.take();
         tokens
     }
 
     /// Gives the token in hand, and reads the next.
     pub fn take(&mut self) -> &'a str {
+        let blanks = &self.text.as_bytes()[self.end_of_last..self.start];
+        self.line += blanks.iter().filter(|byte| **byte == b'\n').count();
         self.end_of_last = self.start + self.next.len();
         let rest = without_blanks(&self.text[self.end_of_last..]);
         let size = match rest.as_bytes() {
@@ -44,6 +50,28 @@ impl<'a> Tokens<'a> {
 
     pub fn expect(&mut self, wanted: &str) -> Result<()> {
         if self.eat(wanted) { Ok(()) } else { Err(self.expected(&format!("`{wanted}`"))) }
+    }
+
+    /// Whether the token after the one in hand is `wanted`.
+    pub fn is_followed_by(&self, wanted: &str) -> bool {
+        let mut ahead = self.clone();
+        ahead.take();
+        ahead.next == wanted
+    }
+
+    /// Takes the rest of a declaration. Gives the words in it that may be the name of a function.
+    pub fn skip_declaration(&mut self) -> Vec<&'a str> {
+        let (mut names, mut depth) = (Vec::new(), 0_usize);
+        while !self.next.is_empty() {
+            let (is_word, token) = (self.is_word(), self.take());
+            match token {
+                ";" if depth == 0 => break,
+                "{" => depth += 1,
+                "}" => depth = depth.saturating_sub(1),
+                _ => names.extend((is_word && depth == 0 && self.next == "(").then_some(token)),
+            }
+        }
+        names
     }
 
     pub fn is_word(&self) -> bool {
@@ -97,8 +125,8 @@ impl<'a> Tokens<'a> {
 
     /// An error at the last token that was taken, with its line if there are several.
     pub fn error(&self, message: &str) -> Error {
-        let line = 1 + self.text[..self.end_of_last].matches('\n').count();
-        let place = if self.text.contains('\n') { format!("line {line}: ") } else { String::new() };
+        let line = self.line;
+        let place = if self.has_lines { format!("line {line}: ") } else { String::new() };
         Error::new(ErrorKind::Usage, place + message)
     }
 }

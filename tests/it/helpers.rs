@@ -128,6 +128,11 @@ const POPPING: &str = "#define STD __attribute__((stdcall))
     IMPORT struct pair make(int);
     EXPORT int imports(int a, int b) { Stranger(a, 1, 2); plain(a, 3); MessageBeep(a); return Stranger(4, 5, 6) + b; }
     EXPORT int pointers(STD int (*f)(int, int), int (*g)(int), int c) { while (f(1, 2)) g(3); return c; }
+    EXPORT int spilled(int a, int b) {
+        volatile int first = a, second = b;
+        Stranger(first, second, 1); Stranger(second, first, 2); Stranger(first, 3, second);
+        return first + second;
+    }
     EXPORT int hidden(int a, int b) { return make(a).c + b; }
     EXPORT int large(int a, int b) { volatile char buffer[9000]; buffer[a] = 1; return buffer[b]; }";
 
@@ -161,6 +166,8 @@ fn what_a_callee_pops_is_read_from_its_caller() {
         let sql =
             "SELECT name, stack_delta, stack_arguments, frame_size BETWEEN 9000 AND 9100 FROM frames JOIN functions
                    ON addr = function WHERE name IN ('imports', 'pointers', 'hidden', 'large') ORDER BY name";
+        let locals = "SELECT count(*) FROM stack_variables WHERE function = addr_of('spilled') AND read AND NOT written AND offset < 0";
+        assert_eq!(lines(&project, locals), ["0"], "{build}");
         assert_eq!(
             lines(&project, sql),
             ["hidden 4 8 0", "imports 4 8 0", "large 4 8 1", "pointers 4 12 0"],

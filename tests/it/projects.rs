@@ -101,7 +101,7 @@ fn plain_sqlite_reads_and_joins_every_table() {
     shop.sample("-O1");
     shop.stdout(&["analyze", "full", "--all"]);
     let sqlite = |sql: &str| run(Command::new("sqlite3").arg(shop.path("full.binq")).arg(sql));
-    assert_eq!(sqlite("PRAGMA application_id; PRAGMA user_version; PRAGMA integrity_check"), "1651076721\n1\nok\n");
+    assert_eq!(sqlite("PRAGMA application_id; PRAGMA user_version; PRAGMA integrity_check"), "1651076721\n2\nok\n");
     for (table, rows) in derived_tables(&shop.path("full.binq")).iter().filter(|(table, _)| *table != "meta") {
         assert_eq!(sqlite(&format!("SELECT count(*) FROM {table}")).trim(), rows.len().to_string(), "{table}");
     }

@@ -59,6 +59,27 @@ fn a_prototype_may_stand_on_the_command_line_and_in_a_file_of_annotations() {
 }
 
 #[test]
+fn a_preprocessed_header_is_read_and_its_types_are_taken_the_safe_way() {
+    let shop = Workshop::new();
+    let project = project(&shop);
+    let header = "#include <signal.h>\n#include <stdio.h>\n#include <stdlib.h>\n#include <unistd.h>
+        struct holder { int *out; };
+        __attribute__((format(printf, 2, 3))) void report(const struct holder *to, const char *format, ...);
+        long area(const char names[static 2], const char *const *all, const FILE *file);
+        void quit();";
+    shop.file("library.h", header);
+    shell(&shop, "cc -E -P library.h > all.h");
+    shop.stdout(&["annotate", "p.binq", "--prototypes", "all.h"]);
+    let given = "SELECT name, variadic, (SELECT group_concat(access) FROM prototype_parameters AS it WHERE it.function = p.function)
+                 FROM prototypes AS p WHERE source = 'user' ORDER BY name";
+    assert_eq!(lines(&project, given), ["area 0 reads,reads,reaches", "quit 1", "report 1 reaches,reads"]);
+    assert_eq!(lines(&project, "SELECT position FROM call_arguments WHERE name = 'report' AND is_format"), ["1"]);
+    shop.file("wrong.h", "int absent(what ever is this);\nlong area(unknown_t shape);\n");
+    let said = String::from_utf8(shop.binq(&["annotate", "p.binq", "--prototypes", "wrong.h"]).stderr).unwrap();
+    assert!(said.contains("wrong.h: line 2: the type `unknown_t` is not known"), "{said}");
+}
+
+#[test]
 fn a_wrong_prototype_is_refused_with_its_cause() {
     let shop = Workshop::new();
     let mut project = project(&shop);
@@ -75,6 +96,9 @@ fn a_wrong_prototype_is_refused_with_its_cause() {
         ("int f(void);\n#if 0\n", "line 2: binq does not run the preprocessor"),
         ("struct s { int a[0x7fffffff]; }; int f(struct s)", "too large"),
         (&nested, "nest more than 16 deep"),
+        ("struct s { int a : 3; }; int f(struct s)", "bit-fields"),
+        ("struct s { char a; long b; } __attribute__((packed)); int f(struct s)", "`packed`"),
+        ("int f(unsigned __int128 n)", "`__int128`"),
         ("", "declares 0"),
     ] {
         let error = project.annotate(&[(area, Annotation::Prototype(text.into()))]).unwrap_err();

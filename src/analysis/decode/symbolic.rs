@@ -3,9 +3,10 @@
 //! Two addresses are taken to differ unless they are the same expression. That is unsound for paths, but a compiler
 //! only reloads a jump table's index, or its base, where it knows that nothing changed it.
 
+use crate::analysis::inputs::database::Db;
 use crate::analysis::inputs::memory::Code;
 use crate::ir::{self, ExitKind, Register, Width, mask};
-use crate::semantics::{Exit, Expr, Interpreter, Memory, Registers, Symbolic, Value};
+use crate::semantics::{Exit, Expr, Interpreter, Memory, Node, Registers, Symbolic, Value};
 use crate::{Addr, Span};
 
 /// Older stores are forgotten, which keeps a long block linear.
@@ -105,6 +106,20 @@ impl<'a> SymbolicMachine<'a> {
             }
         }
     }
+}
+
+/// Whether the code before the call that ends `block` leaves a value on top of the stack, where an argument would be.
+pub(crate) fn stores_at_top(db: &dyn Db, block: Span) -> bool {
+    let Some(code) = &Code::new(db) else { return false };
+    let (mut machine, mut state) = (SymbolicMachine::new(code), SymbolicState::default());
+    let before_call = code.instructions(block).filter(|(addr, decoded)| *addr + decoded.size.into() < block.end);
+    before_call.for_each(|(addr, _)| _ = machine.step(addr, &mut state));
+    let top = state.cell(code.architecture.stack_pointer()).offset(code.convention.shadow_space.into());
+    let is_saved = |value: &Expr| {
+        let (abi, convention) = (code.architecture.abi(), code.convention);
+        matches!(value.node(), Node::Register(it) if abi.set(it) & (convention.preserved | abi.link_set()) != 0)
+    };
+    state.stores().any(|(address, value)| *address == top && !is_saved(value))
 }
 
 impl SymbolicState {

@@ -78,7 +78,7 @@ pub(crate) fn inputs(layout: &Layout, annotations: &[(Addr, Annotation)]) -> (Di
             Annotation::Data { size, .. } => directions.data.push(Span::sized(*addr, *size)),
             Annotation::Targets(targets) => direct(Override::Targets(*addr, targets.clone())),
             Annotation::Prototype(text) => {
-                let parsed = prototypes::parse(text, prototype_table(layout)).unwrap_or_default().pop();
+                let parsed = prototypes::parse(text, prototype_table(layout)).unwrap_or_default().0.pop();
                 prototypes.extend(parsed.map(|declaration| (*addr, declaration.prototype)));
             }
             Annotation::Comment(_) | Annotation::Source(_) | Annotation::Clear => {}

@@ -6,7 +6,6 @@
 
 use super::effect::CallModel;
 use super::machine::{OffsetMachine, OffsetState};
-use super::offsets::Base;
 use crate::Addr;
 use crate::analysis::body::{Body, EdgeKind, Ending};
 use crate::analysis::inputs::memory::Code;
@@ -147,17 +146,19 @@ impl Path {
     /// Runs the instruction that was lifted last, which is no call.
     fn run(&mut self, machine: &mut OffsetMachine, calls: &mut [OpenCall]) {
         let (before, stack_pointer) = (machine.stack_pointer(&self.state), machine.code.architecture.stack_pointer());
+        let unsaved = self.state.registers.untouched.all & machine.code.convention.preserved;
         machine.run(&mut self.state);
         let (ops, after) = (machine.lifted.ops(), machine.stack_pointer(&self.state));
         if !ops.iter().any(|op| matches!(op, Op::Set(register, _) if *register == stack_pointer)) {
             return;
         }
         let moved = after.distance().wrapping_sub(before.distance());
-        let is_saved = |place: u8| machine.code.convention.preserved >> place & 1 == 1;
+        // Values that come from the stack say nothing here, since the heights are not yet right.
+        let saves = ops.iter().any(|op| matches!(op, Op::Store { value, .. } if matches!(ops[value.index()], Op::Get(it) if machine.abi.set(it) & unsaved != 0)));
         match machine.accesses.iter().find_map(|access| access.stored) {
             // It comes from the frame pointer, and so depends on no call.
             _ if !ops.contains(&Op::Get(stack_pointer)) => (self.node, self.pushed) = (0, 0),
-            Some(value) if matches!(value.base, Base::Entry(place) if is_saved(place)) => self.pushed = 0,
+            Some(_) if saves => self.pushed = 0,
             Some(_) => self.pushed = self.pushed.saturating_sub(moved),
             None if self.follows_call => (calls[self.node - 1].adjustment, self.pushed) = (moved, 0),
             None => self.pushed = 0,

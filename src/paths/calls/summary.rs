@@ -111,8 +111,8 @@ impl<'a> Summary<'a> {
 fn is_all_said(prototype: &Prototype) -> bool {
     let effects = &prototype.effects;
     let calls_at_once = prototype.parameters.iter().any(|it| it.access == Access::Calls && !it.is_kept);
-    let is_computed =
-        effects.is_pure && !effects.origins.contains(&Origin::Static) || calls_at_once && !effects.starts_thread;
+    let is_computed = effects.is_pure && !effects.writes_kept && !effects.origins.contains(&Origin::Static)
+        || calls_at_once && !effects.starts_thread;
     effects.is_hook
         || effects.returning != Returning::Once
         || !is_computed && effects.jumps.is_none() && !effects.is_unknown

@@ -25,7 +25,7 @@ use crate::analysis::{self, Code, Db, Memory};
 use crate::arch::{Architecture, ByteOrder, Convention, Variadic};
 use crate::fingerprint::Fingerprint;
 use crate::image::Layout;
-use crate::ir::Width;
+use crate::ir::{self, Width};
 use crate::semantics::Expr;
 use crate::{Addr, Span};
 use assumptions::{Trust, Trusted};
@@ -198,6 +198,12 @@ impl<'db> Program<'db> {
         analysis::known(self.db).main == Some(start)
     }
 
+    /// The address of `errno`.
+    pub fn errno(&self) -> u64 {
+        let linked = analysis::errno_offset(self.db).map(|offset| self.space.thread_pointer().wrapping_add(offset));
+        linked.map_or(self.space.start(Area::Thread), |addr| addr & ir::mask(self.pointer))
+    }
+
     /// Whether variadic arguments go on the stack even while registers are left.
     pub fn has_variadic_stack(&self) -> bool {
         let abi = self.architecture.abi();
@@ -228,7 +234,11 @@ impl<'db> Program<'db> {
             Fact::Object(addr) => Fingerprint::of(&self.object_at(addr)),
             Fact::PointedAt => Fingerprint::of(&self.pointed_at()),
         };
-        facts.iter().fold(analysis::known(self.db).fingerprint.and(self.space.stack.end.0), |sum, it| sum.and(of(it).0))
+        facts
+            .iter()
+            .fold(analysis::known(self.db).fingerprint.and(self.space.stack.end.0).and(self.errno()), |sum, it| {
+                sum.and(of(it).0)
+            })
     }
 
     fn word(&self, start: u64) -> [Initial; 8] {

@@ -33,13 +33,17 @@ fn check_cases(compiler: &str, emulator: &str) {
 
 #[test]
 fn a_call_may_do_all_that_it_really_does() {
-    ["cc -O0", "cc -O2 -fPIC -fno-plt", "cc -O1 -static"].iter().for_each(|compiler| check_cases(compiler, ""));
+    ["cc -O0", "cc -O2 -fPIC -fno-plt", "cc -O1 -static", "cc -O1 -static -ffunction-sections -Wl,--sort-section=name"]
+        .iter()
+        .for_each(|compiler| check_cases(compiler, ""));
 }
 
 #[test]
 #[ignore = "needs cross compilers and qemu"]
 fn a_call_may_do_all_that_it_really_does_on_other_targets() {
     check_cases("i686-linux-gnu-gcc -O1", "qemu-i386 -L /usr/i686-linux-gnu");
+    check_cases("i686-linux-gnu-gcc -O2 -static", "qemu-i386");
+    check_cases("aarch64-linux-gnu-gcc -O1 -static", "qemu-aarch64");
     check_cases("aarch64-linux-gnu-gcc -O2", "qemu-aarch64 -L /usr/aarch64-linux-gnu");
 }
 
@@ -126,13 +130,16 @@ fn only_the_standard_librarys_own_functions_throw_for_certain() {
         extern \"C\" void own(int x) { std::__throw_unless(x); abort(); }
         extern \"C\" void standard() { std::__throw_length_error(\"no\"); }
         extern \"C\" void stream() { int x; std::cin >> x; if (getchar() == '\\n' && getchar() == EOF) abort(); }
+        struct A { virtual ~A() {} }; struct B { virtual ~B() {} }; struct C : A, B {};
+        C *down(B *b) { return dynamic_cast<C *>(b); }
+        extern \"C\" void cast() { C c; if (down(&c) == &c) abort(); }
         int main() {}";
     let project = Project::open(shop.build("g++ -O0", &shop.file("throws.cpp", source)).0).unwrap();
     let verdict = |start| {
         let search = Search::from(project.address_of(start).unwrap()).to(project.address_of("abort").unwrap());
         project.search(&search.stdin(2)).unwrap().verdict
     };
-    assert_eq!([verdict("own"), verdict("stream")], [Feasible, Unknown]);
+    assert_eq!(["own", "stream", "cast"].map(verdict), [Feasible, Unknown, Feasible]);
     assert_eq!(lines(&project, "SELECT may_return FROM functions WHERE name = 'standard'"), ["never"]);
 }
 

@@ -49,10 +49,10 @@ fn a_pointer_to_an_import_has_its_addend_and_a_weak_one_may_be_null() {
 
 /// Each function calls `abort` if its condition holds.
 const PORTABLE: &str = "IMPORT int optind, table[2000], other; IMPORT int getopt(int, char **, const char *);
-    IMPORT void abort(void);
+    IMPORT void abort(void), refresh(void);
     EXPORT void changed(void) { optind = 1; getopt(0, 0, 0); if (optind == 2) abort(); }
     EXPORT void kept(void) { *(volatile int *)&optind = 1; if (*(volatile int *)&optind == 2) abort(); }
-    EXPORT void far_in(void) { table[1999] = 1; getopt(0, 0, 0); if (table[1999] == 2) abort(); }
+    EXPORT void far_in(void) { table[1999] = 1; refresh(); if (table[1999] == 2) abort(); }
     #ifdef __APPLE__
     extern int optional(void) __attribute__((weak_import));
     int *const volatile second = &table[1];
@@ -76,12 +76,12 @@ fn a_call_may_change_an_imported_variable_in_every_container() {
     let shop = Workshop::new();
     let common = [("changed", Feasible), ("kept", Infeasible), ("far_in", Feasible)];
     shop.file("portable.c", PORTABLE);
-    shop.file("runtime.def", "LIBRARY runtime.dll\nEXPORTS\nabort\ngetopt\noptind DATA\ntable DATA");
+    shop.file("runtime.def", "LIBRARY runtime.dll\nEXPORTS\nabort\ngetopt\nrefresh\noptind DATA\ntable DATA");
     shop.file(
         "system.tbd",
         "--- !tapi-tbd\ntbd-version: 4\ntargets: [x86_64-macos, arm64-macos]\ninstall-name: /usr/lib/libSystem.B.dylib
 exports:\n  - targets: [x86_64-macos, arm64-macos]
-    symbols: [_abort, _getopt, _optind, _table, _optional, dyld_stub_binder]\n...\n",
+    symbols: [_abort, _getopt, _refresh, _optind, _table, _optional, dyld_stub_binder]\n...\n",
     );
     for architecture in ["x86_64", "arm64"] {
         shell(

@@ -102,6 +102,48 @@ CASE(reached_by_a_later_strtok) {
     strtok(NULL, ",");
     if (!SEEN(text[3])) target();
 }
+CASE(reached_by_a_later_strtok_r) {
+    static char text[8];
+    char *rest;
+    strcpy(text, "a,b,c");
+    strtok_r(text, ",", &rest);
+    if (SEEN(text[3]) != ',') return;
+    strtok_r(NULL, ",", &rest);
+    if (!SEEN(text[3])) target();
+}
+CASE(reached_through_optarg) {
+    static char option[8];
+    strcpy(option, "-ax");
+    if (getopt(2, (char *[]){"name", option, NULL}, "a:") != 'a') return;
+    SEEN(option[2]) = 'x';
+    SEEN(*optarg) = 'z';
+    if (SEEN(option[2]) == 'z') target();
+}
+CASE(found_in_the_buffer_of_stdout) {
+    setvbuf(stdout, large, _IOFBF, 512);
+    SEEN(large[0]) = 0;
+    puts("a");
+    if (SEEN(large[0])) target();
+}
+CASE(found_by_a_numbered_percent_n) {
+    int count = 0;
+    printf("abc%1$n", &count);
+    if (count) target();
+}
+CASE(reached_by_an_error_of_domain) {
+    errno = 0;
+    SEEN(numbers[0]) = sqrt(-three_quarters);
+    if (errno == EDOM) target();
+}
+CASE(never_by_printing_after_strtok_and_atexit) {
+    static char text[8];
+    atexit(raise_flag);
+    SEEN(text[0]) = 0;
+    strtok(text, ",");
+    SEEN(text[1]) = flag = 0;
+    printf("%d\n", three_quarters);
+    if (SEEN(text[1]) || flag) target();
+}
 CASE(reached_by_a_flush) {
     char *text;
     size_t size;
@@ -179,6 +221,8 @@ void tenth(int, int, int, int, int, int, int, int, int, int *), warnx(int *), ve
 int *same(int *), *next_count(void), ignore(int);
 struct triple { long a, b, c; } three(void);
 long double half(void);
+struct pointers { int *a, *b, *c; };
+void by_value(struct pointers);
 
 CASE(found_by_a_namesake) {
     int number = 0;
@@ -227,6 +271,12 @@ CASE(reached_by_an_argument_on_the_stack) {
     static int number;
     SEEN(number) = 0;
     tenth(1, 2, 3, 4, 5, 6, 7, 8, 9, &number);
+    if (SEEN(number)) target();
+}
+CASE(reached_by_a_structure_on_the_stack) {
+    static int number;
+    SEEN(number) = 0;
+    by_value((struct pointers){NULL, NULL, &number});
     if (SEEN(number)) target();
 }
 CASE(reached_by_a_hidden_pointer) {

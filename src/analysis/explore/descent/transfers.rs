@@ -48,7 +48,13 @@ impl Explorer<'_> {
             }
             Flow::Call(target) => self.call(index, target, given),
             Flow::Return => self.runs[index].block.ending = Ending::Return,
-            Flow::Stop => self.runs[index].block.ending = Ending::Stop,
+            Flow::Stop => {
+                self.runs[index].block.ending = Ending::Stop;
+                // A breakpoint is padding, and a function that is just a return may follow it.
+                if block.last_size > 1 {
+                    self.adopt_return_after(block.span().end);
+                }
+            }
             Flow::Invalid => {
                 self.reads.push(Span::sized(block.last(), LONGEST_INSTRUCTION as u64));
                 self.doubt(index, ProblemKind::InvalidInstruction);
@@ -78,6 +84,18 @@ impl Explorer<'_> {
 
     pub(super) fn is_tls_descriptor(&self, slot: Addr) -> bool {
         self.layout.relocation_at(slot).is_some_and(Relocation::is_tls_descriptor)
+    }
+
+    /// Microsoft's compiler ends a function with a return even after a fast fail.
+    fn adopt_return_after(&mut self, addr: Addr) {
+        if self.layout.target.is_microsoft() && self.layout.unwind_at(addr).is_none() && !self.is_other_function(addr) {
+            let next = self.code.decode(addr);
+            self.reads.extend(next.map(|decoded| Span::sized(addr, decoded.size.into())));
+            if next.is_some_and(|decoded| decoded.flow == Flow::Return) {
+                self.pending.push(addr);
+                self.has_orphans = true;
+            }
+        }
     }
 
     /// `given` are the callees that the user named.

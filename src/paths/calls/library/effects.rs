@@ -3,6 +3,7 @@
 use super::strings::constant_string;
 use super::{heap, input, system};
 use crate::Addr;
+use crate::analysis;
 use crate::ir::{BinaryOp, Register};
 use crate::paths::answer::LimitKind;
 use crate::paths::calls::call::{Call, RESULT, STALE};
@@ -10,7 +11,7 @@ use crate::paths::expressions::bits::truth;
 use crate::paths::state::memory::{Reach, Written};
 use crate::paths::state::process::{Keeper, Kept};
 use crate::prototypes::{
-    Access, Extent, Format, FormatKind, Location, Origin, Placement, Prototype, ResultLocation, Returning, Source, Type,
+    Access, Extent, FormatKind, Location, Origin, Placement, Prototype, ResultLocation, Returning, Source, Type,
 };
 use crate::semantics::{Expr, Value};
 
@@ -94,7 +95,7 @@ pub(crate) fn run_declared(call: &mut Call) {
 /// Lets a function that takes a stream write the buffers that streams were given.
 pub(crate) fn write_stream_buffers(call: &mut Call) {
     let pointers = call.backend.process().kept_by(Keeper::Stream);
-    if !pointers.is_empty() && call.callee.prototype.as_deref().is_some_and(Prototype::takes_handle) {
+    if !pointers.is_empty() && call.callee.prototype.as_deref().is_some_and(Prototype::uses_streams) {
         call.backend.clobber(Reach { pointers, ..Reach::default() });
     }
 }
@@ -104,9 +105,16 @@ fn reach(call: &mut Call, prototype: &Prototype, mut placement: Placement) -> Re
     let (effects, mut reach) = (&prototype.effects, Reach::default());
     // The last parameter of `vprintf` and its like holds the values.
     let list = effects.format.filter(|_| prototype.variadic.is_none()).map(|_| prototype.parameters.len() - 1);
-    let values = effects.format.and_then(|format| format_values(call, format));
-    let only_prints = effects.format.is_some_and(|format| format.kind == FormatKind::Print)
-        && values.as_ref().is_none_or(|values| values.iter().all(|(_, is_written)| !is_written));
+    let text = effects.format.filter(|_| !effects.has_wide_format).and_then(|format| {
+        let address = call.parameter(format.position.into());
+        Some((format.kind, constant_string(call, &address)?))
+    });
+    let values = text.as_ref().and_then(|(kind, text)| kind.values(text, &call.program().layout.target));
+    let only_prints = match (&values, text) {
+        (Some(values), _) => values.iter().all(|value| !value.is_written),
+        (None, Some((kind, text))) => !kind.may_write(&text),
+        (None, None) => effects.format.is_some_and(|format| format.kind == FormatKind::Print),
+    };
     for (position, parameter) in prototype.parameters.iter().enumerate().filter(|it| it.1.access != Access::None) {
         let pointer = call.parameter(position);
         match &parameter.access {
@@ -126,9 +134,9 @@ fn reach(call: &mut Call, prototype: &Prototype, mut placement: Placement) -> Re
     match (&prototype.variadic, values) {
         (Some(Access::Reaches), _) if only_prints => {}
         (Some(Access::Reaches), Some(values)) => {
-            for (kind, is_written) in values {
-                let location = placement.rest.next(&kind)[0];
-                if is_written {
+            for value in values {
+                let location = placement.rest.next(&value.kind)[0];
+                if value.is_written {
                     reach.buffers.push(Written { pointer: call.word_at(location), size: None });
                 }
             }
@@ -140,9 +148,14 @@ fn reach(call: &mut Call, prototype: &Prototype, mut placement: Placement) -> Re
         reach.buffers.push(Written { pointer: call.word_at(location), size: Some(prototype.result.size().into()) });
     }
     if effects.writes_kept {
-        reach.pointers.extend(call.backend.process().kept_by(Keeper::Library));
+        // A function that only waits or sends a signal runs the handlers, and has no use for other pointers.
+        let hands_back = prototype.result.has_pointers() || effects.stores_pointers;
+        let mut kept = call.backend.process().kept_by(Keeper::Library);
+        let is_code = |addr: u64| call.program().layout.code_at(Addr(addr)).is_some();
+        kept.retain(|pointer| hands_back || pointer.as_constant().is_none_or(is_code));
+        reach.pointers.extend(kept);
     }
-    if prototype.takes_handle() {
+    if prototype.uses_streams() {
         reach.pointers.extend(call.backend.process().kept_by(Keeper::Stream));
     }
     reach.variables = effects.variables.iter().flat_map(|name| call.program().variable_named(name)).collect();
@@ -153,15 +166,6 @@ fn reach(call: &mut Call, prototype: &Prototype, mut placement: Placement) -> Re
     reach.read.extend(kept);
     reach.leaks = may_alias || effects.stores_pointers || prototype.result.has_pointers() && !reach.buffers.is_empty();
     reach
-}
-
-/// The type of each value that a format asks for, and whether it is written through. Nothing if the format is not known.
-fn format_values(call: &mut Call, format: Format) -> Option<Vec<(Type, bool)>> {
-    let address = call.parameter(format.position.into());
-    let prototype = call.callee.prototype.as_deref()?;
-    let text = constant_string(call, &address).filter(|_| !prototype.effects.has_wide_format)?;
-    let values = format.kind.values(&text, &call.program().layout.target)?;
-    Some(values.into_iter().map(|value| (value.kind, value.is_written)).collect())
 }
 
 fn size_of(call: &mut Call, extent: &Extent) -> Expr {
@@ -193,7 +197,9 @@ fn add_unnamed_arguments(call: &mut Call, first: usize, reach: &mut Reach) {
         let value = call.register(*last);
         value != Expr::register(*last) && value.as_constant() != Some(STALE)
     });
-    if is_full || call.callee.prototype.is_none() && call.program().has_variadic_stack() {
+    let has_stored =
+        call.program().vertex(call.site()).block.is_some_and(|it| analysis::stores_at_top(call.program().db, it));
+    if is_full || has_stored || call.callee.prototype.is_none() && call.program().has_variadic_stack() {
         let words: Vec<Expr> = (sure..sure + MOST_STACK_ARGUMENTS).map_while(|it| call.stack_argument(it)).collect();
         reach.possible.extend(words);
     }

@@ -336,6 +336,7 @@ fn scan_stdin(call: &mut Call, index: usize) {
     // A conversion that needs no look at the next character takes the last one without meeting the end.
     let looks_on = call.fresh("whether it looks past the last character", 1).or(&count.resize(32).is(u32::MAX.into()));
     call.backend.process().has_ended = before.or(&call.backend.process().has_ended.and(&looks_on));
+    system::set_errno(call);
     call.returns(count);
 }
 
@@ -343,6 +344,7 @@ fn scan_string(call: &mut Call) {
     let Some(format) = format(call, 1) else { return super::run_declared(call) };
     let address = call.argument(0);
     let count = Scanner::of_string(&string(call, &address, None)).scan(call, &format, 2);
+    system::set_errno(call);
     call.returns(count);
 }
 

@@ -1,17 +1,18 @@
 //! Printing, the environment, arithmetic, and the start and end of a process.
 
 use super::Model;
-use super::buffers::arguments;
+use super::buffers::{arguments, write_if};
 use super::scan::long_width;
 use crate::ir::{BinaryOp, FloatOp, Rounding, UnaryOp, Width};
 use crate::paths::answer::LimitKind;
 use crate::paths::calls::call::{Call, FAILURE, RESULT};
 use crate::paths::calls::startup;
 use crate::paths::expressions::bits::truth;
-use crate::paths::expressions::space::Area;
 use crate::paths::program::library_data::stream;
 use crate::prototypes::{Location, ResultLocation};
 use crate::semantics::{Expr, Value};
+
+const EDOM: u64 = 33;
 
 pub(super) const MODELS: &[(&str, Model)] = &[
     ("fprintf vfprintf __fprintf_chk __vfprintf_chk", |call| {
@@ -73,7 +74,7 @@ pub(super) const MODELS: &[(&str, Model)] = &[
 ];
 
 pub(super) fn errno(call: &Call) -> Expr {
-    call.number(call.program().space.start(Area::Thread))
+    call.number(call.program().errno())
 }
 
 /// Any call that can fail may.
@@ -124,6 +125,10 @@ fn float(call: &mut Call, op: FloatOp) {
     match (&placement.result, &placement.arguments[0][..]) {
         (ResultLocation::Registers(results), [Location::Register(argument)]) => {
             let number = call.register(*argument).resize(width);
+            if op == FloatOp::SquareRoot {
+                let (errno, is_negative) = (errno(call), number.exceeds(1 << (width - 1)));
+                write_if(call, &is_negative, &errno, &Expr::constant(EDOM, 32));
+            }
             call.set_register(results[0], Expr::float(op, [&number; 3], width));
         }
         _ => super::run_declared(call),

@@ -18,6 +18,8 @@ pub(super) struct Leak {
     pub serial: u32,
     pub site: Addr,
     pub objects: Arc<[Span]>,
+    /// Where the call may have stored such values.
+    pub holders: Arc<[Span]>,
 }
 
 impl<'a> Accessor<'_, 'a> {

@@ -21,6 +21,8 @@ use crate::{Addr, Span};
 const MOST_OBJECTS: usize = 1024;
 /// How much of an object is put in doubt. One that is larger becomes unknown.
 pub(super) const MOST_DOUBTED: u64 = 4096;
+/// How far into its object in the stack a pointer is taken to be at most.
+const FARTHEST_FIELD: u64 = 1024;
 
 /// What a call can write.
 #[derive(Default)]
@@ -98,6 +100,8 @@ impl<'a> Accessor<'_, 'a> {
         cells.sort_by_key(|(span, _)| *span);
         let results = process.static_results.iter().copied().filter(|_| reach.overwrites_results).collect();
         let (spans, globals, leaks) = (std::mem::take(&mut reach.variables), reach.globals, reach.leaks);
+        let in_variables = spans.iter().flat_map(|span| overlapping(&cells, *span));
+        reach.possible.extend(in_variables.filter(|it| it.1.width() == program.pointer).map(|it| it.1.clone()));
         let mut clobber = Clobber { call, spans, foreign: globals, globals, results };
         let (mut pending, mut seen, mut doubted, mut objects) =
             (reach.into_leads(), Vec::new(), Vec::new(), Vec::new());
@@ -130,7 +134,22 @@ impl<'a> Accessor<'_, 'a> {
                         unsure.extend(self.leaks_behind(terms, &case).iter().flat_map(|leak| &*leak.objects));
                     }
                 }
+                // What an earlier call has stored there may point into whatever that call was given.
+                if lead.is_deep && anchor.is_some() {
+                    let overlaps =
+                        |object: &Span| sure.iter().chain(&unsure).any(|it| it.intersection(*object).is_some());
+                    let earlier = self.memory.leaks.iter().filter(|leak| leak.holders.iter().any(overlaps));
+                    let behind: Vec<Span> = earlier.flat_map(|leak| leak.objects.iter().copied()).collect();
+                    unsure.extend(behind);
+                    Span::coalesce(&mut unsure);
+                }
                 objects.extend(sure.iter().chain(&unsure));
+                // A pointer to a field may also lead to the start of its object.
+                let below = anchor.filter(|it| program.space.stack.contains(Addr(*it))).and_then(|addr| {
+                    let (bottom, _) = frames.iter().rfind(|(top, _)| *top <= addr)?;
+                    Some(Span { start: Addr(*bottom.max(&addr.saturating_sub(FARTHEST_FIELD))), end: Addr(addr) })
+                });
+                objects.extend(below);
                 let parts = sure.iter().map(|it| (*it, lead.is_sure)).chain(unsure.iter().map(|it| (*it, false)));
                 for (span, is_sure) in parts.filter(|_| lead.is_written) {
                     let is_pointer =
@@ -145,7 +164,12 @@ impl<'a> Accessor<'_, 'a> {
         clobber.spans.iter().chain(&doubted).for_each(|span| self.overwrite(*span));
         if leaks && !is_quiet && !objects.is_empty() {
             Span::coalesce(&mut objects);
-            self.memory.leaks.push(Leak { serial: clobber.call.serial, site, objects: objects.into() });
+            self.memory.leaks.push(Leak {
+                serial: clobber.call.serial,
+                site,
+                objects: objects.into(),
+                holders: clobber.spans.clone().into(),
+            });
         }
         let bytes = doubted.iter().flat_map(|span| span.start.0..span.end.0);
         Arc::make_mut(&mut self.memory.doubts).extend(bytes.map(|addr| (addr, site)));
