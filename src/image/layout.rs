@@ -298,6 +298,12 @@ impl Layout {
         }
     }
 
+    /// Whether `slot` holds the function that finds a thread's variable. On Apple's systems that is an import.
+    pub fn has_tls_function(&self, slot: Addr) -> bool {
+        self.relocation_at(slot).is_some_and(Relocation::is_tls_descriptor)
+            || self.import_behind(slot).is_some_and(|import| import.name.raw() == "_tlv_bootstrap")
+    }
+
     /// The import that the pointer at `slot` points into, whatever the addend.
     pub fn import_behind(&self, slot: Addr) -> Option<&Import> {
         let Binding::Import(index) = self.relocation_at(slot)?.binding else { return None };

@@ -7,6 +7,7 @@ long _dl_tlsdesc_return(const void *descriptor) hook;
 void _mcount(const void *caller) pure;
 
 #for apple
+void *_tlv_bootstrap(const void *descriptor) hook;
 void __chkstk_darwin(void) hook;
 
 #for windows

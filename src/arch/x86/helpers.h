@@ -36,6 +36,7 @@ void __x86_indirect_thunk_edi(void) jumps(edi) aliases(__x86_return_thunk_edi, _
 void *__regparm ___tls_get_addr(const void *index) returns(static) pure;
 
 #for apple
+void *_tlv_bootstrap(const void *descriptor) hook;
 void ___chkstk_darwin(void) hook;
 
 #for windows+64

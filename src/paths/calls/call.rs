@@ -197,9 +197,11 @@ impl Call<'_> {
     pub(super) fn leave(&mut self, expected: u64) -> Expr {
         let (architecture, effect) = (self.program().architecture, self.callee.effect);
         let (abi, stack_pointer) = (architecture.abi(), architecture.stack_pointer());
+        // A function behind a pointer may be one that keeps more registers than the convention asks.
+        let is_import = self.callee.is_external && self.callee.canonical != self.program().space.anonymous();
         // What is left in these would pass for the arguments of the next unknown call.
         let stale = abi.possible_inputs(self.program().convention) & effect.clobbered & !effect.results;
-        for register in abi.members(stale).filter(|it| self.callee.is_external && abi.is_general(*it)) {
+        for register in abi.members(stale).filter(|it| is_import && abi.is_general(*it)) {
             self.machine.set_register(register, Expr::constant(STALE, register.width()));
         }
         let top = self.register(stack_pointer);

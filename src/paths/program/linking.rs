@@ -47,7 +47,8 @@ impl Program<'_> {
 
     /// Where the thread-local variables are that the loader's `slot` leads to.
     pub fn thread_block(&self, slot: Addr) -> Option<u64> {
-        let is_for_thread = |it: &&Relocation| it.is_thread_offset() || it.is_thread_module() || it.is_tls_descriptor();
+        let is_for_thread =
+            |it: &&Relocation| it.is_thread_offset() || it.is_thread_module() || self.layout.has_tls_function(it.addr);
         self.space.thread_block(self.layout.relocations.iter().filter(is_for_thread).position(|it| it.addr == slot)?)
     }
 

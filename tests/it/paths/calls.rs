@@ -97,8 +97,9 @@ const THREADS: &str = "void abort(void); __thread int calls; static __thread int
 
 fn check_threads(compiler: &str) {
     let shop = Workshop::new();
-    let library = shop.build(&format!("{compiler} -O2 -fPIC -shared"), &shop.file("threads.c", THREADS)).0;
-    let project = Project::open(library).unwrap();
+    shop.file("threads.c", THREADS);
+    shell(&shop, &format!("{compiler} -O2 -fPIC -shared threads.c -o threads"));
+    let project = Project::open(shop.path("threads")).unwrap();
     let from = |start| Search::from(project.address_of(start).unwrap()).to(project.address_of("abort").unwrap());
     let answer = project.search(&from("kept")).unwrap();
     assert_eq!([2, 3].map(|it| number(&answer, &format!("arg{it}")) as u32), [5, 6], "{compiler}");
@@ -109,7 +110,7 @@ fn check_threads(compiler: &str) {
 }
 
 #[test]
-#[ignore = "needs cross compilers"]
+#[ignore = "needs cross compilers, clang and lld"]
 fn each_model_of_thread_local_storage_keeps_the_arguments_and_the_variables() {
     for compiler in ["gcc", "i686-linux-gnu-gcc"] {
         for flags in ["", "-mtls-dialect=gnu2", "-ftls-model=initial-exec"] {
@@ -118,6 +119,11 @@ fn each_model_of_thread_local_storage_keeps_the_arguments_and_the_variables() {
     }
     for flags in ["", "-mtls-dialect=trad", "-ftls-model=initial-exec"] {
         check_threads(&format!("aarch64-linux-gnu-gcc {flags}"));
+    }
+    check_threads("aarch64-linux-gnu-gcc -c");
+    for architecture in ["arm64", "x86_64"] {
+        let linker = "-fuse-ld=lld -mlinker-version=600 -nostdlib -Wl,-undefined,dynamic_lookup";
+        check_threads(&format!("clang --target={architecture}-apple-macos11 {linker}"));
     }
 }
 

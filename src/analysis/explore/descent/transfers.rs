@@ -4,7 +4,7 @@ use super::{Explorer, indirect};
 use crate::analysis::body::{EdgeKind, Ending, Problem, ProblemKind};
 use crate::analysis::inputs::annotations::Override;
 use crate::arch::{Destination, Flow, LONGEST_INSTRUCTION};
-use crate::image::{Binding, Relocation};
+use crate::image::Binding;
 use crate::prototypes::Returning;
 use crate::{Addr, Span};
 
@@ -66,7 +66,7 @@ impl Explorer<'_> {
     pub(super) fn fixed(&mut self, target: Destination) -> Option<Addr> {
         let slot = match target {
             Destination::Direct(addr) => return Some(addr),
-            Destination::Slot(slot) if self.is_tls_descriptor(slot) => return Some(slot),
+            Destination::Slot(slot) if self.layout.has_tls_function(slot) => return Some(slot),
             Destination::Slot(slot) => Some(slot).filter(|slot| self.layout.is_read_only(*slot))?,
             Destination::Computed => return None,
         };
@@ -80,10 +80,6 @@ impl Explorer<'_> {
                 pointer.filter(|pointer| self.layout.is_executable(*pointer))
             }
         }
-    }
-
-    pub(super) fn is_tls_descriptor(&self, slot: Addr) -> bool {
-        self.layout.relocation_at(slot).is_some_and(Relocation::is_tls_descriptor)
     }
 
     /// Microsoft's compiler ends a function with a return even after a fast fail.

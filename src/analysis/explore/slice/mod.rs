@@ -17,7 +17,6 @@ use crate::Span;
 use crate::analysis::body::{Block, Body, EdgeKind, Ending};
 use crate::analysis::decode::symbolic::{SymbolicMachine, SymbolicState};
 use crate::analysis::inputs::memory::Code;
-use crate::image::Relocation;
 use crate::ir::{BinaryOp, Op};
 use crate::semantics::{Exit, Expr, Node, Value};
 
@@ -183,9 +182,10 @@ impl<'a> Slicer<'a> {
     fn is_fixed(&self, expr: &Expr) -> bool {
         let layout = self.machine.code.memory.layout;
         match expr.node() {
-            Node::Memory(slot) => slot.as_constant().map(crate::Addr).is_some_and(|slot| {
-                layout.is_linker_slot(slot) || layout.relocation_at(slot).is_some_and(Relocation::is_tls_descriptor)
-            }),
+            Node::Memory(slot) => slot
+                .as_constant()
+                .map(crate::Addr)
+                .is_some_and(|slot| layout.is_linker_slot(slot) || layout.has_tls_function(slot)),
             other => matches!(other, Node::Constant(_)),
         }
     }

@@ -120,10 +120,11 @@ impl Loader<'_> {
             match (meaning.subject, definitions[entry.symbol]) {
                 (Subject::Callee, Definition::Import(index)) => {
                     self.layout.imports[index as usize].kind = SymbolKind::Function;
-                    slots.insert(entry.symbol, false);
+                    slots.insert(entry.symbol, ("GOT", false));
                 }
                 (Subject::Slot | Subject::ThreadSlot, _) => {
-                    _ = slots.insert(entry.symbol, meaning.subject == Subject::ThreadSlot)
+                    let kind = if self.kind_name(entry.kind).contains("DESC") { "TLSDESC" } else { "GOT" };
+                    slots.insert(entry.symbol, (kind, meaning.subject == Subject::ThreadSlot));
                 }
                 (Subject::Symbol, Definition::Import(_)) if !self.is_pointer(entry, meaning) => {
                     let size: &mut u64 = sizes.entry(entry.symbol).or_default();
@@ -138,13 +139,13 @@ impl Loader<'_> {
         );
         self.layout.offset_table = Some(allocation.table);
         self.add_segment("GOT", slots.len() as u64 * u64::from(size), true)?;
-        for (index, (symbol, is_thread_local)) in (0..).zip(slots) {
+        for (index, (symbol, (kind, is_thread_local))) in (0..).zip(slots) {
             let addr = allocation.table + index * u64::from(size);
             let (target, binding) =
                 if is_thread_local { (None, Binding::Other) } else { self.pointer(definitions[symbol], 0) };
             self.layout
                 .relocations
-                .push(Relocation { is_linker_slot: true, ..Relocation::new(addr, "GOT", size, target, binding) });
+                .push(Relocation { is_linker_slot: true, ..Relocation::new(addr, kind, size, target, binding) });
             allocation.slots.insert(symbol, addr);
         }
         let (start, mut total) = (self.free_address(), 0);

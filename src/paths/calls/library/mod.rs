@@ -55,7 +55,8 @@ mod tests {
         let target = |(description, system): (&&'static crate::arch::Description, System)| {
             Target::new(InstructionSet::Known(description), ByteOrder::Little, description.pointer_size, system)
         };
-        let platforms = DESCRIPTIONS.iter().flat_map(|it| [(it, System::Linux), (it, System::Windows)]);
+        let platforms =
+            DESCRIPTIONS.iter().flat_map(|it| [(it, System::Linux), (it, System::Windows), (it, System::Apple)]);
         let tables: Vec<&Table> = platforms.map(|platform| Table::of(&target(platform), false)).collect();
         let is_declared =
             |name: &str| tables.iter().any(|it| it.find(name).is_some_and(|it| *it.prototype.name == *name));

@@ -10,7 +10,7 @@ pub(super) const MODELS: &[(&str, Model)] = &[
         let errno = super::system::errno(call);
         call.returns(errno);
     }),
-    ("__tls_get_addr ___tls_get_addr", |call| {
+    ("__tls_get_addr ___tls_get_addr _tlv_bootstrap", |call| {
         let slot = call.parameter(0);
         match slot.as_constant().and_then(|slot| call.program().thread_block(Addr(slot))) {
             Some(block) => call.returns(slot.like(block)),
