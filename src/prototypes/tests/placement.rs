@@ -106,7 +106,7 @@ impl Function {
                 random_structure(random, 1)
             };
             // Clang would call `memcpy` for a larger structure.
-            let is_small = parse(&format!("{kind} f(void);"), table).unwrap()[0].prototype.result.size() <= 48;
+            let is_small = parse(&format!("{kind} f(void);"), table).unwrap().0[0].prototype.result.size() <= 48;
             if !is_small || left_out(attribute, target).iter().any(|word| kind.contains(word)) {
                 continue;
             } else if !kind.contains('{') {
@@ -124,7 +124,7 @@ impl Function {
         let (parameters, dots) = (parameters.join(", "), if variadic > 0 { ", ..." } else { "" });
         let head = format!("__attribute__(({attribute})) {result} f{seed}({parameters}{dots})");
         let text = format!("{types}{head}; void tail({});", names[named..].join(", "));
-        let [prototype, tail] = [0, 1].map(|index| parse(&text, table).unwrap().swap_remove(index).prototype);
+        let [prototype, tail] = [0, 1].map(|index| parse(&text, table).unwrap().0.swap_remove(index).prototype);
 
         let mut body = String::new();
         for (index, name) in names.iter().enumerate() {
