@@ -75,7 +75,7 @@ pub enum Strategy {
     Longest,
     /// The path at the block that has been tried least.
     Coverage,
-    /// Any path, by the [seed](Search::seed).
+    /// Any path, by the [seed](crate::paths::Search::seed).
     Random,
 }
 
@@ -89,7 +89,7 @@ pub enum EdgeOrder {
     Natural,
     /// The highest address first.
     Reverse,
-    /// Shuffled by the [seed](Search::seed).
+    /// Shuffled by the [seed](crate::paths::Search::seed).
     Random,
 }
 
