@@ -37,15 +37,23 @@ function bisect(items, isBefore) {
 /** A scrolling list that has elements only for the rows in sight. */
 function longList(height, draw) {
   const rows = make("div.rows");
-  const list = make("div.list", { scroll: refresh }, rows);
-  let items = [];
-  function refresh() {
+  const list = make("div.list", { scroll: follow }, rows);
+  let [items, drawn] = [[], ""];
+  const inSight = () => {
     const first = Math.max(0, Math.floor(list.scrollTop / height) - 10);
-    const shown = items.slice(first, first + Math.ceil(innerHeight / height) + 20);
+    return [first, first + Math.ceil(innerHeight / height) + 20];
+  };
+  function refresh() {
+    const [first, end] = inSight();
+    drawn = String([first, end]);
     rows.style.cssText = `height: ${items.length * height}px; padding-top: ${first * height}px`;
-    rows.replaceChildren(...shown.map(draw));
+    rows.replaceChildren(...items.slice(first, end).map(draw));
   }
-  new ResizeObserver(refresh).observe(list);
+  // A click is lost if its row is replaced between the press and the release.
+  function follow() {
+    if (drawn !== String(inSight())) refresh();
+  }
+  new ResizeObserver(follow).observe(list);
   list.show = (all) => {
     items = all;
     list.scrollTop = 0;
