@@ -42,11 +42,36 @@ pub(crate) enum Subject {
     /// The symbol's slot in the GOT.
     Slot,
     /// A slot in the GOT for where the symbol is in thread-local storage.
-    ThreadSlot,
-    /// An offset in thread-local storage, which only a linked program has.
-    ThreadOffset,
+    ThreadSlot(ThreadSlot),
+    /// The symbol's distance in thread-local storage from this place.
+    ThreadOffset(ThreadBase),
+    /// Nothing is written. The relocation marks an instruction for the linker.
+    Marker,
     /// The GOT.
     Table,
+}
+
+/// What the loader puts in a slot for a thread-local variable.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ThreadSlot {
+    /// The variable's distance from the thread pointer.
+    Offset,
+    /// The argument with which `__tls_get_addr` finds the variable.
+    Variable,
+    /// The argument with which `__tls_get_addr` finds the file's block of variables.
+    Block,
+    Descriptor,
+}
+
+/// Where a distance to a thread-local variable is counted from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ThreadBase {
+    /// The start of the file's block of variables.
+    Block,
+    /// The thread pointer, which points just past that block.
+    BlockEnd,
+    /// The thread pointer, which points at two words in front of that block.
+    ControlBlock,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -2,7 +2,7 @@
 
 use goblin::elf::reloc::*;
 
-use crate::arch::relocation::{DynamicRelocation, Field, Origin, StaticRelocation, Subject};
+use crate::arch::relocation::{DynamicRelocation, Field, Origin, StaticRelocation, Subject, ThreadBase, ThreadSlot};
 
 pub(super) fn dynamic_64(kind: u32) -> DynamicRelocation {
     match kind {
@@ -69,12 +69,15 @@ fn meaning_64(kind: u32) -> Option<(Subject, Origin, u8)> {
         R_X86_64_GOTOFF64 => (Subject::Symbol, Origin::Table, 8),
         R_X86_64_GOTPC32 => (Subject::Table, Origin::Place, 4),
         R_X86_64_GOTPC64 => (Subject::Table, Origin::Place, 8),
-        R_X86_64_GOTTPOFF | R_X86_64_TLSGD | R_X86_64_TLSLD | R_X86_64_GOTPC32_TLSDESC => {
-            (Subject::ThreadSlot, Origin::Place, 4)
-        }
-        R_X86_64_TPOFF32 | R_X86_64_DTPOFF32 | R_X86_64_DTPOFF64 | R_X86_64_TLSDESC_CALL => {
-            (Subject::ThreadOffset, Origin::Zero, 1)
-        }
+        R_X86_64_GOTTPOFF => (Subject::ThreadSlot(ThreadSlot::Offset), Origin::Place, 4),
+        R_X86_64_TLSGD => (Subject::ThreadSlot(ThreadSlot::Variable), Origin::Place, 4),
+        R_X86_64_TLSLD => (Subject::ThreadSlot(ThreadSlot::Block), Origin::Place, 4),
+        R_X86_64_GOTPC32_TLSDESC => (Subject::ThreadSlot(ThreadSlot::Descriptor), Origin::Place, 4),
+        R_X86_64_TPOFF32 => (Subject::ThreadOffset(ThreadBase::BlockEnd), Origin::Zero, 4),
+        R_X86_64_TPOFF64 => (Subject::ThreadOffset(ThreadBase::BlockEnd), Origin::Zero, 8),
+        R_X86_64_DTPOFF32 => (Subject::ThreadOffset(ThreadBase::Block), Origin::Zero, 4),
+        R_X86_64_DTPOFF64 => (Subject::ThreadOffset(ThreadBase::Block), Origin::Zero, 8),
+        R_X86_64_TLSDESC_CALL => (Subject::Marker, Origin::Zero, 1),
         _ => return None,
     })
 }
@@ -91,9 +94,14 @@ fn meaning_32(kind: u32) -> Option<(Subject, Origin, u8)> {
         R_386_GOT32 | R_386_GOT32X => (Subject::Slot, Origin::Table, 4),
         R_386_GOTOFF => (Subject::Symbol, Origin::Table, 4),
         R_386_GOTPC => (Subject::Table, Origin::Place, 4),
-        R_386_TLS_IE => (Subject::ThreadSlot, Origin::Zero, 4),
-        R_386_TLS_GOTIE | R_386_TLS_GD | R_386_TLS_LDM | R_386_TLS_GOTDESC => (Subject::ThreadSlot, Origin::Table, 4),
-        R_386_TLS_LE | R_386_TLS_LDO_32 | R_386_TLS_DESC_CALL => (Subject::ThreadOffset, Origin::Zero, 1),
+        R_386_TLS_IE => (Subject::ThreadSlot(ThreadSlot::Offset), Origin::Zero, 4),
+        R_386_TLS_GOTIE => (Subject::ThreadSlot(ThreadSlot::Offset), Origin::Table, 4),
+        R_386_TLS_GD => (Subject::ThreadSlot(ThreadSlot::Variable), Origin::Table, 4),
+        R_386_TLS_LDM => (Subject::ThreadSlot(ThreadSlot::Block), Origin::Table, 4),
+        R_386_TLS_GOTDESC => (Subject::ThreadSlot(ThreadSlot::Descriptor), Origin::Table, 4),
+        R_386_TLS_LE => (Subject::ThreadOffset(ThreadBase::BlockEnd), Origin::Zero, 4),
+        R_386_TLS_LDO_32 => (Subject::ThreadOffset(ThreadBase::Block), Origin::Zero, 4),
+        R_386_TLS_DESC_CALL => (Subject::Marker, Origin::Zero, 1),
         _ => return None,
     })
 }

@@ -139,7 +139,7 @@ impl<'a> Reader<'a> {
             name => format!("`{name}`"),
         };
         let meaning = (self.description.elf.static_relocation)(entry.r_type, code_before)
-            .filter(|it| !matches!(it.subject, Subject::ThreadSlot | Subject::ThreadOffset));
+            .filter(|it| !matches!(it.subject, Subject::ThreadSlot(_) | Subject::ThreadOffset(_) | Subject::Marker));
         let meaning =
             meaning.ok_or_else(|| refused(format!("the new code refers to {name} in a way that binq cannot link")))?;
         let size = meaning.field.size();

@@ -26,7 +26,13 @@ fn check_object(compiler: &str) {
         "{compiler}"
     );
     let listed = table(&shop, "readelf -rW portable.o | grep ' R_'").len().to_string();
-    assert_eq!(lines(&project, "SELECT count(*) FROM relocations WHERE kind NOT IN ('GOT', 'EXTERN')"), [listed]);
+    assert_eq!(
+        lines(
+            &project,
+            "SELECT count(*) FROM relocations WHERE kind NOT IN ('GOT', 'EXTERN', 'TLS_TPOFF', 'TLS_DTPMOD', 'TLSDESC')"
+        ),
+        [listed]
+    );
     if !compiler.contains("-fpic") {
         let mut script: String =
             sections.iter().map(|(name, addr)| format!("{name} {addr:#x} : {{ *({name}) }}\n")).collect();

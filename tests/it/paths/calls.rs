@@ -93,7 +93,10 @@ fn infeasible_lists_what_it_rests_on_and_a_prototype_narrows_a_call() {
 
 const THREADS: &str = "void abort(void); __thread int calls; static __thread int own;
     void kept(int a, int b, int c, int d) { if (++calls && ++own && c == 5 && d == 6) abort(); }
-    void stored(void) { *(volatile int *)&calls = 1; own = 2; if (*(volatile int *)&calls != 1) abort(); }";
+    void stored(void) { *(volatile int *)&calls = 1; own = 2; if (*(volatile int *)&calls != 1) abort(); }
+    static __thread volatile int first, second = 3;
+    __attribute__((noinline)) void set_both(void) { second = 2; first = 1; }
+    void apart(void) { set_both(); if (first != 1 || second != 2) abort(); }";
 
 fn check_threads(compiler: &str) {
     let shop = Workshop::new();
@@ -103,7 +106,7 @@ fn check_threads(compiler: &str) {
     let from = |start| Search::from(project.address_of(start).unwrap()).to(project.address_of("abort").unwrap());
     let answer = project.search(&from("kept")).unwrap();
     assert_eq!([2, 3].map(|it| number(&answer, &format!("arg{it}")) as u32), [5, 6], "{compiler}");
-    for search in [from("kept").assert("arg2 == 0"), from("stored")] {
+    for search in [from("kept").assert("arg2 == 0"), from("stored"), from("apart")] {
         let answer = project.search(&search).unwrap();
         assert_eq!(answer.verdict, Infeasible, "{compiler}: {answer:?}");
     }
@@ -115,12 +118,17 @@ fn each_model_of_thread_local_storage_keeps_the_arguments_and_the_variables() {
     for compiler in ["gcc", "i686-linux-gnu-gcc"] {
         for flags in ["", "-mtls-dialect=gnu2", "-ftls-model=initial-exec"] {
             check_threads(&format!("{compiler} {flags}"));
+            check_threads(&format!("{compiler} {flags} -c"));
         }
+        check_threads(&format!("{compiler} -ftls-model=local-exec -c"));
     }
     for flags in ["", "-mtls-dialect=trad", "-ftls-model=initial-exec"] {
         check_threads(&format!("aarch64-linux-gnu-gcc {flags}"));
+        check_threads(&format!("aarch64-linux-gnu-gcc {flags} -c"));
     }
-    check_threads("aarch64-linux-gnu-gcc -c");
+    for size in [12, 24, 32] {
+        check_threads(&format!("clang --target=aarch64-linux-gnu -ftls-model=local-exec -mtls-size={size} -w -c"));
+    }
     for architecture in ["arm64", "x86_64"] {
         let linker = "-fuse-ld=lld -mlinker-version=600 -nostdlib -Wl,-undefined,dynamic_lookup";
         check_threads(&format!("clang --target={architecture}-apple-macos11 {linker}"));

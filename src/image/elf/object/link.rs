@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 use goblin::elf::reloc::{Reloc, RelocSection};
 use goblin::elf::section_header::{SHT_REL, SHT_RELA};
 
+use super::threads::ThreadBlock;
 use super::{Definition, Loader};
-use crate::arch::relocation::{Field, Origin, StaticRelocation, Subject};
+use crate::arch::relocation::{Field, Origin, StaticRelocation, Subject, ThreadSlot};
 use crate::image::layout::{Fixup, Relocation};
 use crate::image::{Binding, SymbolKind};
 use crate::{Addr, Result, Span};
@@ -36,12 +37,23 @@ struct MadeUpAddresses {
     stand_ins: BTreeMap<usize, Addr>,
 }
 
+impl RelocationEntry {
+    /// The symbol that has its slot. A file has one block of thread-local variables, whichever of them is named.
+    fn slot_symbol(&self) -> usize {
+        if self.meaning.is_some_and(|it| it.subject == Subject::ThreadSlot(ThreadSlot::Block)) {
+            0
+        } else {
+            self.symbol
+        }
+    }
+}
+
 impl Loader<'_> {
-    pub(super) fn link(&mut self, definitions: &[Definition]) -> Result<()> {
+    pub(super) fn link(&mut self, definitions: &[Definition], threads: &ThreadBlock) -> Result<()> {
         let entries = self.entries(definitions);
         let allocation = self.allocate(&entries, definitions)?;
         self.layout.position_independent = true;
-        entries.iter().for_each(|entry| self.apply(entry, definitions[entry.symbol], &allocation));
+        entries.iter().for_each(|entry| self.apply(entry, definitions[entry.symbol], &allocation, threads));
         // For another architecture, the error for any question about code says it all.
         let unknown = entries.iter().filter(|entry| entry.meaning.is_none());
         let mut unknown = unknown.filter(|_| self.layout.target.description().is_some());
@@ -122,9 +134,14 @@ impl Loader<'_> {
                     self.layout.imports[index as usize].kind = SymbolKind::Function;
                     slots.insert(entry.symbol, ("GOT", false));
                 }
-                (Subject::Slot | Subject::ThreadSlot, _) => {
-                    let kind = if self.kind_name(entry.kind).contains("DESC") { "TLSDESC" } else { "GOT" };
-                    slots.insert(entry.symbol, (kind, meaning.subject == Subject::ThreadSlot));
+                (Subject::Slot, _) => _ = slots.insert(entry.symbol, ("GOT", false)),
+                (Subject::ThreadSlot(slot), _) => {
+                    let kind = match slot {
+                        ThreadSlot::Offset => "TLS_TPOFF",
+                        ThreadSlot::Variable | ThreadSlot::Block => "TLS_DTPMOD",
+                        ThreadSlot::Descriptor => "TLSDESC",
+                    };
+                    slots.insert(entry.slot_symbol(), (kind, true));
                 }
                 (Subject::Symbol, Definition::Import(_)) if !self.is_pointer(entry, meaning) => {
                     let size: &mut u64 = sizes.entry(entry.symbol).or_default();
@@ -183,7 +200,13 @@ impl Loader<'_> {
         (Some(Addr((target + addend).0 & self.layout.pointer_mask())), Binding::Local)
     }
 
-    fn apply(&mut self, entry: &RelocationEntry, definition: Definition, allocation: &MadeUpAddresses) {
+    fn apply(
+        &mut self,
+        entry: &RelocationEntry,
+        definition: Definition,
+        allocation: &MadeUpAddresses,
+        threads: &ThreadBlock,
+    ) {
         let (addr, kind) = (entry.place, self.kind_name(entry.kind));
         let size = entry.meaning.map_or(1, |meaning| meaning.field.size());
         if entry.meaning.is_some_and(|meaning| self.is_pointer(entry, meaning)) {
@@ -195,19 +218,21 @@ impl Loader<'_> {
                 .push(Relocation { addend, ..Relocation::new(addr, kind, size, target, binding) });
         }
         let (own, binding) = self.pointer(definition, 0);
-        let slot = allocation.slots.get(&entry.symbol).copied();
+        let slot = allocation.slots.get(&entry.slot_symbol()).copied();
         let value = entry.meaning.and_then(|meaning| {
             let subject = match meaning.subject {
                 Subject::Symbol | Subject::Callee => {
                     own.or(slot).or(allocation.stand_ins.get(&entry.symbol).copied())?
                 }
-                Subject::Slot | Subject::ThreadSlot => slot?,
+                Subject::Slot | Subject::ThreadSlot(_) => slot?,
                 Subject::Table => allocation.table,
-                Subject::ThreadOffset => return None,
+                Subject::ThreadOffset(base) => Addr(threads.offset(entry.symbol, base)?),
+                Subject::Marker => return None,
             } + entry.addend;
             let value = meaning.origin.value(subject, addr, allocation.table);
-            self.layout.position_independent &=
-                meaning.origin != Origin::Zero || matches!(definition, Definition::Number(_));
+            self.layout.position_independent &= meaning.origin != Origin::Zero
+                || matches!(definition, Definition::Number(_))
+                || matches!(meaning.subject, Subject::ThreadOffset(_));
             let old = if matches!(meaning.field, Field::Bytes(_)) { 0 } else { self.number_at(addr, size.into())? };
             let mut bytes = self.layout.bytes_of(old, size);
             meaning.field.insert(&mut bytes, value, &self.layout.target);

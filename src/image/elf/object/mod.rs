@@ -4,6 +4,7 @@
 //! and the objects that other files define. An undefined function is its slot in that GOT, so a call to it has a name.
 
 mod link;
+mod threads;
 
 use goblin::elf::section_header::{SHN_ABS, SHN_COMMON, SHN_UNDEF, SHN_XINDEX, SHT_NOBITS, SHT_SYMTAB_SHNDX};
 use goblin::elf::sym::{self, Sym};
@@ -41,9 +42,10 @@ impl Loader<'_> {
             self.section_named(".modinfo").is_some() || self.section_named(".gnu.linkonce.this_module").is_some();
         self.layout.kind = if is_module { "kernel module" } else { "relocatable object" };
         self.place_sections(options)?;
-        let definitions = self.define_symbols()?;
+        let (symbols, names) = self.static_symbols();
+        let definitions = self.define_symbols(&symbols, names)?;
         self.load_debug();
-        self.link(&definitions)?;
+        self.link(&definitions, &self.thread_block(&symbols))?;
         self.load_starts(&Dynamic::default());
         self.load_relocated_unwind(file);
         if is_module {
@@ -108,10 +110,9 @@ impl Loader<'_> {
     }
 
     /// Loads the symbols and imports, and returns what each entry of the table stands for.
-    fn define_symbols(&mut self) -> Result<Vec<Definition>> {
+    fn define_symbols(&mut self, entries: &[Sym], names: &[u8]) -> Result<Vec<Definition>> {
         let wide_indices = self.section_headers.iter().position(|header| header.sh_type == SHT_SYMTAB_SHNDX);
         let wide_indices = wide_indices.and_then(|index| self.section_bytes(index)).unwrap_or_default();
-        let (entries, names) = self.static_symbols();
         let (common, mut common_size) = (self.free_address() - Addr(self.bias), 0u64);
         let mut definitions = Vec::new();
         for (index, entry) in entries.iter().enumerate() {
