@@ -177,6 +177,8 @@ char *basename(char *path) returns(into path, static) aliases(__xpg_basename);
 char *dirname(char *path) returns(into path, static);
 long random(void) pure;
 void srandom(unsigned seed) pure;
+char *initstate(unsigned seed, char *state, size_t size) writes(state, size) aliases(__initstate);
+char *setstate(char *state) aliases(__setstate);
 void *mmap(void *at, size_t size, int protection, int flags, int fd, off_t offset) writes(at, size) consumes(fd);
 void *mmap64(void *at, size_t size, int protection, int flags, int fd, off64_t offset) writes(at, size) consumes(fd);
 int munmap(void *at, size_t size) writes(at);
@@ -548,8 +550,8 @@ ssize_t sendmsg(int fd, const struct msghdr *message, int flags) consumes(stdin)
 #for linux
 void __assert(const char *test, const char *file, int line) writes(kept) noreturn;
 #from libc.so libc.musl ld-musl libuclibc
-void error(int status, int number, const char *format, ...) printf(format) noreturn(status) writes(streams) sets(error_message_count) aliases(__error);
-void error_at_line(int status, int number, const char *file, unsigned line, const char *format, ...) printf(format) noreturn(status) writes(streams) sets(error_message_count) aliases(__error_at_line);
+void error(int status, int number, const char *format, ...) printf(format) noreturn(status) writes(streams) sets(error_message_count) calls(error_print_progname) aliases(__error);
+void error_at_line(int status, int number, const char *file, unsigned line, const char *format, ...) printf(format) noreturn(status) writes(streams) sets(error_message_count) calls(error_print_progname) aliases(__error_at_line);
 int prctl(int option, ...);
 char *strerror_r(int number, char *to, size_t size) writes(to, size);
 void qsort_r(void *base, size_t count, size_t size, int (*compare)(), void *argument);

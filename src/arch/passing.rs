@@ -4,7 +4,7 @@ use crate::ir::Register;
 
 /// What a [`Convention`](super::Convention) does on one operating system with floating-point numbers, structures and
 /// variadic arguments.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Passing {
     /// The registers of the first floating-point arguments.
     pub float_arguments: Vec<Register>,

@@ -6,10 +6,10 @@ use crate::Result;
 use crate::ir::{Register, RegisterDictionary};
 
 #[rustfmt::skip]
-const WORDS: [&str; 22] = [
-    "aliases", "allocates", "consumes", "hook", "jumps", "keeps", "noreturn", "printf", "pure", "reads", "resumes",
-    "returns", "returns_twice", "rounding", "scanf", "sets", "spawns", "syscall", "thread", "translates", "unknown",
-    "writes",
+const WORDS: [&str; 23] = [
+    "aliases", "allocates", "calls", "consumes", "hook", "jumps", "keeps", "noreturn", "printf", "pure", "reads",
+    "resumes", "returns", "returns_twice", "rounding", "scanf", "sets", "spawns", "syscall", "thread", "translates",
+    "unknown", "writes",
 ];
 
 /// All that a function does, but for what it does through its arguments. Arguments go by their positions.
@@ -30,6 +30,8 @@ pub(crate) struct Effects {
     pub stores_pointers: bool,
     /// The variables of its library that it may change.
     pub variables: Vec<Box<str>>,
+    /// The variables of its library that may point at a function which it calls.
+    pub hooks: Vec<Box<str>>,
     /// Where it takes input from, or what it moves, closes or shares.
     pub consumes: Vec<Source>,
     /// Whether it starts a process that shares its standard input.
@@ -135,6 +137,7 @@ impl EffectReader<'_, '_> {
         match word {
             "aliases" => self.aliases.push(self.tokens.word("a name")?),
             "sets" => self.prototype.effects.variables.push(self.tokens.word("the name of a variable")?.into()),
+            "calls" => self.prototype.effects.hooks.push(self.tokens.word("the name of a variable")?.into()),
             "noreturn" => self.prototype.effects.returning = Returning::IfZero(self.integer()?),
             "translates" => self.prototype.effects.translates = Some(self.pointer()?),
             "jumps" => self.prototype.effects.jumps = Some(self.register()?),

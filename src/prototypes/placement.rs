@@ -42,7 +42,7 @@ pub(crate) struct Placement {
 }
 
 /// Gives each argument of a call the next free place.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Placer {
     convention: &'static Convention,
     passing: Passing,

@@ -159,6 +159,7 @@ limit_kinds! {
     Targets "targets" "a jump or call has too many possible targets" "fix the pointer with `--assert`"
     Callback "callback" "a summarised call may run code that leads to an end" "start there, or `--inline` the callee"
     Thread "thread" "a path starts a thread, which is not run" "start after it, with `--globals symbolic`"
+    SharedMemory "shared_memory" "a path maps shared memory, which can change without a store" "start after it"
     Rounding "rounding" "a path changes how floating-point numbers are rounded" "start after it"
     Unwinding "unwinding" "an exception or `longjmp` may lead to an end, and is not followed" "start where it lands"
     Clobber "clobber" "a path reads memory that a summarised call may have changed" "`--inline` the callee, or start after it"

@@ -150,10 +150,9 @@ impl<'db> Builder<'db> {
             } else if function.is_none() && !self.places.avoid(db).contains(&callee) {
                 self.flow.push((RETURN, node));
             }
-            if canonical == callee
-                && is_external
-                && analysis::prototype_of(db, callee).is_none_or(Prototype::may_call_back)
-            {
+            let is_imported = |name: &str| layout.imports.iter().any(|import| import.name.raw() == name);
+            let calls_back = |it: &Prototype| it.may_call_back() || it.effects.hooks.iter().any(|it| is_imported(it));
+            if canonical == callee && is_external && analysis::prototype_of(db, callee).is_none_or(calls_back) {
                 self.calls.push((POINTER, node));
                 self.calls_pointers = true;
             }

@@ -188,6 +188,11 @@ impl<'db> Program<'db> {
         self.guide.map_or(&[], |guide| &guide.pointed_at)
     }
 
+    /// Whether the guide knows a way from the code at `addr` to an end.
+    pub fn leads_to_end(&self, addr: Addr) -> bool {
+        self.vertex(addr).distances.is_some_and(|distances| distances.to_end.is_some())
+    }
+
     /// Whether an access to `addr` raises an exception wherever the program is loaded.
     pub fn faults(&self, addr: u64, is_write: bool) -> bool {
         addr < self.space.null || is_write && self.layout.region(Addr(addr)).is_some_and(|it| !it.permissions.write)

@@ -47,6 +47,8 @@ pub(crate) enum Keeper {
     Library,
     /// A library that only reads through it, but may hand it back, as `getenv` does after `putenv`.
     Reader,
+    /// The generator of random numbers, for its state.
+    Generator,
     /// A function of which nothing is known.
     Unknown,
 }

@@ -3,6 +3,9 @@
 
 #define _GNU_SOURCE
 #include <errno.h>
+#ifdef STRANGER
+#include <error.h>
+#endif
 #include <fcntl.h>
 #include <math.h>
 #include <signal.h>
@@ -10,6 +13,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 #include <sys/uio.h>
 #include <time.h>
@@ -46,6 +50,21 @@ KEEP static int scan(const char *format, ...) {
 CASE(found_past_64_kib) {
     large[150000] = 1;
     if (read(open("/dev/zero", O_RDONLY), large, sizeof large) > 0 && !SEEN(large[150000])) target();
+}
+CASE(reached_by_the_generators_state) {
+    static int state[16];
+    initstate(1, (char *)state, sizeof state);
+    int before = SEEN(state[2]);
+    random();
+    if (SEEN(state[2]) != before) target();
+}
+CASE(reached_behind_a_shared_mapping) {
+    int file = memfd_create("shared", 0);
+    ftruncate(file, 4096);
+    volatile char *mapped = mmap(0, 4096, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
+    *mapped = 0;
+    write(file, "x", 1);
+    if (*mapped) target();
 }
 CASE(found_in_a_long_line) {
     large[99999] = 1;
@@ -285,6 +304,16 @@ CASE(reached_by_a_hidden_pointer) {
     __asm__ volatile("" : : "m"(triple) : "memory");
     triple = three();
     if (SEEN(triple.c) == 3 && kept == 9) target();
+}
+CASE(reached_by_a_hook_in_a_variable) {
+    flag = 0;
+    error_print_progname = raise_flag;
+    error(0, 0, "none");
+    if (flag) target();
+}
+CASE(reached_in_a_hook) {
+    error_print_progname = target;
+    error(1, 0, "none");
 }
 CASE(reached_with_an_unknown_number) {
     if (half() > 0.25) target();

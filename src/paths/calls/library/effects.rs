@@ -11,7 +11,7 @@ use crate::paths::expressions::bits::truth;
 use crate::paths::state::memory::{Reach, Written};
 use crate::paths::state::process::{Keeper, Kept};
 use crate::prototypes::{
-    Access, Extent, FormatKind, Location, Origin, Placement, Prototype, ResultLocation, Returning, Source, Type,
+    Access, Extent, FormatKind, Origin, Placement, Prototype, ResultLocation, Returning, Source, Type,
 };
 use crate::semantics::{Expr, Value};
 
@@ -27,12 +27,17 @@ pub(crate) fn run_unknown(call: &mut Call) {
         return call.exits();
     }
     let is_own = !callee.is_external || callee.canonical == program.space.anonymous();
-    let vertex = (!callee.is_external).then(|| program.vertex(callee.canonical));
-    let leads_on = vertex.and_then(|vertex| vertex.distances).is_some_and(|it| it.to_end.is_some());
+    let leads_on = !callee.is_external && program.leads_to_end(callee.canonical);
     let mut reach = Reach { variables: program.imported_variables().into(), globals: is_own, ..Reach::default() };
     call.backend.doubt(&truth(leads_on), LimitKind::Callback);
     match callee.prototype.as_deref().filter(|prototype| !is_own && prototype.variadic.is_none()) {
-        Some(prototype) => reach.pointers = (0..prototype.parameters.len()).map(|it| call.parameter(it)).collect(),
+        Some(prototype) => {
+            let placement = call.placement(prototype);
+            for (parameter, locations) in prototype.parameters.iter().zip(&placement.arguments) {
+                reach.pointers.extend(call.words_of(locations, parameter.kind.size()));
+            }
+            reach.buffers.extend(result_buffer(call, prototype, &placement));
+        }
         None => add_unnamed_arguments(call, 0, &mut reach),
     }
     input::may_be_consumed(call, &reach.pointers);
@@ -62,13 +67,9 @@ pub(crate) fn run_declared(call: &mut Call) {
     if exits {
         // It may call a function first, as the one that starts `main` does.
         let called = prototype.parameters.iter().enumerate().filter(|(_, parameter)| parameter.access == Access::Calls);
-        let functions: Vec<Expr> = called.map(|(position, _)| call.parameter(position)).collect();
-        let program = call.program();
-        let leads_on = |function: &Expr| {
-            let distances = function.as_constant().and_then(|addr| program.vertex(Addr(addr)).distances);
-            distances.is_some_and(|distances| distances.to_end.is_some())
-        };
-        let leads_on = functions.iter().any(leads_on);
+        let mut functions: Vec<Expr> = called.map(|(position, _)| call.parameter(position)).collect();
+        functions.extend(hooks(call, prototype));
+        let leads_on = functions.iter().filter_map(Expr::as_constant).any(|it| call.program().leads_to_end(Addr(it)));
         call.backend.doubt(&truth(leads_on), LimitKind::Callback);
         return call.exits();
     }
@@ -81,7 +82,7 @@ pub(crate) fn run_declared(call: &mut Call) {
     if effects.is_unknown {
         run_unknown(call);
     } else {
-        let reach = reach(call, prototype, call.placement(prototype));
+        let reach = reach(call, prototype, &placement);
         let reached = if reach.is_empty() { Vec::new() } else { call.backend.clobber(reach) };
         // What a kept structure pointed at is kept too, as the handler in that of `sigaction` is.
         if prototype.parameters.iter().any(|parameter| parameter.is_kept && parameter.access == Access::Reaches) {
@@ -101,7 +102,7 @@ pub(crate) fn write_stream_buffers(call: &mut Call) {
 }
 
 /// The part of memory that a prototype lets a call write.
-fn reach(call: &mut Call, prototype: &Prototype, mut placement: Placement) -> Reach {
+fn reach(call: &mut Call, prototype: &Prototype, placement: &Placement) -> Reach {
     let (effects, mut reach) = (&prototype.effects, Reach::default());
     // The last parameter of `vprintf` and its like holds the values.
     let list = effects.format.filter(|_| prototype.variadic.is_none()).map(|_| prototype.parameters.len() - 1);
@@ -134,8 +135,9 @@ fn reach(call: &mut Call, prototype: &Prototype, mut placement: Placement) -> Re
     match (&prototype.variadic, values) {
         (Some(Access::Reaches), _) if only_prints => {}
         (Some(Access::Reaches), Some(values)) => {
+            let mut rest = placement.rest.clone();
             for value in values {
-                let location = placement.rest.next(&value.kind)[0];
+                let location = rest.next(&value.kind)[0];
                 if value.is_written {
                     reach.buffers.push(Written { pointer: call.word_at(location), size: None });
                 }
@@ -144,9 +146,8 @@ fn reach(call: &mut Call, prototype: &Prototype, mut placement: Placement) -> Re
         (Some(Access::Reaches), None) => add_unnamed_arguments(call, prototype.parameters.len(), &mut reach),
         _ => {}
     }
-    if let ResultLocation::Memory(location) = placement.result {
-        reach.buffers.push(Written { pointer: call.word_at(location), size: Some(prototype.result.size().into()) });
-    }
+    reach.buffers.extend(result_buffer(call, prototype, placement));
+    reach.pointers.extend(hooks(call, prototype));
     if effects.writes_kept {
         // A function that only waits or sends a signal runs the handlers, and has no use for other pointers.
         let hands_back = prototype.result.has_pointers() || effects.stores_pointers;
@@ -166,6 +167,19 @@ fn reach(call: &mut Call, prototype: &Prototype, mut placement: Placement) -> Re
     reach.read.extend(kept);
     reach.leaks = may_alias || effects.stores_pointers || prototype.result.has_pointers() && !reach.buffers.is_empty();
     reach
+}
+
+/// The memory for a result that does not fit in registers.
+fn result_buffer(call: &mut Call, prototype: &Prototype, placement: &Placement) -> Option<Written> {
+    let ResultLocation::Memory(location) = placement.result else { return None };
+    Some(Written { pointer: call.word_at(location), size: Some(prototype.result.size().into()) })
+}
+
+/// The functions that the program has put in those variables of the library that the callee calls through.
+fn hooks(call: &mut Call, prototype: &Prototype) -> Vec<Expr> {
+    let variables = prototype.effects.hooks.iter().filter_map(|name| call.program().variable_named(name));
+    let addresses: Vec<Expr> = variables.map(|variable| call.number(variable.start.0)).collect();
+    addresses.iter().map(|address| call.read(address, address.width())).collect()
 }
 
 fn size_of(call: &mut Call, extent: &Extent) -> Expr {
@@ -197,9 +211,9 @@ fn add_unnamed_arguments(call: &mut Call, first: usize, reach: &mut Reach) {
         let value = call.register(*last);
         value != Expr::register(*last) && value.as_constant() != Some(STALE)
     });
-    let has_stored =
-        call.program().vertex(call.site()).block.is_some_and(|it| analysis::stores_at_top(call.program().db, it));
-    if is_full || has_stored || call.callee.prototype.is_none() && call.program().has_variadic_stack() {
+    let program = call.program();
+    let has_stored = || program.vertex(call.site()).block.is_some_and(|it| analysis::stores_at_top(program.db, it));
+    if is_full || call.callee.prototype.is_none() && program.has_variadic_stack() || has_stored() {
         let words: Vec<Expr> = (sure..sure + MOST_STACK_ARGUMENTS).map_while(|it| call.stack_argument(it)).collect();
         reach.possible.extend(words);
     }
@@ -238,9 +252,7 @@ fn keep_all(call: &mut Call, addresses: &[u64], keeper: Keeper) {
 
 fn give_result(call: &mut Call, prototype: &Prototype, placement: &Placement) {
     let pointer = match &placement.result {
-        ResultLocation::Memory(location @ (Location::Register(_) | Location::Stack(_))) => {
-            Some(call.word_at(*location))
-        }
+        ResultLocation::Memory(location) => Some(call.word_at(*location)),
         _ => returned_pointer(call, &prototype.effects.origins),
     };
     match (&placement.result, pointer) {

@@ -9,6 +9,8 @@ use crate::paths::calls::call::{Call, FAILURE, RESULT};
 use crate::paths::calls::startup;
 use crate::paths::expressions::bits::truth;
 use crate::paths::program::library_data::stream;
+use crate::paths::state::memory::{Reach, Written};
+use crate::paths::state::process::{Keeper, Kept};
 use crate::prototypes::{Location, ResultLocation};
 use crate::semantics::{Expr, Value};
 
@@ -35,8 +37,17 @@ pub(super) const MODELS: &[(&str, Model)] = &[
     ("gettext", |call| untranslated(call, 0)),
     ("dgettext dcgettext", |call| untranslated(call, 1)),
     ("rand random", |call| {
+        write_generator(call);
         let number = call.fresh(RESULT, 31);
         call.returns(number);
+    }),
+    ("srand srandom", write_generator),
+    ("initstate", |call| move_generator(call, 1)),
+    ("setstate", |call| move_generator(call, 0)),
+    ("mmap mmap64", |call| {
+        let is_shared = call.parameter(3).extract(0, 1);
+        call.backend.doubt(&is_shared, LimitKind::SharedMemory);
+        super::run_declared(call);
     }),
     ("htonl ntohl", |call| swap(call, 32)),
     ("htons ntohs", |call| swap(call, 16)),
@@ -88,6 +99,23 @@ pub(super) fn stream_argument(call: &mut Call, index: usize) -> Expr {
     let stream = call.argument(index);
     call.read(&stream, 8);
     stream
+}
+
+/// Changes the buffers that the generator of random numbers was given for its state.
+fn write_generator(call: &mut Call) {
+    let pointers = call.backend.process().kept_by(Keeper::Generator);
+    if !pointers.is_empty() {
+        let buffers = pointers.into_iter().map(|pointer| Written { pointer, size: None }).collect();
+        call.backend.clobber(Reach { buffers, ..Reach::default() });
+    }
+}
+
+/// Gives that generator the buffer that is the argument with this index.
+fn move_generator(call: &mut Call, index: usize) {
+    write_generator(call);
+    let state = Kept::new(&call.argument(index), Keeper::Generator);
+    call.backend.process().keep([state]);
+    super::run_declared(call);
 }
 
 fn swap(call: &mut Call, width: Width) {
