@@ -1,6 +1,6 @@
 //! Calling conventions, and the registers that they are about.
 
-use super::{FloatStack, Passing, Target};
+use super::{FloatStack, LinuxAbi, Passing, Target};
 use crate::ir::{Register, RegisterDictionary};
 
 /// How the functions of one architecture call each other and the kernel.
@@ -28,6 +28,7 @@ pub(crate) struct Abi {
     pub system_call_arguments: Vec<Register>,
     /// The name that Linux has for a number.
     pub system_call_name: fn(usize) -> Option<&'static str>,
+    pub linux: LinuxAbi,
     /// For each cell, its place among `registers`.
     pub places: Vec<Option<u8>>,
 }

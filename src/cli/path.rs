@@ -1,5 +1,6 @@
 //! `binq path`.
 
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -10,8 +11,11 @@ use crate::{Addr, Error, ErrorKind, Project, Result};
 
 /// Find out whether execution can get from one place to another, and with what input
 #[derive(clap::Args)]
-#[command(after_help = "Examples:\n  binq path crackme --from main --to unlocked --stdin 16 --witness password\n  \
-    binq path a.out --from parse --assert 'eax == -1'")]
+#[command(
+    after_help = "Examples:\n  binq path /usr/bin/gzip --from main --prints 'not in gzip format' --script run.sh\n  \
+    binq path crackme --from main --to unlocked --witness password\n  \
+    binq path a.out --from parse --assert 'eax == -1'"
+)]
 pub(super) struct PathCommand {
     #[command(flatten)]
     target: TargetFlags,
@@ -21,6 +25,9 @@ pub(super) struct PathCommand {
     /// Search for a path to this instruction or import; may be repeated [default: follow each path to its end]
     #[arg(long, value_name = "PLACE")]
     to: Vec<String>,
+    /// Search for a path on which the program writes TEXT to standard output or standard error
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    prints: Option<OsString>,
     /// Reject paths that reach this instruction or import; may be repeated
     #[arg(long, value_name = "PLACE")]
     avoid: Vec<String>,
@@ -72,6 +79,9 @@ struct OutputFlags {
     /// Save the first path's standard input or arguments to FILE. If the path has both, the arguments go to FILE.argv
     #[arg(long, value_name = "FILE")]
     witness: Option<PathBuf>,
+    /// Save the first path's command to FILE, as a shell script. binq never runs it
+    #[arg(long, value_name = "FILE")]
+    script: Option<PathBuf>,
     /// Show each path's constraints, and where their variables come from
     #[arg(long)]
     constraints: bool,
@@ -89,6 +99,7 @@ struct MethodFlags {
     /// The order in which paths are tried
     #[arg(long, value_name = "ORDER", default_value = "auto", value_parser = one_of::<Strategy>(&[
         "auto", "nearest", "depth-first", "breadth-first", "merged", "shortest", "longest", "coverage", "random",
+        "concolic",
     ]))]
     search: Strategy,
     /// The order in which the successors of a block are tried
@@ -152,13 +163,15 @@ impl PathCommand {
         session.catch_interrupt();
         let project = session.open(&self.target)?;
         let search = self.bounds.apply(self.method.apply(project, self.inputs.apply(self.search(project)?))?);
-        let OutputFlags { witness, constraints, smt, state_after } = &self.output;
-        let details = PathDetails { constraints: *constraints, smt: *smt, states: places(project, state_after)? };
-        witness.iter().try_for_each(|path| project.check_replaceable(path))?;
+        let OutputFlags { witness, script, constraints, smt, state_after } = &self.output;
+        let (states, program) = (places(project, state_after)?, project.binary_path()?);
+        let details = PathDetails { constraints: *constraints, smt: *smt, states, program };
+        witness.iter().chain(script).try_for_each(|path| project.check_replaceable(path))?;
         let answer = project.search(&search)?;
-        let saved = witness.as_ref().map(|path| save_witness(project, &answer, path)).transpose()?;
+        let witness = witness.as_ref().map(|path| save_witness(project, &answer, path)).transpose()?;
+        let script = script.as_ref().map(|path| save_script(project, &answer, path, &details.program)).transpose()?;
         print(&mut session.output, self.style.format, project, &search, &answer, &details)?;
-        saved.map_or(Ok(()), |note| session.note("note", &note))
+        witness.iter().chain(&script).try_for_each(|note| session.note("note", note))
     }
 
     fn search(&self, project: &Project) -> Result<Search> {
@@ -168,10 +181,11 @@ impl PathCommand {
             |block: &Addr| project.block(starts[0]).is_ok_and(|it| it.is_some_and(|it| it.span.start == *block));
         along.drain(..usize::from(along.first().is_some_and(|first| *first == starts[0] || is_first(first))));
         let mut search = starts[1..].iter().copied().fold(Search::from(starts[0]), Search::or_from);
-        if along.is_empty() && !self.along.is_empty() && self.to.is_empty() {
+        if along.is_empty() && !self.along.is_empty() && self.to.is_empty() && self.prints.is_none() {
             search = search.to(starts[0]);
         }
         search = places(project, &self.to)?.into_iter().fold(search.along(along), Search::to);
+        search = self.prints.iter().map(|text| text.as_encoded_bytes()).fold(search, Search::prints);
         search = places(project, &self.avoid)?.into_iter().fold(search, Search::avoid);
         search = places(project, &self.avoid_edge)?
             .chunks_exact(2)
@@ -245,6 +259,15 @@ fn save_witness(project: &Project, answer: &Answer, path: &Path) -> Result<Strin
         true => format!("no path has standard input or arguments, so {} was not written", path.display()),
         false => format!("wrote {}", written.join(", and ")),
     })
+}
+
+/// Gives what to tell the user.
+fn save_script(project: &Project, answer: &Answer, path: &Path, program: &str) -> Result<String> {
+    let Some(command) = answer.paths.first().and_then(|found| found.command.as_ref()) else {
+        return Ok(format!("no path from `main` was found, so {} was not written", path.display()));
+    };
+    project.write_script(path, &command.script(program))?;
+    Ok(format!("wrote the command to {}", path.display()))
 }
 
 fn count(text: &str) -> Result<u64> {

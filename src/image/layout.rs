@@ -48,6 +48,8 @@ pub(crate) struct Layout {
     pub stub_style: StubStyle,
     /// Writable memory that the loader protects once it has relocated it.
     pub protected: Span,
+    /// The program's own thread-local variables, if it has any.
+    pub thread_variables: Option<ThreadVariables>,
     /// What the dynamic loader fills beyond the words that relocations name: copied objects, TLS descriptors, and its
     /// own entries in the GOT and the dynamic segment. Sorted and disjoint.
     pub loader_filled: Vec<Span>,
@@ -82,6 +84,15 @@ pub(crate) struct Layout {
     pub fingerprint: Fingerprint,
     /// Stands for what patches add.
     pub additions: Fingerprint,
+}
+
+/// The block of memory that each thread gets.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct ThreadVariables {
+    /// The bytes that it starts with. The rest is zeros.
+    pub image: Span,
+    pub size: u64,
+    pub alignment: u64,
 }
 
 /// What the stub areas hold.

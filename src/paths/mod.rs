@@ -7,6 +7,7 @@
 mod answer;
 mod calls;
 mod check;
+mod concolic;
 mod deadline;
 mod engine;
 mod equivalence;
@@ -18,12 +19,14 @@ mod list;
 mod program;
 mod question;
 mod search;
+mod simulation;
 mod solver;
 mod state;
 mod verdicts;
 mod witness;
 
 pub use answer::cfg_path::{CfgEdge, CfgPath};
+pub use answer::command::Command;
 pub use answer::{Answer, Ending, FoundPath, Input, InputValue, Limit, LimitKind, Statistics, Tag, Verdict};
 pub use calls::call::Call;
 pub use calls::machine::Machine;

@@ -45,6 +45,11 @@ impl Search {
         self.with(|question| question.ends.push(end))
     }
 
+    /// Makes it an end that the program writes `text` to standard output or to standard error.
+    pub fn prints(self, text: impl Into<Vec<u8>>) -> Search {
+        self.with(|question| question.prints = Some(text.into()))
+    }
+
     /// Rules out the paths through an instruction, and so through its block; or through an import.
     pub fn avoid(self, place: Addr) -> Search {
         self.with(|question| question.avoid.push(place))

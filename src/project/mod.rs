@@ -312,6 +312,12 @@ impl Project {
         files::replace(path, 0o666, |file| file.write_all(bytes).map_err(|error| Error::io("write", path, &error)))
     }
 
+    /// The same for a file that can be run.
+    pub(crate) fn write_script(&self, path: &Path, text: &str) -> Result<()> {
+        self.check_replaceable(path)?;
+        files::replace(path, 0o777, |file| file.write_all(text.as_bytes()).map_err(|it| Error::io("write", path, &it)))
+    }
+
     pub(crate) fn stream_sql(&self, sql: &str, writable: bool, sink: &mut dyn Sink) -> Result<()> {
         let unbound = |name: &str| {
             let error = Error::new(ErrorKind::Usage, format!("the parameter `{name}` has no value"));

@@ -19,7 +19,7 @@ use std::borrow::Cow;
 pub(crate) use effects::{Effects, Origin, Returning, Source};
 pub(crate) use format::{Format, FormatKind};
 pub(crate) use parse::{Declaration, Unread, parse};
-pub(crate) use placement::{Location, Placement, ResultLocation};
+pub(crate) use placement::{Location, Placement, Placer, ResultLocation};
 pub(crate) use table::{Entry, Table};
 pub(crate) use types::Type;
 

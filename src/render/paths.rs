@@ -5,7 +5,7 @@ use serde::Serialize;
 use serde_json::{Value as Json, json};
 
 use super::{Output, RowFormat, RowWriter, printable};
-use crate::paths::{Answer, Ending, Explanation, FoundPath, InputValue, Origin, Search, Variable, Verdict};
+use crate::paths::{Answer, Command, Ending, Explanation, FoundPath, InputValue, Origin, Search, Variable, Verdict};
 use crate::{Addr, Project, Result, Rows, Value};
 
 /// How many blocks are listed at each end of a long path.
@@ -17,6 +17,8 @@ pub(crate) struct PathDetails {
     pub smt: bool,
     /// The state is shown after the blocks that have these.
     pub states: Vec<Addr>,
+    /// The path by which a shell can run the program.
+    pub program: String,
 }
 
 /// In the order in which it prints.
@@ -70,7 +72,7 @@ pub(crate) fn print(
                 .iter()
                 .filter(|_| answer.verdict == Verdict::Unknown || search.question.wanted() > answer.paths.len() as u64)
             {
-                let (what, help) = limit.kind.words();
+                let (what, help) = limit.words();
                 let place =
                     limit.addr.map(|addr| project.label(addr)).transpose()?.map(|label| format!("at {label}, "));
                 output.line(&printable(&format!("  {lead}{}{what}; {help}", place.unwrap_or_default())))?;
@@ -119,6 +121,12 @@ fn print_path(
     let title = format!("path {number}: from {} {how} {}", project.label(path.start)?, project.label(path.end)?);
     output.line("")?;
     output.line(&output.styled(Style::new().bold(), &printable(&title)))?;
+    let inputs = if path.command.is_some() { "the command" } else { "the inputs" };
+    output.line(&match (path.confirmed, path.command.is_some()) {
+        (true, true) => "  confirmed: the command alone takes this path".into(),
+        (true, false) => "  confirmed: the inputs alone take this path".into(),
+        (false, _) => format!("  not confirmed: besides {inputs}, this path needs its assumptions"),
+    })?;
     let hidden = SHOWN_BLOCKS..path.blocks.len().saturating_sub(SHOWN_BLOCKS);
     let mut blocks = Vec::new();
     for (index, block) in path.blocks.iter().enumerate() {
@@ -128,7 +136,9 @@ fn print_path(
             blocks.push(("...".into(), format!("{} more", hidden.len())));
         }
     }
+    let line = path.command.as_ref().map(|command| command.shell_line(&details.program));
     let mut sections: Vec<PathSection> = vec![
+        ("command".into(), unnamed(line.iter().flat_map(|line| line.lines().map(String::from)))),
         ("inputs".into(), path.inputs.iter().map(|input| (input.name.clone(), readable(&input.value))).collect()),
         ("assumptions".into(), unnamed(path.assumptions.iter().cloned())),
         ("blocks".into(), blocks),
@@ -172,6 +182,8 @@ fn json_of(path: &FoundPath, explanation: Option<&Explanation>, details: &PathDe
         "start": path.start.to_string(),
         "end": path.end.to_string(),
         "ending": path.ending.name(),
+        "confirmed": path.confirmed,
+        "command": path.command.as_ref().map(Command::as_json),
     });
     let Some(explanation) = explanation else { return json };
     if details.constraints {
@@ -217,10 +229,17 @@ fn rows(answer: &Answer) -> Rows {
             path.map(|it| (it.blocks_as_json().to_string(), it.inputs_as_json().to_string())).unzip();
         let texts =
             [Some(answer.verdict.to_string()), answer.reason(), blocks, inputs, answer.assumptions_as_json(path)];
-        texts.map(|text| text.map_or(Value::Null, Value::Text)).into()
+        texts
+            .map(|text| text.map_or(Value::Null, Value::Text))
+            .into_iter()
+            .chain(FoundPath::confirmation(path))
+            .collect()
     };
     let paths = answer.paths.iter().map(Some).chain(answer.paths.is_empty().then_some(None));
-    Rows::new(&["verdict", "reason", "blocks", "inputs", "assumptions"], paths.map(row).collect())
+    Rows::new(
+        &["verdict", "reason", "blocks", "inputs", "assumptions", "confirmed", "command"],
+        paths.map(row).collect(),
+    )
 }
 
 fn unnamed(lines: impl Iterator<Item = String>) -> Vec<(String, String)> {

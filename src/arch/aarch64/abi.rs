@@ -33,6 +33,7 @@ pub(super) static AAPCS64: LazyLock<Abi> = LazyLock::new(|| {
         system_call_number: names.one("x8"),
         system_call_arguments: names.list("x0 x1 x2 x3 x4 x5"),
         system_call_name: |number| syscalls::aarch64::Sysno::new(number).map(|call| call.name()),
+        linux: super::linux::LINUX,
         places: names.places(),
         registers: names.registers,
     }

@@ -134,6 +134,7 @@ fn abi(
             "ebx ecx edx esi edi ebp"
         }),
         system_call_name,
+        linux: if prefix == "r" { super::linux::LONG } else { super::linux::PROTECTED },
         places: names.places(),
         registers: names.registers,
     }

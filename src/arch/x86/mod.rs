@@ -8,6 +8,7 @@ mod format;
 mod glue;
 mod idioms;
 mod lift;
+mod linux;
 mod operands;
 mod registers;
 mod relocations;

@@ -18,9 +18,10 @@ mod system;
 
 use goblin::container::Ctx;
 use goblin::elf::header::{self, Header};
-use goblin::elf::program_header::{PT_DYNAMIC, PT_GNU_EH_FRAME, PT_GNU_RELRO, PT_INTERP};
+use goblin::elf::program_header::{PT_DYNAMIC, PT_GNU_EH_FRAME, PT_GNU_RELRO, PT_INTERP, PT_TLS};
 use goblin::elf::{Elf, ProgramHeader, SectionHeader, dynamic as tags};
 
+use super::layout::ThreadVariables;
 use super::source::TrackedFile;
 use super::{Layout, LoadOptions, StartKind, StubStyle, malformed, unwind};
 use crate::arch::{ByteOrder, InstructionSet, System, Target};
@@ -224,6 +225,9 @@ impl<'a> Loader<'a> {
         let path = self.program_header(PT_INTERP).and_then(|header| self.source.at(header.p_offset, header.p_filesz));
         self.layout.interpreter = path.map(|path| self.source.name(path, 0));
         self.layout.protected = self.segment_span(PT_GNU_RELRO).unwrap_or_default();
+        let threads = self.segment_span(PT_TLS).zip(self.program_header(PT_TLS));
+        self.layout.thread_variables =
+            threads.map(|(image, header)| ThreadVariables { image, size: header.p_memsz, alignment: header.p_align });
         let table = dynamic.get(tags::DT_PLTGOT).or(self.section_address(".got.plt")).or(self.section_address(".got"));
         self.layout.offset_table = table.map(|table| self.addr(table));
         let interpreted = self.layout.interpreter.is_some();

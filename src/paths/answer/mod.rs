@@ -1,14 +1,16 @@
 //! What a search finds.
 
 pub(super) mod cfg_path;
+pub(super) mod command;
 
 use std::fmt;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Addr, EdgeKind, Span};
+use crate::{Addr, EdgeKind, Span, Value};
 use cfg_path::{CfgEdge, CfgPath};
+use command::Command;
 
 /// Whether control can get there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -58,6 +60,10 @@ pub struct FoundPath {
     pub assumptions: Vec<String>,
     /// For each block its size, and the edge that leads to it.
     pub(crate) steps: Vec<(u32, EdgeKind)>,
+    /// Whether its inputs alone take it. It then has no assumptions.
+    pub confirmed: bool,
+    /// Its inputs as those of a process, if it starts at `main`.
+    pub command: Option<Command>,
 }
 
 /// Why a path stops.
@@ -78,7 +84,8 @@ pub enum Ending {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Input {
-    /// `arg0` and so on, another register, memory as in `mem32[arg0 + 8]`, `stdin`, or `argv1` and so on.
+    /// `arg0` and so on, another register, memory as in `mem32[arg0 + 8]`, `stdin`, `argv1` and so on,
+    /// `environment[NAME]`, or `file[NAME]`.
     pub name: String,
     /// Its value at the start.
     pub value: InputValue,
@@ -118,6 +125,8 @@ pub struct Limit {
     pub addr: Option<Addr>,
     /// How often it did.
     pub count: u64,
+    /// What happened there, if more is known than its kind says.
+    pub detail: Option<String>,
 }
 
 /// Declares the kinds of limit, the gravest first.
@@ -147,6 +156,8 @@ limit_kinds! {
     Time "time" "the search ran out of time" "raise `--timeout`, start nearer, or `--summarize` a callee"
     Work "work" "the search used up its budget of work" "raise `--max-work`"
     Paths "paths" "too many paths were waiting" "try `--search depth-first`, or start nearer"
+    Simulation "simulation" "a run does something that binq does not simulate" "start after it, or `--avoid` it"
+    Commands "commands" "none of the commands that the concolic search could make arrives" "use `--search auto`"
     SolverTime "solver_time" "the solver could not decide a path" "raise `--solver-timeout`"
     Instruction "instruction" "a path depends on what an instruction leaves undefined, or on one that binq does not know"
         "`--summarize` its function, or start after it"
@@ -166,6 +177,7 @@ limit_kinds! {
     Aliasing "aliasing" "different pointers were taken to point at different objects" "use `--memory list`"
     Stdin "stdin" "the program may read more of standard input than was tried" "give its length with `--stdin`"
     Stream "stream" "standard input is used in a way that is not modelled" "start after that"
+    Output "output" "a path prints text that is not known" "ask with `--to` for the call that prints it"
     StringLength "string_length" "a string may be longer than was tried" "raise `--max-string`, or give `--argv`"
     ChangedCode "changed_code" "a path runs code that it has written" "patch those bytes in, and start after that"
     Replay "replay" "the solver's inputs did not take their path in a concrete run" "narrow them with `--assert`"
@@ -242,9 +254,22 @@ impl Answer {
     }
 }
 
+impl Limit {
+    /// One that the whole search has hit.
+    pub(crate) fn everywhere(kind: LimitKind) -> Limit {
+        Limit { kind, addr: None, count: 1, detail: None }
+    }
+
+    /// What happened, and what would help.
+    pub(crate) fn words(&self) -> (&str, &'static str) {
+        let (what, help) = self.kind.words();
+        (self.detail.as_deref().unwrap_or(what), help)
+    }
+}
+
 impl fmt::Display for Limit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (what, help) = self.kind.words();
+        let (what, help) = self.words();
         match self.addr {
             Some(addr) => write!(f, "at {addr}, {what}; {help}"),
             None => write!(f, "{what}; {help}"),
@@ -266,6 +291,15 @@ impl FoundPath {
             path.push_back([CfgEdge { source, target, kind: *kind }]);
         }
         path
+    }
+
+    /// The columns `confirmed` and `command` of a path, or of an answer without one.
+    pub(crate) fn confirmation(path: Option<&FoundPath>) -> [Value; 2] {
+        let command = path.and_then(|path| path.command.as_ref()).map(|command| command.as_json().to_string());
+        [
+            path.map_or(Value::Null, |path| Value::Integer(path.confirmed.into())),
+            command.map_or(Value::Null, Value::Text),
+        ]
     }
 
     /// The blocks as a JSON array.

@@ -1,16 +1,63 @@
 //! The value of an assertion on a path.
 
 use super::machine::Machine;
-use crate::ir::{BinaryOp, UnaryOp};
+use crate::ir::{BinaryOp, Register, UnaryOp, Width};
 use crate::paths::expressions::bits::truth;
 use crate::paths::expressions::dictionary::Meaning;
-use crate::paths::program::Vertex;
+use crate::paths::program::{Program, Vertex};
 use crate::paths::question::assertion::{Assertion, Term};
 use crate::paths::state::{control, names};
 use crate::semantics::{Expr, Value};
 
+/// A path or a run, as far as an assertion can see it.
+pub(crate) trait Observer {
+    fn program(&self) -> &Program<'_>;
+
+    fn register(&mut self, register: Register) -> Expr;
+
+    fn read(&mut self, address: &Expr, width: Width) -> Expr;
+
+    /// An integer argument of the starting function, as it was at the start.
+    fn argument(&mut self, index: usize) -> Expr;
+
+    fn stdin(&mut self, index: u64) -> Expr;
+
+    /// `expr`, small enough to build on.
+    fn keep(&mut self, expr: Expr) -> Expr;
+}
+
+impl Observer for Machine<'_> {
+    fn program(&self) -> &Program<'_> {
+        self.backend.program()
+    }
+
+    fn register(&mut self, register: Register) -> Expr {
+        self.backend.register(register)
+    }
+
+    fn read(&mut self, address: &Expr, width: Width) -> Expr {
+        Machine::read(self, address, width)
+    }
+
+    fn argument(&mut self, index: usize) -> Expr {
+        let program = self.backend.program();
+        match program.question.argv.as_ref().filter(|_| index == 0) {
+            Some(lengths) => program.address(lengths.len() as u64 + 1),
+            None => self.backend.initial(names::argument(program, index)),
+        }
+    }
+
+    fn stdin(&mut self, index: u64) -> Expr {
+        self.backend.variable(Meaning::Stdin(index), 8)
+    }
+
+    fn keep(&mut self, expr: Expr) -> Expr {
+        self.backend.keep(expr)
+    }
+}
+
 /// That the assertions about `vertex` hold, or else those about the end.
-pub(crate) fn all_at(machine: &mut Machine, vertex: Option<&Vertex>) -> Expr {
+pub(crate) fn all_at(machine: &mut dyn Observer, vertex: Option<&Vertex>) -> Expr {
     let is_due = |assertion: &&Assertion| match (assertion.place, vertex) {
         (Some(place), Some(vertex)) => control::names(&[place], vertex),
         (place, vertex) => place.is_none() && vertex.is_none(),
@@ -20,18 +67,14 @@ pub(crate) fn all_at(machine: &mut Machine, vertex: Option<&Vertex>) -> Expr {
 }
 
 impl Term {
-    fn evaluate(&self, machine: &mut Machine) -> Expr {
+    fn evaluate(&self, machine: &mut dyn Observer) -> Expr {
         let value = match self {
             Term::Number(number) => Expr::constant(*number, 64),
-            Term::Register(name) => machine.registers().find(name).map_or(truth(false), |it| machine.register(it)),
-            Term::Argument(index) => {
-                let (program, index) = (machine.program(), usize::from(*index));
-                match program.question.argv.as_ref().filter(|_| index == 0) {
-                    Some(lengths) => program.address(lengths.len() as u64 + 1),
-                    None => machine.backend.initial(names::argument(program, index)),
-                }
+            Term::Register(name) => {
+                machine.program().architecture.registers().find(name).map_or(truth(false), |it| machine.register(it))
             }
-            Term::Stdin(index) => machine.backend.variable(Meaning::Stdin((*index).into()), 8),
+            Term::Argument(index) => machine.argument((*index).into()),
+            Term::Stdin(index) => machine.stdin((*index).into()),
             Term::Memory(width, address) => {
                 let address = address.evaluate(machine);
                 machine.read(&address, *width)

@@ -3,11 +3,13 @@
 //! It works in rounds. A round takes a fixed number of paths from the queue and puts what comes of them back in order,
 //! so an answer does not depend on the number of threads. A small search never needs more than one.
 
+mod commands;
 mod pool;
 mod queue;
 
 use super::answer::{Answer, FoundPath, Limit, LimitKind, Statistics, Tag, Verdict};
 use super::calls::summary::Summarizer;
+use super::concolic::Explorer;
 use super::deadline::Deadline;
 use super::execute::callbacks::SemanticCallbacks;
 use super::execute::shared::SearchContext;
@@ -36,6 +38,8 @@ pub(crate) use pool::spawn;
 const FIRST_TURN: u64 = 4000;
 /// How many paths are taken forward singly, and then how many in a round.
 const ROUNDS: (u64, usize) = (1024, 32);
+/// What an instruction of the symbolic search costs, and a question to the solver on any of several threads.
+const COSTS: (u64, u64) = (8, 5000);
 /// With more paths waiting, a search would run out of memory.
 const MOST_WAITING: usize = 250_000;
 
@@ -80,6 +84,18 @@ struct Engine<'scope, 'env, 'a> {
     work: u64,
     /// Counts against the limit of work, but does not decide whose turn it is.
     toil: u64,
+    /// Nothing unless the question's commands can be simulated.
+    explorer: Option<Explorer<'a>>,
+    /// Whether the explorer searches. Otherwise it only confirms paths.
+    seeks_commands: bool,
+    costs: Costs,
+}
+
+/// What each kind of search has taken, in a measure that is near to time and the same on every machine.
+#[derive(Default)]
+struct Costs {
+    symbolic: u64,
+    concolic: u64,
 }
 
 /// Nothing if binq cannot decode the architecture.
@@ -110,6 +126,7 @@ fn search_here(db: &dyn Db, question: &Question, extras: Extras) -> Option<Searc
     let (mut answer, explained) = std::thread::scope(|scope| {
         let (paths, found, tags, statistics) = Default::default();
         let (shared, executor) = (&shared, Executor::new(&shared, &program));
+        let is_plain = !shared.is_watched && shared.summarizers.is_empty() && !shared.explains;
         Engine {
             scope,
             shared,
@@ -123,6 +140,9 @@ fn search_here(db: &dyn Db, question: &Question, extras: Extras) -> Option<Searc
             advanced: 0,
             work: 0,
             toil: 0,
+            explorer: is_plain.then(|| Explorer::new(&program, &shared.deadline, shared.solver)).flatten(),
+            seeks_commands: false,
+            costs: Costs::default(),
         }
         .answer()
     });
@@ -141,18 +161,15 @@ fn search_here(db: &dyn Db, question: &Question, extras: Extras) -> Option<Searc
 
 impl Engine<'_, '_, '_> {
     fn answer(mut self) -> (Answer, Option<Arrival>) {
-        let memory = self.shared.question.memory;
-        let mut limits = self.explore(if memory == MemoryModel::List { Organization::List } else { Organization::Map });
-        let is_in_doubt = [LimitKind::Aliasing, LimitKind::Replay].iter().any(|kind| limits.contains_key(kind));
-        if memory == MemoryModel::Auto && is_in_doubt && self.stopped().is_none() && !self.has_enough() {
-            limits = self.explore(Organization::List);
-        }
+        self.start_commands();
+        let mut limits = match self.shared.question.strategy {
+            _ if self.has_enough() => Limits::new(),
+            Strategy::Concolic => [(LimitKind::Commands, Limit::everywhere(LimitKind::Commands))].into(),
+            _ => self.search_symbolically(),
+        };
+        self.finish_commands(&mut limits);
         if self.shared.deadline.is_interrupted() && !limits.is_empty() {
-            limits.entry(LimitKind::Interrupted).or_insert(Limit {
-                kind: LimitKind::Interrupted,
-                addr: None,
-                count: 1,
-            });
+            limits.entry(LimitKind::Interrupted).or_insert(Limit::everywhere(LimitKind::Interrupted));
         }
         let verdict = match (self.paths.is_empty(), limits.is_empty()) {
             (false, _) => Verdict::Feasible,
@@ -164,6 +181,15 @@ impl Engine<'_, '_, '_> {
             Answer { verdict, paths: self.paths, limits, tags, statistics: self.statistics, assumptions: Vec::new() },
             self.explained,
         )
+    }
+
+    /// Gives the limits that were hit.
+    fn search_symbolically(&mut self) -> Limits {
+        let memory = self.shared.question.memory;
+        let limits = self.explore(if memory == MemoryModel::List { Organization::List } else { Organization::Map });
+        let is_in_doubt = [LimitKind::Aliasing, LimitKind::Replay].iter().any(|kind| limits.contains_key(kind));
+        let tries_list = memory == MemoryModel::Auto && is_in_doubt && self.stopped().is_none() && !self.has_enough();
+        if tries_list { self.explore(Organization::List) } else { limits }
     }
 
     /// Searches with one kind of memory, and gives the limits that were hit.
@@ -226,12 +252,15 @@ impl Engine<'_, '_, '_> {
                 states.into_iter().map(|state| self.executor.advance(state, horizon.as_ref())).collect()
             };
             results.into_iter().for_each(|progress| self.absorb(run, progress, self.pool.is_some()));
+            self.keep_commands_up();
         }
     }
 
     /// `is_pooled` says that the models of paths may depend on which thread took them.
     fn absorb(&mut self, run: &mut Run, progress: Progress, is_pooled: bool) {
         self.work += progress.work().max(1);
+        let solving = if is_pooled { COSTS.1 * progress.spent.queries } else { progress.spent.cost() };
+        self.costs.symbolic += COSTS.0 * progress.instructions + solving;
         self.statistics.paths_explored += progress.ended;
         self.statistics.instructions += progress.instructions;
         self.count(progress.spent);
@@ -252,7 +281,8 @@ impl Engine<'_, '_, '_> {
                     let tag = Tag { name: name.clone(), addr: arrival.end, detail: detail.clone(), path };
                     self.tags.insert((tag.addr, tag.name.clone()), tag);
                 }
-                (Ok(Some(path)), None) if self.found.insert(Fingerprint::of(&(&path.blocks, path.end))) => {
+                (Ok(Some(mut path)), None) if self.found.insert(Fingerprint::of(&(&path.blocks, path.end))) => {
+                    self.confirm(&mut path);
                     self.paths.push(path);
                     self.explained = self.explained.take().or(self.shared.explains.then_some(arrival));
                 }
@@ -291,6 +321,6 @@ impl Engine<'_, '_, '_> {
 
 impl Run {
     fn note(&mut self, kind: LimitKind, addr: Option<Addr>) {
-        self.limits.entry(kind).or_insert(Limit { kind, addr, count: 0 }).count += 1;
+        self.limits.entry(kind).or_insert(Limit { kind, addr, count: 0, detail: None }).count += 1;
     }
 }

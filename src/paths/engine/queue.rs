@@ -115,7 +115,7 @@ impl Queue {
         let detours = DETOUR * u64::from(state.effort.detours);
         smallvec![match self.strategy {
             Strategy::Merged => return state.position(),
-            Strategy::Auto | Strategy::Nearest => u64::from(distance) + tries + detours,
+            Strategy::Auto | Strategy::Nearest | Strategy::Concolic => u64::from(distance) + tries + detours,
             Strategy::Coverage => tries,
             Strategy::DepthFirst | Strategy::BreadthFirst => 0,
             Strategy::Shortest => state.effort.length,

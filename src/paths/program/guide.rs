@@ -24,7 +24,7 @@ const POINTER: Node = 2;
 const ANYWHERE: Node = 3;
 const SPECIAL_NODES: usize = 4;
 /// How far an end is taken to be from such a call, so that the paths with known ways come first.
-const FAR: u32 = 1 << 20;
+pub(crate) const FAR: u32 = 1 << 20;
 
 #[salsa::interned(revisions = usize::MAX)]
 struct Places<'db> {
@@ -60,9 +60,11 @@ struct Builder<'db> {
     calls_pointers: bool,
 }
 
-pub(super) fn guide<'db>(db: &'db dyn Db, question: &Question) -> &'db Guide {
+/// `mentions` are the instructions that name the text of the question. Nothing if there is no place to head for.
+pub(super) fn guide<'db>(db: &'db dyn Db, question: &Question, mentions: &[Addr]) -> Option<&'db Guide> {
     let Question { starts, ends, avoid, avoid_edges, .. } = question;
-    build(db, Places::new(db, starts, ends, avoid, avoid_edges))
+    let ends = [ends, mentions].concat();
+    (!ends.is_empty()).then(|| build(db, Places::new(db, starts, ends, avoid, avoid_edges)))
 }
 
 /// The block after a lone return that follows the call which ends a block. A split-stack prologue has `__morestack` go

@@ -6,6 +6,7 @@ mod globals;
 mod guide;
 pub(super) mod library_data;
 mod linking;
+mod messages;
 mod order;
 mod vertex;
 
@@ -16,7 +17,7 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
-pub(crate) use guide::Distances;
+pub(crate) use guide::{Distances, FAR};
 pub(crate) use vertex::{Callee, Instruction, Vertex};
 
 use super::expressions::space::{Area, Space};
@@ -46,6 +47,7 @@ pub(crate) struct Program<'db> {
     /// The width of an address.
     pub pointer: Width,
     guide: Option<&'db guide::Guide>,
+    mentions: Option<&'db messages::Mentions>,
     vertices: RefCell<FxHashMap<Addr, Rc<Vertex>>>,
     lifted: RefCell<FxHashMap<Addr, Rc<[Instruction]>>>,
     words: RefCell<FxHashMap<u64, [Initial; 8]>>,
@@ -84,6 +86,7 @@ impl<'db> Program<'db> {
     pub fn new(db: &'db dyn Db, question: &'db Question) -> Option<Program<'db>> {
         let (code, layout) = (Code::new(db)?, analysis::layout(db));
         let are_entries = question.starts.iter().all(|start| analysis::program(db).function(*start).is_some());
+        let mentions = question.prints.as_ref().map(|text| messages::mentions(db, text));
         Some(Program {
             db,
             layout,
@@ -92,7 +95,8 @@ impl<'db> Program<'db> {
             pointer: code.architecture.stack_pointer().width(),
             architecture: code.architecture,
             convention: code.convention,
-            guide: (!question.ends.is_empty()).then(|| guide::guide(db, question)),
+            guide: guide::guide(db, question, mentions.map_or(&[], |mentions| &mentions.sites)),
+            mentions,
             vertices: RefCell::default(),
             lifted: RefCell::default(),
             words: RefCell::default(),
@@ -188,9 +192,9 @@ impl<'db> Program<'db> {
         self.guide.map_or(&[], |guide| &guide.pointed_at)
     }
 
-    /// Whether the guide knows a way from the code at `addr` to an end.
+    /// Whether the guide knows a way from the code at `addr` to an end. Any code may print.
     pub fn leads_to_end(&self, addr: Addr) -> bool {
-        self.vertex(addr).distances.is_some_and(|distances| distances.to_end.is_some())
+        self.question.prints.is_some() || self.vertex(addr).distances.is_some_and(|it| it.to_end.is_some())
     }
 
     /// Whether an access to `addr` raises an exception wherever the program is loaded.
@@ -201,6 +205,16 @@ impl<'db> Program<'db> {
     /// Whether `start` is passed `argc` and `argv`.
     pub fn is_main(&self, start: Addr) -> bool {
         analysis::known(self.db).main == Some(start)
+    }
+
+    /// `main`, if the question starts there and nowhere else.
+    pub fn main_start(&self) -> Option<Addr> {
+        analysis::known(self.db).main.filter(|main| self.question.starts == [*main])
+    }
+
+    /// Whether one string of the program has all of the text that the question wants printed.
+    pub fn has_printed_text(&self) -> bool {
+        self.mentions.is_some_and(|mentions| mentions.is_whole)
     }
 
     /// The address of `errno`.
@@ -239,11 +253,11 @@ impl<'db> Program<'db> {
             Fact::Object(addr) => Fingerprint::of(&self.object_at(addr)),
             Fact::PointedAt => Fingerprint::of(&self.pointed_at()),
         };
-        facts
-            .iter()
-            .fold(analysis::known(self.db).fingerprint.and(self.space.stack.end.0).and(self.errno()), |sum, it| {
-                sum.and(of(it).0)
-            })
+        let mentions = Fingerprint::of(&self.mentions).0;
+        facts.iter().fold(
+            analysis::known(self.db).fingerprint.and(self.space.stack.end.0).and(self.errno()).and(mentions),
+            |sum, it| sum.and(of(it).0),
+        )
     }
 
     fn word(&self, start: u64) -> [Initial; 8] {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::order::{self, Rank};
 use super::{Distances, Program};
 use crate::analysis::{self, CallEffect, CallModel, Code, Ending, MayReturn};
-use crate::image::Relocation;
+use crate::image::{Import, Relocation};
 use crate::ir::{self, ExitKind, Register};
 use crate::paths::expressions::space::Area;
 use crate::prototypes::Prototype;
@@ -171,6 +171,12 @@ impl Program<'_> {
             Some((index, _)) => self.layout.imports.get(index)?.slot,
             None => chosen.nth(self.space.resolved_at(addr.0)?),
         }
+    }
+
+    /// The import that `callee` is, if it is one.
+    pub fn import_of(&self, callee: &Callee) -> Option<&Import> {
+        let slot = analysis::known(self.db).slot_of(callee.canonical).unwrap_or(callee.canonical);
+        self.layout.import_at(slot).filter(|_| callee.is_external)
     }
 
     fn callee(&self, addr: Addr) -> Option<Callee> {

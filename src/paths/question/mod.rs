@@ -42,6 +42,12 @@ pub(crate) struct Question {
     pub argv: Option<Vec<u32>>,
     /// What a check looks for; nothing for a search.
     pub faults: Vec<FaultKind>,
+    /// The text whose printing is an end.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub prints: Option<Vec<u8>>,
+    /// The name of the program's file, which a command has as `argv[0]`. The project fills it in.
+    #[serde(skip)]
+    pub file_name: String,
 }
 
 impl Question {
@@ -58,7 +64,8 @@ impl Question {
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Strategy {
-    /// [`Nearest`](Strategy::Nearest) and [`Merged`](Strategy::Merged) by turns, until one has the answer.
+    /// [`Nearest`](Strategy::Nearest), [`Merged`](Strategy::Merged) and, from `main`, [`Concolic`](Strategy::Concolic) by
+    /// turns, until one has the answer.
     #[default]
     Auto,
     /// The path that is nearest to an end and has been tried least.
@@ -77,6 +84,9 @@ pub enum Strategy {
     Coverage,
     /// Any path, by the [seed](crate::paths::Search::seed).
     Random,
+    /// From `main`: runs whole commands, and changes each so that a branch near an end goes the other way. It never
+    /// says "infeasible".
+    Concolic,
 }
 
 /// The order among the successors of a block, where the strategy has no preference.
@@ -166,7 +176,16 @@ impl Default for Limits {
 impl Question {
     /// Whether a path is one only if it gets somewhere. Otherwise every path that ends is.
     pub(crate) fn is_directed(&self) -> bool {
-        !self.ends.is_empty() || !self.along.is_empty() && !self.runs_out
+        self.has_ends() || !self.along.is_empty() && !self.runs_out
+    }
+
+    pub(crate) fn has_ends(&self) -> bool {
+        !self.ends.is_empty() || self.prints.is_some()
+    }
+
+    /// The name that the program is started by.
+    pub(crate) fn program_name(&self) -> &str {
+        if self.file_name.is_empty() { "program" } else { &self.file_name }
     }
 
     /// Whether a path that returns or exits is one.

@@ -1,11 +1,12 @@
 //! Refuses a question that could only get a misleading answer.
 
-use super::Question;
+use super::{Question, Strategy};
 use crate::analysis::{self, Code, Db};
 use crate::{Addr, Error, ErrorKind, Result};
 
 /// The most bytes of standard input, the most arguments, and the most bytes in each.
 const LONGEST: (u32, usize, u32) = (1 << 16, 64, 4096);
+const LONGEST_TEXT: usize = 1024;
 
 pub(crate) fn validate(db: &dyn Db, question: &Question) -> Result<()> {
     let layout = analysis::layout(db);
@@ -31,10 +32,17 @@ pub(crate) fn validate(db: &dyn Db, question: &Question) -> Result<()> {
     }
     let is_function =
         |entry: Addr| analysis::program(db).function(entry).is_some() || layout.import_at(entry).is_some();
+    let is_from_main = analysis::known(db).main.is_some_and(|main| question.starts == [main]);
     let lengths = question.argv.as_deref().unwrap_or_default();
     let pointer = code.architecture.stack_pointer().width();
     match question.summarize.iter().find(|(entry, _)| !is_function(*entry)) {
         Some((entry, _)) => usage(format!("no function starts at {entry}")),
+        _ if question.prints.as_ref().is_some_and(|text| !(1..=LONGEST_TEXT).contains(&text.len())) => {
+            usage(format!("the text to print has to have from 1 to {LONGEST_TEXT} bytes"))
+        }
+        _ if question.strategy == Strategy::Concolic && !(is_from_main && question.is_directed()) => {
+            usage("the concolic search needs `main` as its only start, and an end".into())
+        }
         _ if question.stdin > Some(LONGEST.0) => usage(format!("standard input can have up to {} bytes", LONGEST.0)),
         _ if lengths.len() > LONGEST.1 || lengths.iter().any(|length| *length > LONGEST.2) => {
             usage(format!("there can be up to {} arguments, of up to {} bytes", LONGEST.1, LONGEST.2))

@@ -5,9 +5,9 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::Model;
-use crate::ir::{Width, mask, signed};
+use crate::ir::Width;
 use crate::paths::expressions::dictionary::Dictionary;
-use crate::semantics::{Expr, Node, Value, fold};
+use crate::semantics::{Expr, Node, Value};
 
 /// A term's place in the graph. Its operands have lower ones.
 pub(super) type Id = u32;
@@ -126,23 +126,9 @@ impl<'a> Graph<'a> {
     pub fn evaluate(&mut self, cone: &[Id]) {
         for &id in cone {
             let Term { node, width } = self.term(id);
-            let (at, width_of) = (|id: Id| self.value(id), |id: Id| self.term(id).width);
-            self.values[id as usize] = match node {
-                Node::Unary(op, a) => fold::unary(op, at(a), width),
-                Node::Binary(op, a, b) => fold::binary(op, at(a), at(b), width_of(a)),
-                Node::DivideWide { op, high, low, divisor } => {
-                    fold::divide_wide(op, at(high), at(low), at(divisor), width)
-                }
-                Node::Extract { value, low } => at(value) >> low & mask(width),
-                Node::Concat { high, low } => at(high) << width_of(low) | at(low),
-                Node::ZeroExtend(a) => at(a),
-                Node::SignExtend(a) => signed(at(a), width_of(a)) as u64 & mask(width),
-                Node::Select { condition, then, otherwise } => at(if at(condition) == 1 { then } else { otherwise }),
-                Node::Float { op, operands } => {
-                    fold::float(op, operands.map(|id| Some(at(id))), width_of(operands[0]), width).unwrap_or_default()
-                }
-                _ => continue,
-            };
+            if let Some(value) = node.evaluate(width, |id| self.value(id), |id| self.term(id).width) {
+                self.values[id as usize] = value;
+            }
         }
     }
 

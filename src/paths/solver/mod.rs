@@ -38,6 +38,8 @@ const MOST_BOUNDED: usize = 64;
 const SHORT_TEXT: u64 = 11;
 /// What a question counts for in a budget of work, where an instruction is 1; what one to z3 adds, and a hard one.
 const WORK: [u64; 3] = [20, 200, 2000];
+/// The same three, by the time that they take.
+const COST: [u64; 3] = [300, 50_000, 2_000_000];
 
 /// A value for each variable; 0 for those that it does not name.
 #[derive(Clone, Default)]
@@ -222,6 +224,18 @@ impl Spent {
     /// As a count that depends neither on the machine nor on the models that paths carry.
     pub fn work(&self) -> u64 {
         self.queries * WORK[0]
+    }
+
+    /// Roughly the instructions that a simulation could have run in that time.
+    pub fn cost(&self) -> u64 {
+        self.queries * COST[0] + self.z3_queries * COST[1] + self.hard_queries * COST[2]
+    }
+
+    pub fn add(&mut self, other: Spent) {
+        self.queries += other.queries;
+        self.z3_queries += other.z3_queries;
+        self.hard_queries += other.hard_queries;
+        self.time += other.time;
     }
 
     /// What comes on top for the questions that were not easy.

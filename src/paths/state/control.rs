@@ -2,7 +2,7 @@
 
 use crate::ir::ExitKind;
 use crate::paths::list::List;
-use crate::paths::program::{Program, Vertex};
+use crate::paths::program::{FAR, Program, Vertex};
 use crate::{Addr, EdgeKind};
 
 #[derive(Clone, PartialEq, Hash)]
@@ -21,7 +21,7 @@ pub(crate) struct Control {
 pub(crate) struct Frame {
     pub site: Addr,
     pub callee: Addr,
-    back: Addr,
+    pub back: Addr,
     /// The block of the call.
     block: Option<Addr>,
     /// The stack pointer on entry.
@@ -83,7 +83,7 @@ impl Control {
             Some(ExitKind::Call) if transfer.target != transfer.next || to.callee.is_some() => {
                 let (site, back, stack) = (transfer.site, transfer.next, transfer.stack);
                 let may_return = from.block.is_none() || from.edges.iter().any(|edge| edge.0 == back);
-                let onward = |place: Addr| self.distance(program, &program.vertex(place));
+                let onward = |place: Addr| self.guided_distance(program, &program.vertex(place));
                 let onward = onward(back).filter(|_| may_return).into_iter().chain(from.resumes.and_then(onward)).min();
                 self.frames.push(Frame {
                     site,
@@ -124,8 +124,27 @@ impl Control {
         Some(Some(kind))
     }
 
+    /// Follows a call that the library makes into the program. `onward` is the distance to an end after that call.
+    pub fn call_back(&mut self, transfer: Transfer, onward: Option<u32>) {
+        let Transfer { site, next: back, target: callee, stack, .. } = transfer;
+        self.frames.push(Frame { site, callee, back, block: None, stack, popped: 0, rank: 0, onward });
+        (self.addr, self.is_called) = (callee, true);
+    }
+
+    /// Goes on at `addr`, with only the outermost `depth` calls under way.
+    pub fn unwind(&mut self, depth: usize, addr: Addr) {
+        (depth..self.frames.len()).for_each(|_| self.frames.pop());
+        (self.addr, self.is_called) = (addr, false);
+    }
+
     /// The edges from `vertex` to an end, if the calls under way let control get to one.
     pub fn distance(&self, program: &Program, vertex: &Vertex) -> Option<u32> {
+        // The guide only guesses where a text is printed.
+        self.guided_distance(program, vertex).or(program.question.prints.as_ref().map(|_| FAR))
+    }
+
+    /// The same, by the guide alone.
+    pub fn guided_distance(&self, program: &Program, vertex: &Vertex) -> Option<u32> {
         let is_named = |places: &[Addr]| names(places, vertex);
         let Some(distances) = vertex.distances.filter(|_| !is_named(&program.question.ends)) else { return Some(0) };
         let by_return = distances.to_return.zip(self.frames.last().and_then(|frame| frame.onward));
@@ -134,7 +153,7 @@ impl Control {
 
     pub fn has_arrived(&self, program: &Program, vertex: &Vertex) -> bool {
         let question = program.question;
-        let is_end = if question.ends.is_empty() { question.is_directed() } else { names(&question.ends, vertex) };
+        let is_end = if question.has_ends() { names(&question.ends, vertex) } else { question.is_directed() };
         is_end && self.is_through(program)
     }
 

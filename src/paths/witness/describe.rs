@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use super::Witness;
 use super::replay::{Run, Summarized};
 use crate::Span;
+use crate::paths::answer::command::Command;
 use crate::paths::answer::{FoundPath, Input, InputValue};
 use crate::paths::calls::call::{FAILURE, RESULT};
 use crate::paths::execute::Arrival;
@@ -54,9 +55,24 @@ pub(super) fn path(
         ending: arrival.ending,
         blocks: run.blocks.iter().map(|(block, _)| block.start).collect(),
         steps: run.blocks.iter().map(|(block, kind)| (block.size() as u32, *kind)).collect(),
+        confirmed: it.assumptions.is_empty(),
+        command: program.is_main(arrival.start).then(|| command(&it.inputs)),
         inputs: it.inputs,
         assumptions: it.assumptions,
     }
+}
+
+/// The inputs that a process can be given.
+fn command(inputs: &[Input]) -> Command {
+    let mut command = Command::default();
+    for Input { name, value } in inputs {
+        match value {
+            InputValue::Bytes(bytes) if name == "stdin" => command.stdin.clone_from(bytes),
+            InputValue::Bytes(bytes) if name != "argv0" => command.arguments.push(bytes.clone()),
+            _ => {}
+        }
+    }
+    command
 }
 
 impl Describer<'_> {
@@ -100,7 +116,9 @@ impl Describer<'_> {
             let value = self.chosen_number(*read);
             let is_changed =
                 |addr| matches!(program.initial(addr), Initial::Changed(old) if u64::from(old) != byte(addr));
-            let is_unset = read.start.0 < program.space.top && program.space.stack.contains(read.start)
+            // What lies above the frame of `main` is the C library's, and no argument.
+            let is_passed = read.start.0 >= program.space.top && program.main_start().is_none();
+            let is_unset = program.space.area(read.start.0) == Some(Area::Stack) && !is_passed
                 || program.space.area(read.start.0) == Some(Area::Heap);
             if (read.start.0..read.end.0).any(is_changed) {
                 self.assumptions.push(format!("earlier code has set {name} to {value:#x}"));

@@ -1,6 +1,7 @@
 //! The kinds of expression.
 
-use crate::ir::{BinaryOp, DivideOp, FloatOp, Register, UnaryOp};
+use crate::ir::{BinaryOp, DivideOp, FloatOp, Register, UnaryOp, Width, mask, signed};
+use crate::semantics::fold;
 
 /// The top of an expression, with operands of type `E`. [`Expr::node`](super::Expr::node) gives one to match on.
 ///
@@ -75,5 +76,26 @@ impl<E> Node<E> {
     #[inline(always)]
     pub(crate) fn each_operand<'a>(&'a self, visit: impl FnMut(&'a E)) {
         self.map(visit);
+    }
+}
+
+impl<E: Copy> Node<E> {
+    /// The `width` bits that it gives, from the value and the width of each operand. Nothing for a leaf.
+    #[inline(always)]
+    pub(crate) fn evaluate(self, width: Width, at: impl Fn(E) -> u64, width_of: impl Fn(E) -> Width) -> Option<u64> {
+        Some(match self {
+            Node::Unary(op, a) => fold::unary(op, at(a), width),
+            Node::Binary(op, a, b) => fold::binary(op, at(a), at(b), width_of(a)),
+            Node::DivideWide { op, high, low, divisor } => fold::divide_wide(op, at(high), at(low), at(divisor), width),
+            Node::Extract { value, low } => at(value) >> low & mask(width),
+            Node::Concat { high, low } => at(high) << width_of(low) | at(low),
+            Node::ZeroExtend(a) => at(a),
+            Node::SignExtend(a) => signed(at(a), width_of(a)) as u64 & mask(width),
+            Node::Select { condition, then, otherwise } => at(if at(condition) == 1 { then } else { otherwise }),
+            Node::Float { op, operands } => {
+                fold::float(op, operands.map(|it| Some(at(it))), width_of(operands[0]), width).unwrap_or_default()
+            }
+            _ => return None,
+        })
     }
 }

@@ -53,6 +53,8 @@ impl Store {
         let connection = Connection::open_in_memory()?;
         file::create_tables(&connection)?;
         let mut store = Store::new(connection, target, settings)?;
+        // The rest of `meta` needs the whole binary, and is written when a statement reads it.
+        store.connection.execute("INSERT INTO meta VALUES ('name', ?)", [&origin.name])?;
         store.unsaved = Some((image, origin));
         Ok(store)
     }

@@ -8,9 +8,9 @@ use rusqlite::params;
 use crate::analysis::Engine;
 use crate::patch::Patch;
 use crate::paths::{AnswerRecord, Question, Verdict};
-use crate::store::Store;
 use crate::store::saved::answers::{self, SavedAnswer, key};
 use crate::store::saved::revision;
+use crate::store::{Store, file};
 use crate::{Addr, Result};
 
 /// A change has a verdict asked again at once if it took less than the first, until the second has passed.
@@ -70,7 +70,8 @@ impl Store {
             .query_map([], |row| Ok((row.get::<_, i64>(0)?, row.get::<_, String>(1)?, row.get::<_, String>(2)?)))?;
         let (started, mut changed) = (Instant::now(), Vec::new());
         for (id, question, verdict) in rows.collect::<rusqlite::Result<Vec<_>>>()? {
-            let asked: Question = serde_json::from_str(&question).unwrap_or_default();
+            let file_name = file::meta(&self.connection, "name")?;
+            let asked = Question { file_name, ..serde_json::from_str(&question).unwrap_or_default() };
             let mut question = asked.clone();
             for (from, to) in undone.iter().rev().flat_map(|patch| patch.moved().into_iter().rev()) {
                 question.places_mut().filter(|(place, _)| **place == to).for_each(|(place, _)| *place = from);

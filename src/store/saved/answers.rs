@@ -12,7 +12,7 @@ use crate::paths::{self, Answer, AnswerRecord, Question};
 use crate::rows::Value;
 use crate::store::file;
 
-pub(crate) const COLUMNS: &[&str] = &["verdict", "reason", "inputs", "assumptions", "blocks"];
+pub(crate) const COLUMNS: &[&str] = &["verdict", "reason", "inputs", "assumptions", "blocks", "confirmed", "command"];
 
 /// What the project has of an answer.
 pub(crate) enum SavedAnswer {
@@ -22,8 +22,9 @@ pub(crate) enum SavedAnswer {
     Nothing,
 }
 
-/// `question` about the same instructions, wherever patches have moved them.
+/// `question` about the same instructions, wherever patches have moved them, and with the name of the program's file.
 pub(crate) fn followed(connection: &Connection, mut question: Question) -> Result<Question> {
+    question.file_name = file::meta(connection, "name")?;
     for (place, is_start) in question.places_mut() {
         *place = patches::follow(connection, *place, is_start)?;
     }
@@ -58,7 +59,8 @@ pub(crate) fn row(answer: &Answer) -> Vec<Value> {
         answer.assumptions_as_json(answer.paths.first()),
         of_path(|path| path.blocks_as_json()),
     ];
-    texts.map(|text| text.map_or(Value::Null, Value::Text)).into()
+    let texts = texts.map(|text| text.map_or(Value::Null, Value::Text));
+    texts.into_iter().chain(paths::FoundPath::confirmation(answer.paths.first())).collect()
 }
 
 impl SavedAnswer {

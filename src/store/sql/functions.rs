@@ -144,6 +144,14 @@ pub(crate) const TABLE_FUNCTIONS: &[TableFunction] = &[
         needs: whole_analysis,
         call: feasible,
     },
+    TableFunction {
+        name: "prints",
+        arguments: &[("from_place", None), ("text", None), ("timeout_seconds", Some("10"))],
+        columns: answers::COLUMNS,
+        description: "Whether the program can print a text, and with what command, as `binq path --prints` says it.",
+        needs: whole_analysis,
+        call: prints,
+    },
 ];
 
 /// Adds the functions to `connection`. The caller has to [`FunctionContext::release`] them before it closes that.
@@ -229,10 +237,22 @@ fn whole_analysis() -> Prerequisites {
 }
 
 fn feasible(shared: &FunctionContext, arguments: &[ValueRef]) -> Result<Vec<Vec<Value>>> {
-    let seconds = Value::from_sql(arguments[2], false).to_string();
+    answer(shared, Search::from(shared.place(arguments[0])?).to(shared.place(arguments[1])?), arguments[2])
+}
+
+fn prints(shared: &FunctionContext, arguments: &[ValueRef]) -> Result<Vec<Vec<Value>>> {
+    let text = match arguments[1] {
+        ValueRef::Text(bytes) | ValueRef::Blob(bytes) => bytes.to_vec(),
+        other => Value::from_sql(other, false).to_string().into(),
+    };
+    answer(shared, Search::from(shared.place(arguments[0])?).prints(text), arguments[2])
+}
+
+fn answer(shared: &FunctionContext, search: Search, seconds: ValueRef) -> Result<Vec<Vec<Value>>> {
+    let seconds = Value::from_sql(seconds, false).to_string();
     let time = seconds.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     let time = time.ok_or_else(|| Error::new(ErrorKind::Usage, format!("`{seconds}` is not a number of seconds")))?;
-    let search = Search::from(shared.place(arguments[0])?).to(shared.place(arguments[1])?).limits(|it| it.time = time);
+    let search = search.limits(|it| it.time = time);
     let question = answers::followed(&locked(&shared.connection), search.question)?;
     let saved = answers::saved(&locked(&shared.connection), &question)?;
     let record = saved.or_ask(|| shared.engine(), &question)?;

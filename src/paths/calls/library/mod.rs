@@ -21,6 +21,7 @@ use super::call::Call;
 use crate::prototypes::Prototype;
 
 pub(crate) use effects::{run_declared, run_unknown, write_stream_buffers};
+pub(crate) use scan::scan_set;
 pub(crate) use system::set_errno;
 
 pub(crate) type Model = fn(&mut Call);

@@ -282,7 +282,7 @@ impl Format {
                 _ if !size.is_empty() => return None,
                 b's' => Conversion::Word,
                 b'c' => Conversion::Characters,
-                b'[' => set(&mut format)?,
+                b'[' => scan_set(&mut format).map(|(ranges, is_negated)| Conversion::Set(ranges, is_negated))?,
                 _ => return None,
             };
             let width = str::from_utf8(digits).ok()?.parse().ok().filter(|width| *width > 0);
@@ -300,17 +300,17 @@ pub(super) fn is_end(character: &Expr) -> Expr {
     character.extract(CHARACTER - 1, 1)
 }
 
-fn set(format: &mut &[u8]) -> Option<Conversion> {
+/// Reads the set that follows a `%[`. Gives its ranges, each as its first and its last, and whether it is negated.
+pub(crate) fn scan_set(format: &mut &[u8]) -> Option<(Vec<u8>, bool)> {
     let is_negated = format.first() == Some(&b'^') && format.split_off_first().is_some();
-    let mut members = format.split_off(..format.iter().skip(1).position(|it| *it == b']')? + 1)?;
+    let members = format.split_off(..format.iter().skip(1).position(|it| *it == b']')? + 1)?;
     format.split_off_first();
-    let mut ranges = Vec::new();
-    while let [first, rest @ ..] = members {
-        let (last, rest) = if let [b'-', last, rest @ ..] = rest { (last, rest) } else { (first, rest) };
-        ranges.extend([*first, *last]);
-        members = rest;
-    }
-    Some(Conversion::Set(ranges, is_negated))
+    // A dash at either end, or between two characters that are out of order, stands for itself.
+    let range = |(index, member): (usize, &u8)| match index.checked_sub(1).and_then(|it| members.get(it..index + 2)) {
+        Some(&[first, b'-', last]) if first <= last => [first, last],
+        _ => [*member; 2],
+    };
+    Some((members.iter().enumerate().flat_map(range).collect(), is_negated))
 }
 
 /// The value of a digit; at least `radix` for what is none.

@@ -199,7 +199,7 @@ impl<'a> Accessor<'_, 'a> {
     fn is_callback(&mut self, program: &Program, addr: Addr) -> bool {
         let vertex = program.layout.is_executable(addr).then(|| program.vertex(addr));
         let function = vertex.filter(|vertex| vertex.callee.as_ref().is_some_and(|callee| !callee.is_external));
-        if function.as_ref().is_some_and(|it| it.distances.is_none_or(|distances| distances.to_end.is_some())) {
+        if function.as_ref().is_some_and(|it| it.distances.is_none() || program.leads_to_end(addr)) {
             self.notes.limit(LimitKind::Callback);
         }
         function.is_some()

@@ -1,0 +1,58 @@
+//! What the runs so far have done, which tells whether another has done something new.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::paths::simulation::trace::{Feature, Trace};
+
+/// A loop that the inputs decide is followed for up to so many rounds, one more at a time.
+const MOST_ROUNDS: u32 = 512;
+
+#[derive(Default)]
+pub(super) struct Coverage {
+    seen: FxHashMap<Feature, Counts>,
+    /// The features that the inputs decide directly.
+    decided: FxHashSet<Feature>,
+}
+
+/// How often a feature has happened in one run.
+#[derive(Clone, Copy, Default)]
+struct Counts {
+    most: u32,
+    /// A bit for each of 1, 2, 3, 4 to 7, 8 to 15, and so on.
+    ranges: u64,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Novelty {
+    None,
+    /// Something has happened more or less often than before.
+    Count,
+    Feature,
+}
+
+impl Coverage {
+    pub fn has(&self, feature: Feature) -> bool {
+        self.seen.contains_key(&feature)
+    }
+
+    pub fn note_decisions(&mut self, trace: &Trace) {
+        self.decided.extend(trace.decisions.iter().flat_map(|decision| [decision.taken, decision.other]));
+    }
+
+    /// Adds what a run has done, and says how much of it is new.
+    pub fn add(&mut self, trace: &Trace) -> Novelty {
+        let add = |(feature, count): (&Feature, &u32)| {
+            let range = 1 << if *count < 4 { *count } else { count.ilog2().min(8) + 2 };
+            let own = self.seen.entry(*feature).or_default();
+            let is_further = *count > own.most && *count <= MOST_ROUNDS && self.decided.contains(feature);
+            let novelty = match own.ranges {
+                0 => Novelty::Feature,
+                ranges if ranges & range == 0 || is_further => Novelty::Count,
+                _ => Novelty::None,
+            };
+            *own = Counts { most: own.most.max(*count), ranges: own.ranges | range };
+            novelty
+        };
+        trace.counts.iter().map(add).max().unwrap_or(Novelty::None)
+    }
+}

@@ -1,0 +1,88 @@
+//! Shares a search from `main` between the symbolic strategies and the concolic search.
+
+use super::{Engine, Limits};
+use crate::paths::answer::command::Command;
+use crate::paths::answer::{FoundPath, Limit, LimitKind};
+use crate::paths::question::{Globals, Strategy};
+
+/// The cost that the concolic search gets before any other, and how many times the cost of the others it gets after that.
+const HEAD_START: u64 = 40_000;
+const SHARE: u64 = 4;
+/// The further cost that is spent on finding a confirmed path where there is one that is not.
+const PATIENCE: u64 = 60_000_000;
+
+impl Engine<'_, '_, '_> {
+    /// Starts the concolic search, if it can answer the question.
+    pub(super) fn start_commands(&mut self) {
+        let question = self.shared.question;
+        let is_plain =
+            question.summarize.is_empty() && !question.summarize_all && question.globals != Globals::Symbolic;
+        let is_automatic = question.strategy == Strategy::Auto && question.along.is_empty() && is_plain;
+        let has_one_goal = question.is_directed() && question.wanted() == 1;
+        self.seeks_commands = question.strategy == Strategy::Concolic || is_automatic && has_one_goal;
+        if let Some(explorer) = self.explorer.as_mut().filter(|_| self.seeks_commands) {
+            explorer.offer(Command::default());
+        }
+        // The symbolic search knows little of what calls print.
+        let is_first = question.prints.is_some() || question.strategy == Strategy::Concolic;
+        self.try_commands(if is_first { u64::MAX } else { HEAD_START });
+    }
+
+    /// Gives the concolic search its share.
+    pub(super) fn keep_commands_up(&mut self) {
+        self.try_commands(HEAD_START + SHARE * self.costs.symbolic);
+    }
+
+    /// Goes on with the concolic search when the symbolic one has ended, unless that has settled the question.
+    pub(super) fn finish_commands(&mut self, limits: &mut Limits) {
+        match self.paths.first() {
+            Some(path) if !path.confirmed => self.try_commands(self.costs.concolic + PATIENCE),
+            None if !limits.is_empty() => self.try_commands(u64::MAX),
+            _ => self.try_commands(0),
+        }
+        let Some(explorer) = self.explorer.as_mut().filter(|_| self.paths.is_empty()) else { return };
+        self.paths.extend(explorer.fallback.take());
+        let (doubt, has_moves) = (explorer.doubt.take(), explorer.has_moves());
+        if let Some((_, doubt)) = doubt.filter(|_| !limits.is_empty()) {
+            let (kind, addr, detail) = (LimitKind::Simulation, Some(doubt.site), Some(format!("a run {}", doubt.what)));
+            limits.insert(kind, Limit { kind, addr, count: 1, detail });
+        }
+        if let Some(kind) = self.stopped().filter(|_| has_moves && !limits.is_empty()) {
+            limits.entry(kind).or_insert(Limit::everywhere(kind));
+        }
+    }
+
+    /// Says whether the command of a path from the symbolic search is all that it needs. If it is not, the concolic
+    /// search may get further with that command.
+    pub(super) fn confirm(&mut self, path: &mut FoundPath) {
+        let Some(explorer) = &mut self.explorer else { return };
+        explorer.confirm(path);
+        if let Some(command) = path.command.clone().filter(|_| self.seeks_commands) {
+            explorer.offer(command);
+        }
+    }
+
+    /// Runs the concolic search until it has cost so much in all.
+    fn try_commands(&mut self, cost: u64) {
+        loop {
+            let has_ended = self.stopped().is_some() || self.costs.concolic >= cost;
+            let Some(explorer) = &mut self.explorer else { return };
+            let is_due = !has_ended && explorer.has_moves();
+            if is_due {
+                explorer.step();
+            }
+            let effort = std::mem::take(&mut explorer.effort);
+            if let Some(path) = explorer.found.clone() {
+                self.paths = vec![path];
+            }
+            self.costs.concolic += effort.instructions + effort.spent.cost();
+            self.toil += effort.instructions + effort.spent.work();
+            self.statistics.paths_explored += effort.runs * u64::from(self.seeks_commands);
+            self.statistics.instructions += effort.instructions;
+            self.count(effort.spent);
+            if !is_due {
+                return;
+            }
+        }
+    }
+}

@@ -1,0 +1,168 @@
+//! What the GNU C library does in the C locale, computed on known values.
+//!
+//! A model has to be exact. Where it is not sure, it ends the run with [`Call::unsupported`]. A function without a model
+//! ends the run too. `tests/programs/library/` compares the models with the real library.
+
+mod buffers;
+mod characters;
+mod descriptors;
+mod environment;
+pub(super) mod errors;
+mod heap;
+mod locale;
+mod metadata;
+mod numbers;
+mod options;
+mod printf;
+mod process;
+mod reading;
+mod scanf;
+mod signals;
+mod streams;
+mod strings;
+mod writing;
+
+use std::sync::LazyLock;
+
+use rustc_hash::FxHashMap;
+
+use super::Outcome;
+use super::call::Call;
+use super::machine::Simulation;
+use super::terms::Tracked;
+use crate::paths::program::{Program, Vertex};
+use crate::semantics::Domain;
+
+pub(super) use process::exit;
+
+type Model = fn(&mut Call) -> Outcome;
+
+/// Each model, after the symbols that it is for.
+type Models = &'static [(&'static str, Model)];
+
+const TABLES: &[Models] = &[
+    buffers::MODELS,
+    characters::MODELS,
+    descriptors::MODELS,
+    environment::MODELS,
+    errors::MODELS,
+    heap::MODELS,
+    locale::MODELS,
+    metadata::MODELS,
+    numbers::MODELS,
+    options::MODELS,
+    printf::MODELS,
+    process::MODELS,
+    reading::MODELS,
+    scanf::MODELS,
+    signals::MODELS,
+    streams::MODELS,
+    strings::MODELS,
+    writing::MODELS,
+];
+
+/// How the versions of the symbols of the C library, the C++ library and the compiler's runtime begin.
+const VERSIONS: [&str; 4] = ["GLIBC_", "GLIBCXX_", "CXXABI_", "GCC_"];
+/// The system calls that take the same arguments as the library's functions of their names.
+const SYSTEM_CALLS: [&str; 9] = ["read", "write", "open", "openat", "close", "lseek", "getpid", "getuid", "dup"];
+
+/// What a simulation does in place of a function.
+pub(super) struct Binding {
+    pub model: Model,
+    pub symbol: Box<str>,
+    /// Whether the function's code is in another file.
+    pub is_external: bool,
+    /// Whether it leaves its caller's stack and registers alone.
+    pub is_hook: bool,
+}
+
+/// Nothing if the code at `vertex` is to be run.
+pub(super) fn bind(program: &Program, vertex: &Vertex) -> Option<Binding> {
+    let callee = vertex.callee.as_ref()?;
+    let (prototype, import) = (callee.prototype.as_deref(), program.import_of(callee));
+    let version = import.and_then(|import| import.version.as_deref()).unwrap_or_default();
+    let is_library = callee.is_standard || VERSIONS.iter().any(|start| version.starts_with(start));
+    let symbol = import.map_or(&*callee.name, |import| import.name.raw());
+    let known = is_library.then(|| find(symbol).or_else(|| find(&prototype?.name))).flatten();
+    let is_hook = callee.is_standard && prototype.is_some_and(|it| it.effects.is_hook && it.result.size() == 0);
+    let model: Model = match known {
+        Some(model) => model,
+        None if is_hook => |_| Ok(()),
+        // The code of a library that is linked in expects state that no model keeps.
+        None if callee.is_external || callee.is_standard && prototype.is_some_and(|it| !it.effects.is_pure) => {
+            |call| Err(call.lost(format!("calls {}, which binq does not simulate", call.symbol)))
+        }
+        None => return None,
+    };
+    Some(Binding { model, symbol: symbol.into(), is_external: callee.is_external, is_hook })
+}
+
+fn find(symbol: &str) -> Option<Model> {
+    static MODELS: LazyLock<FxHashMap<&str, Model>> = LazyLock::new(|| {
+        let named = |(names, model): &(&'static str, Model)| names.split_whitespace().zip(std::iter::repeat(*model));
+        TABLES.iter().copied().flatten().flat_map(named).collect()
+    });
+    let plain = ["__isoc99_", "__isoc23_", "_IO_"].iter().find_map(|it| symbol.strip_prefix(it)).unwrap_or(symbol);
+    MODELS.get(plain).or_else(|| MODELS.get(plain.strip_suffix("_unlocked")?)).copied()
+}
+
+/// Does what the library does before the constructors run. `arguments` and `variables` are `argv` and `envp`.
+pub(super) fn start(simulation: &mut Simulation, arguments: u64, variables: u64) -> Outcome {
+    let path = simulation.load_word(arguments)?;
+    let last_slash = simulation.plain_string(path)?.iter().rposition(|byte| *byte == b'/');
+    let name = path + last_slash.map_or(0, |slash| slash as u64 + 1);
+    for (names, value) in [(errors::PROGRAM_PATH, path), (errors::PROGRAM_NAME, name)] {
+        let variable = errors::name_of_variable(simulation, names);
+        simulation.initialize(variable, simulation.word_of(value))?;
+    }
+    simulation.initialize("environ", simulation.word_of(variables))?;
+    for (name, value) in
+        [("optind", 1), ("opterr", 1), ("optopt", b'?'), ("error_message_count", 0), ("error_one_per_line", 0)]
+    {
+        simulation.initialize(name, Tracked::new(value.into(), 32))?;
+    }
+    for name in ["optarg", "error_print_progname"] {
+        simulation.initialize(name, simulation.word_of(0))?;
+    }
+    simulation.initialize("__libc_single_threaded", Tracked::byte(1))?;
+    streams::open_standard(simulation)
+}
+
+/// Makes the system call that the registers ask for, and gives its result.
+pub(super) fn system_call(simulation: &mut Simulation) -> Outcome<Tracked> {
+    let (program, abi) = (simulation.program, simulation.program.architecture.abi());
+    let number = simulation.register(abi.system_call_number);
+    let number = simulation.terms.extract(&number, 0, 32);
+    let name = (abi.system_call_name)(simulation.number(number)? as usize).unwrap_or("without a name");
+    let model = match name {
+        "exit" | "exit_group" => find("_exit"),
+        name => find(name).filter(|_| SYSTEM_CALLS.contains(&name)),
+    };
+    let model =
+        model.ok_or_else(|| simulation.lost(format!("makes the system call {name}, which binq does not simulate")))?;
+    let errno = simulation.errno()?;
+    model(&mut Call::to_system(simulation, name))?;
+    let result =
+        abi.members(program.convention.results).next().map_or(simulation.word_of(0), |it| simulation.register(it));
+    let error = simulation.errno()?;
+    simulation.set_errno(errno)?;
+    Ok(if result.value() as i32 == -1 { simulation.word_of(i64::from(-error) as u64) } else { result })
+}
+
+/// A function that does nothing which a run can see, and returns 0.
+fn succeed(call: &mut Call) -> Outcome {
+    call.returns(0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_symbol_has_two_models() {
+        let mut symbols: Vec<&str> = TABLES.iter().copied().flatten().flat_map(|it| it.0.split_whitespace()).collect();
+        symbols.sort_unstable();
+        let twice: Vec<&str> = symbols.windows(2).filter(|pair| pair[0] == pair[1]).map(|pair| pair[0]).collect();
+        assert_eq!(twice, [""; 0]);
+    }
+}

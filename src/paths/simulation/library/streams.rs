@@ -1,0 +1,434 @@
+//! `FILE`: opening, buffering, flushing and seeking.
+//!
+//! The buffer and the pointers into it are in the run's memory, where glibc has them, because its headers inline `getc`,
+//! `putc` and `feof`.
+
+use std::collections::BTreeMap;
+
+use super::errors::{EBADF, EINVAL, ESPIPE};
+use super::{Call, Models, Outcome, Simulation, Tracked, heap, succeed};
+use crate::ir::BinaryOp;
+use crate::paths::program::library_data;
+use crate::paths::simulation::kernel::{self, Node, O_ACCMODE, O_APPEND, O_RDONLY, O_RDWR, O_WRONLY, Reply};
+
+pub(super) const EOF: i32 = -1;
+pub(super) const AT_END: i32 = 0x10;
+pub(super) const HAS_ERROR: i32 = 0x20;
+const MAGIC: i32 = 0xfbad_0000_u32 as i32;
+const NO_READS: i32 = 4;
+const NO_WRITES: i32 = 8;
+const IS_PUTTING: i32 = 0x800;
+const FILE_SIZE: u64 = 256;
+const BUFFER_SIZE: u64 = 4096;
+/// The room in front of a buffer for what `ungetc` puts back.
+const PUSHBACK: u64 = 16;
+
+/// The fields of a `FILE`, by their index in words.
+#[derive(Clone, Copy)]
+pub(super) enum Field {
+    ReadNext = 1,
+    ReadEnd,
+    ReadBase,
+    WriteBase,
+    WriteNext,
+    WriteEnd,
+    BufferBase,
+    BufferEnd,
+    Descriptor = 14,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Buffering {
+    Full,
+    Line,
+    None,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Stream {
+    pub descriptor: i32,
+    buffering: Buffering,
+    /// 0 until it is first needed.
+    buffer: u64,
+}
+
+/// The open streams, by their addresses.
+#[derive(Default)]
+struct Streams(BTreeMap<u64, Stream>);
+
+pub(super) const MODELS: Models = &[
+    ("fopen fopen64", |call| {
+        let (path, mode) = (call.plain_text()?, call.plain_text()?);
+        let opened = open_path(call, &path, &mode)?;
+        give(call, None, opened)
+    }),
+    ("freopen freopen64", |call| {
+        let (path, mode, file) = (call.word()?, call.plain_text()?, call.word()?);
+        if path == 0 {
+            return Err(call.unsupported("without a path"));
+        }
+        let path = call.plain_string(path)?;
+        close(call, file)?;
+        let opened = open_path(call, &path, &mode)?;
+        give(call, Some(file), opened)
+    }),
+    ("fdopen", |call| {
+        let (descriptor, mode) = (call.int()?, call.plain_text()?);
+        let opened = match (call.open_file(descriptor).map(|open| open.flags & O_ACCMODE), flags_of(&mode)) {
+            (None, _) => Err(EBADF),
+            (Some(held), Some(flags)) if held == O_RDWR || held == flags & O_ACCMODE => Ok((descriptor, flags)),
+            _ => Err(EINVAL),
+        };
+        call.open_file(descriptor).into_iter().for_each(|open| open.flags |= opened.map_or(0, |it| it.1 & O_APPEND));
+        give(call, None, opened)
+    }),
+    ("tmpfile tmpfile64", |call| {
+        let index = call.new_file(Vec::new(), 0o600);
+        let descriptor = call.open_node(Node::File(index), O_RDWR)?;
+        give(call, None, Ok((descriptor, O_RDWR)))
+    }),
+    ("fclose", |call| {
+        let file = call.word()?;
+        let is_closed = close(call, file)?;
+        call.memory.free(file);
+        call.returns_int(if is_closed { 0 } else { EOF })
+    }),
+    ("fflush", |call| {
+        let is_flushed = match call.word()? {
+            0 => flush_all(call).map(|()| true)?,
+            file => flush(call, file)? && unread(call, file)?.err().is_none_or(|errno| errno == ESPIPE),
+        };
+        call.returns_int(if is_flushed { 0 } else { EOF })
+    }),
+    ("setvbuf", |call| {
+        let (file, buffer, mode) = (call.word()?, call.word()?, call.int()?);
+        let buffering = [Buffering::Full, Buffering::Line, Buffering::None].get(mode as usize).copied();
+        buffering.map_or(Ok(()), |buffering| set_buffering(call, file, buffering, buffer))?;
+        call.returns_int(if buffering.is_some() { 0 } else { EOF })
+    }),
+    ("setbuf setbuffer", |call| {
+        let [file, buffer] = call.words()?;
+        set_buffering(call, file, if buffer == 0 { Buffering::None } else { Buffering::Full }, buffer)
+    }),
+    ("setlinebuf", |call| call.word().and_then(|file| set_buffering(call, file, Buffering::Line, 0))),
+    ("fileno", |call| {
+        let file = call.word()?;
+        let place = field(call, file, Field::Descriptor);
+        let descriptor = call.load_int(place)?;
+        if descriptor < 0 { call.fails(EBADF) } else { call.returns_int(descriptor) }
+    }),
+    ("feof", |call| has_flags(call, AT_END)),
+    ("ferror", |call| has_flags(call, HAS_ERROR)),
+    ("clearerr", |call| call.word().and_then(|file| change_flags(call, file, AT_END | HAS_ERROR, 0))),
+    ("__fwriting", |call| has_flags(call, NO_READS | IS_PUTTING)),
+    ("__freading", |call| {
+        let file = call.word()?;
+        let (flags, base) = (call.load_int(file)?, get(call, file, Field::ReadBase)?);
+        call.returns((flags & NO_WRITES != 0 || flags & (IS_PUTTING | NO_READS) == 0 && base != 0).into())
+    }),
+    ("__fpending", |call| {
+        let file = call.word()?;
+        let count = pending(call, file)?;
+        call.returns(count)
+    }),
+    ("fseek fseeko fseeko64", |call| {
+        let (file, offset, whence) = (call.word()?, call.offset()?, call.int()?);
+        match seek(call, file, offset, whence)? {
+            Ok(()) => call.returns(0),
+            Err(errno) => call.fails(errno),
+        }
+    }),
+    ("rewind", |call| {
+        let file = call.word()?;
+        seek(call, file, 0, 0)?.or_else(|errno| call.set_errno(errno))?;
+        change_flags(call, file, AT_END | HAS_ERROR, 0)
+    }),
+    ("ftell ftello ftello64", tell),
+    ("flockfile funlockfile ftrylockfile", succeed),
+    ("__fsetlocking", |call| call.returns(1)),
+];
+
+pub(super) fn open_standard(simulation: &mut Simulation) -> Outcome {
+    for (descriptor, name) in [(0, "stdin"), (1, "stdout"), (2, "stderr")] {
+        let file = match simulation.imported_variable(name) {
+            Some(variable) => simulation.load_word(variable)?,
+            None => library_data::stream(simulation.program, descriptor as u64),
+        };
+        simulation.initialize(name, simulation.word_of(file))?;
+        attach(simulation, file, descriptor, if descriptor == 0 { O_RDONLY } else { O_WRONLY })?;
+    }
+    Ok(())
+}
+
+pub(super) fn is_open(simulation: &mut Simulation, file: u64) -> bool {
+    simulation.state::<Streams>().0.contains_key(&file)
+}
+
+pub(super) fn stream(simulation: &mut Simulation, file: u64) -> Outcome<Stream> {
+    simulation.load_int(file)?;
+    let stream = simulation.state::<Streams>().0.get(&file).copied();
+    stream.ok_or_else(|| simulation.lost("uses a stream that is not open"))
+}
+
+pub(super) fn get(simulation: &mut Simulation, file: u64, which: Field) -> Outcome<u64> {
+    simulation.load_word(field(simulation, file, which))
+}
+
+pub(super) fn set(simulation: &mut Simulation, file: u64, fields: &[(Field, u64)]) -> Outcome {
+    fields.iter().try_for_each(|(which, value)| simulation.store_word(field(simulation, file, *which), *value))
+}
+
+pub(super) fn change_flags(simulation: &mut Simulation, file: u64, cleared: i32, raised: i32) -> Outcome {
+    let flags = simulation.load_int(file)?;
+    simulation.store_int(file, flags & !cleared | raised)
+}
+
+/// Makes sure that the buffer has something to read, unless the stream is at its end or fails. Gives the bytes there.
+pub(super) fn available(simulation: &mut Simulation, file: u64) -> Outcome<std::ops::Range<u64>> {
+    let held = get(simulation, file, Field::ReadNext)?..get(simulation, file, Field::ReadEnd)?;
+    if !held.is_empty() {
+        return Ok(held);
+    }
+    let (Stream { descriptor, buffering, .. }, flags) = (stream(simulation, file)?, simulation.load_int(file)?);
+    if flags & AT_END != 0 || !flush(simulation, file)? {
+        return Ok(held);
+    }
+    // A prompt is written before a program waits for its answer.
+    let stdout = simulation.pointer_variable("stdout")?;
+    if buffering != Buffering::Full
+        && is_open(simulation, stdout)
+        && stream(simulation, stdout)?.buffering == Buffering::Line
+    {
+        flush(simulation, stdout)?;
+    }
+    let base = reset(simulation, file)?;
+    let size = if buffering == Buffering::None { 1 } else { BUFFER_SIZE };
+    match if flags & NO_READS != 0 { Err(EBADF) } else { simulation.read(descriptor, size)? } {
+        Ok(bytes) => {
+            simulation.store_bytes(base, &bytes)?;
+            change_flags(simulation, file, 0, if bytes.is_empty() { AT_END } else { 0 })?;
+            set(simulation, file, &[(Field::ReadEnd, base + bytes.len() as u64)])
+                .map(|()| base..base + bytes.len() as u64)
+        }
+        Err(errno) => fail(simulation, file, errno).map(|_| base..base),
+    }
+}
+
+/// Makes `byte` the next that is read.
+pub(super) fn put_back(simulation: &mut Simulation, file: u64, byte: Tracked) -> Outcome {
+    if get(simulation, file, Field::ReadNext)? == 0 {
+        reset(simulation, file)?;
+    }
+    let place = get(simulation, file, Field::ReadNext)? - 1;
+    simulation.store(place, byte)?;
+    set(simulation, file, &[(Field::ReadNext, place)])?;
+    change_flags(simulation, file, AT_END, 0)
+}
+
+/// Writes `bytes` to a stream, and says whether that worked.
+pub(super) fn put(simulation: &mut Simulation, file: u64, bytes: &[Tracked]) -> Outcome<bool> {
+    let (Stream { descriptor, buffering, .. }, flags) = (stream(simulation, file)?, simulation.load_int(file)?);
+    if flags & NO_WRITES != 0 {
+        return fail(simulation, file, EBADF);
+    } else if buffering == Buffering::None {
+        return simulation.write(descriptor, bytes)?.map_or_else(|errno| fail(simulation, file, errno), |()| Ok(true));
+    } else if flags & IS_PUTTING == 0 {
+        _ = unread(simulation, file)?;
+        let base = reset(simulation, file)?;
+        // With no room, the inlined `putc` calls the library, which can then look for a newline.
+        set(simulation, file, &[(Field::WriteEnd, base + if buffering == Buffering::Full { BUFFER_SIZE } else { 0 })])?;
+        change_flags(simulation, file, 0, IS_PUTTING)?;
+    }
+    if let Some(Node::Output(channel)) = simulation.open_file(descriptor).map(|open| open.node) {
+        let count = pending(simulation, file)? + bytes.len() as u64;
+        simulation.note_buffered(channel, count);
+    }
+    let is_newline = |byte: &Tracked| buffering == Buffering::Line && byte.is_newline();
+    for mut line in bytes.split_inclusive(is_newline) {
+        let ends_line = line.last().is_some_and(is_newline);
+        while !line.is_empty() {
+            if pending(simulation, file)? == BUFFER_SIZE && !flush(simulation, file)? {
+                return Ok(false);
+            }
+            let (next, room) = (get(simulation, file, Field::WriteNext)?, BUFFER_SIZE - pending(simulation, file)?);
+            let part = line.split_off(..line.len().min(room as usize)).unwrap_or_default();
+            simulation.store_bytes(next, part)?;
+            set(simulation, file, &[(Field::WriteNext, next + part.len() as u64)])?;
+        }
+        if ends_line && !flush(simulation, file)? {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
+/// Writes what the buffer holds, and says whether that worked.
+pub(super) fn flush(simulation: &mut Simulation, file: u64) -> Outcome<bool> {
+    let (descriptor, count) = (stream(simulation, file)?.descriptor, pending(simulation, file)?);
+    if count == 0 {
+        return Ok(true);
+    }
+    let base = get(simulation, file, Field::WriteBase)?;
+    let bytes = simulation.load_bytes(base, count)?;
+    set(simulation, file, &[(Field::WriteNext, base)])?;
+    simulation.write(descriptor, &bytes)?.map_or_else(|errno| fail(simulation, file, errno), |()| Ok(true))
+}
+
+pub(super) fn flush_all(simulation: &mut Simulation) -> Outcome {
+    let files: Vec<u64> = simulation.state::<Streams>().0.keys().copied().collect();
+    files.into_iter().try_for_each(|file| flush(simulation, file).map(drop))
+}
+
+fn field(simulation: &Simulation, file: u64, which: Field) -> u64 {
+    file.wrapping_add(which as u64 * simulation.word_size())
+}
+
+fn pending(simulation: &mut Simulation, file: u64) -> Outcome<u64> {
+    let count = get(simulation, file, Field::WriteNext)?.wrapping_sub(get(simulation, file, Field::WriteBase)?);
+    if count > BUFFER_SIZE { Err(simulation.lost("has changed the pointers in a stream")) } else { Ok(count) }
+}
+
+fn fail(simulation: &mut Simulation, file: u64, errno: i32) -> Outcome<bool> {
+    simulation.set_errno(errno)?;
+    change_flags(simulation, file, 0, HAS_ERROR).map(|()| false)
+}
+
+/// Leaves the stream with an empty buffer, and neither reading nor writing. Gives the buffer.
+fn reset(simulation: &mut Simulation, file: u64) -> Outcome<u64> {
+    use Field::*;
+    let mut own = stream(simulation, file)?;
+    if own.buffer == 0 {
+        own.buffer = simulation.allocate(PUSHBACK + BUFFER_SIZE, false)? + PUSHBACK;
+        simulation.state::<Streams>().0.insert(file, own);
+        set(simulation, file, &[(BufferBase, own.buffer), (BufferEnd, own.buffer + BUFFER_SIZE)])?;
+    }
+    set(simulation, file, &[ReadNext, ReadEnd, ReadBase, WriteBase, WriteNext, WriteEnd].map(|it| (it, own.buffer)))?;
+    change_flags(simulation, file, IS_PUTTING, 0).map(|()| own.buffer)
+}
+
+/// Moves the descriptor back over what was read ahead.
+fn unread(simulation: &mut Simulation, file: u64) -> Reply<()> {
+    let (next, end) = (get(simulation, file, Field::ReadNext)?, get(simulation, file, Field::ReadEnd)?);
+    if next == end {
+        return Ok(Ok(()));
+    }
+    let descriptor = stream(simulation, file)?.descriptor;
+    match simulation.seek(descriptor, next.wrapping_sub(end) as i64, 1)? {
+        Ok(_) => set(simulation, file, &[(Field::ReadEnd, next)]).map(Ok),
+        Err(errno) => simulation.set_errno(errno).map(|()| Err(errno)),
+    }
+}
+
+fn seek(call: &mut Call, file: u64, offset: i64, whence: i32) -> Reply<()> {
+    flush(call, file)?;
+    let ahead = get(call, file, Field::ReadEnd)?.wrapping_sub(get(call, file, Field::ReadNext)?);
+    let descriptor = stream(call, file)?.descriptor;
+    let offset = if whence == 1 { offset.wrapping_sub(ahead as i64) } else { offset };
+    if let Err(errno) = if (0..3).contains(&whence) { call.seek(descriptor, offset, whence)? } else { Err(EINVAL) } {
+        return Ok(Err(errno));
+    }
+    if whence == 2 {
+        let size = call.open_file(descriptor).map(|open| open.node).map(|node| call.size_of(node));
+        *call.state::<End>() = End(size.map(|size| (file, size)));
+    }
+    reset(call, file)?;
+    change_flags(call, file, AT_END, 0).map(Ok)
+}
+
+/// The stream that was last moved to its end, and the size of its file. That is how programs measure a file.
+#[derive(Default)]
+struct End(Option<(u64, Tracked)>);
+
+fn tell(call: &mut Call) -> Outcome {
+    let file = call.word()?;
+    let (descriptor, written) = (stream(call, file)?.descriptor, pending(call, file)?);
+    let appends = written > 0 && call.open_file(descriptor).is_some_and(|open| open.flags & O_APPEND != 0);
+    let ahead = get(call, file, Field::ReadEnd)?.wrapping_sub(get(call, file, Field::ReadNext)?);
+    match call.seek(descriptor, 0, if appends { 2 } else { 1 })? {
+        Ok(position) => {
+            let size = call.state::<End>().0.filter(|(own, size)| *own == file && size.value() == position.value());
+            let position = size.map_or(position, |(_, size)| size);
+            let (position, width) =
+                (call.terms.with_constant(BinaryOp::Add, position, written.wrapping_sub(ahead)), call.offset_width());
+            let position = call.terms.resize(position, width);
+            call.returns_tracked(position)
+        }
+        Err(errno) => call.fails(errno),
+    }
+}
+
+fn has_flags(call: &mut Call, flags: i32) -> Outcome {
+    let file = call.word()?;
+    let is_set = call.load_int(file)? & flags != 0;
+    call.returns(is_set.into())
+}
+
+/// The library keeps its own buffer. So what the program's `buffer` holds from now on is not known.
+fn set_buffering(call: &mut Call, file: u64, buffering: Buffering, buffer: u64) -> Outcome {
+    if buffer != 0 && buffering != Buffering::None {
+        let size = if call.symbol == "setbuf" { 2 * BUFFER_SIZE } else { call.word()? };
+        call.memory.forget(crate::Span::sized(crate::Addr(buffer), size.min(1 << 24)));
+    }
+    flush(call, file)?;
+    let own = stream(call, file)?;
+    call.state::<Streams>().0.insert(file, Stream { buffering, ..own });
+    let next = get(call, file, Field::WriteNext)?;
+    set(call, file, &[(Field::WriteEnd, next)])?;
+    change_flags(call, file, IS_PUTTING, 0)
+}
+
+/// The flags of `open` for a mode of `fopen`.
+fn flags_of(mode: &[u8]) -> Option<i32> {
+    let (access, others) = match mode.first()? {
+        b'r' => (O_RDONLY, 0),
+        b'w' => (O_WRONLY, kernel::O_CREAT | kernel::O_TRUNC),
+        b'a' => (O_WRONLY, kernel::O_CREAT | O_APPEND),
+        _ => return None,
+    };
+    let exclusive = if mode.contains(&b'x') { kernel::O_EXCL } else { 0 };
+    Some(if mode.contains(&b'+') { O_RDWR } else { access } | others | exclusive)
+}
+
+/// Gives the descriptor and its flags.
+fn open_path(call: &mut Call, path: &[u8], mode: &[u8]) -> Reply<(i32, i32)> {
+    let Some(flags) = flags_of(mode) else { return Ok(Err(EINVAL)) };
+    let opened = call.open(path, flags, 0o666)?;
+    if let Some(descriptor) = opened.ok().filter(|_| flags & (O_APPEND | O_ACCMODE) == O_APPEND | O_WRONLY) {
+        _ = call.seek(descriptor, 0, 2)?;
+    }
+    Ok(opened.map(|descriptor| (descriptor, flags)))
+}
+
+/// Returns a stream for what was opened, in `file` or else in new memory.
+fn give(call: &mut Call, file: Option<u64>, opened: Result<(i32, i32), i32>) -> Outcome {
+    let (descriptor, flags) = match opened {
+        Ok(opened) => opened,
+        Err(errno) => return call.fails_with_null(errno),
+    };
+    let file = file.map_or_else(|| call.allocate(FILE_SIZE, true), Ok)?;
+    attach(call, file, descriptor, flags)?;
+    call.returns(file)
+}
+
+fn attach(simulation: &mut Simulation, file: u64, descriptor: i32, flags: i32) -> Outcome {
+    simulation.fill(file, Tracked::byte(0), field(simulation, 0, Field::Descriptor) + 8)?;
+    simulation.store_int(file, MAGIC | [NO_WRITES, NO_READS, 0, 0][(flags & O_ACCMODE) as usize])?;
+    simulation.store_int(field(simulation, file, Field::Descriptor), descriptor)?;
+    let is_stderr = simulation.open_file(descriptor).is_some_and(|open| open.node == Node::Output(1));
+    let is_first = descriptor == 2 && simulation.state::<Streams>().0.len() == 2;
+    let buffering = if is_stderr && is_first { Buffering::None } else { Buffering::Full };
+    simulation.state::<Streams>().0.insert(file, Stream { descriptor, buffering, buffer: 0 });
+    Ok(())
+}
+
+/// Says whether that worked.
+fn close(call: &mut Call, file: u64) -> Outcome<bool> {
+    let (Stream { descriptor, buffer, .. }, is_flushed) = (stream(call, file)?, flush(call, file)?);
+    call.state::<Streams>().0.remove(&file);
+    heap::free(call, buffer.saturating_sub(PUSHBACK))?;
+    let [pointers, size, number] = [(file, Field::ReadNext), (0, Field::BufferEnd), (file, Field::Descriptor)]
+        .map(|(base, it)| field(call, base, it));
+    call.fill(pointers, Tracked::byte(0), size)?;
+    call.store_int(number, -1)?;
+    call.close(descriptor).map_or_else(|errno| call.set_errno(errno).map(|()| false), |()| Ok(is_flushed))
+}
