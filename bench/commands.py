@@ -21,7 +21,7 @@ MOST_OUTPUT_BYTES = 16 << 20
 PIPE_BYTES = 1 << 16
 
 
-@dataclass(frozen=True)
+@dataclass
 class Command:
     """The arguments are those after `argv[0]`. The files are in the current folder."""
 
