@@ -7,6 +7,10 @@ use crate::arch::relocation::{DynamicRelocation, Field, Origin, StaticRelocation
 const R_AARCH64_PLT32: u32 = 314;
 /// The field of `adr` and `adrp`.
 const SPLIT: &[(u8, u8)] = &[(29, 2), (5, 19)];
+/// The immediate of `adr`.
+const NEAR: Field = Field::Bits { shift: 0, runs: SPLIT };
+/// The immediate of a load from a literal, or of a conditional branch.
+const LITERAL: Field = Field::Bits { shift: 2, runs: &[(5, 19)] };
 /// The immediate of `adrp`.
 const PAGE: Field = Field::Bits { shift: 12, runs: SPLIT };
 
@@ -37,8 +41,8 @@ pub(super) fn in_object(kind: u32, _: &[u8]) -> Option<StaticRelocation> {
         R_AARCH64_MOVW_UABS_G1 | R_AARCH64_MOVW_UABS_G1_NC => (Subject::Symbol, Origin::Zero, half(1)),
         R_AARCH64_MOVW_UABS_G2 | R_AARCH64_MOVW_UABS_G2_NC => (Subject::Symbol, Origin::Zero, half(2)),
         R_AARCH64_MOVW_UABS_G3 => (Subject::Symbol, Origin::Zero, half(3)),
-        R_AARCH64_LD_PREL_LO19 => (Subject::Symbol, Origin::Place, words(&[(5, 19)])),
-        R_AARCH64_ADR_PREL_LO21 => (Subject::Symbol, Origin::Place, Field::Bits { shift: 0, runs: SPLIT }),
+        R_AARCH64_LD_PREL_LO19 => (Subject::Symbol, Origin::Place, LITERAL),
+        R_AARCH64_ADR_PREL_LO21 => (Subject::Symbol, Origin::Place, NEAR),
         R_AARCH64_ADR_PREL_PG_HI21 | R_AARCH64_ADR_PREL_PG_HI21_NC => (Subject::Symbol, Origin::Page, PAGE),
         R_AARCH64_ADD_ABS_LO12_NC | R_AARCH64_LDST8_ABS_LO12_NC => (Subject::Symbol, Origin::OwnPage, offset(0)),
         R_AARCH64_LDST16_ABS_LO12_NC => (Subject::Symbol, Origin::OwnPage, offset(1)),
@@ -46,9 +50,9 @@ pub(super) fn in_object(kind: u32, _: &[u8]) -> Option<StaticRelocation> {
         R_AARCH64_LDST64_ABS_LO12_NC => (Subject::Symbol, Origin::OwnPage, offset(3)),
         R_AARCH64_LDST128_ABS_LO12_NC => (Subject::Symbol, Origin::OwnPage, offset(4)),
         R_AARCH64_TSTBR14 => (Subject::Callee, Origin::Place, words(&[(5, 14)])),
-        R_AARCH64_CONDBR19 => (Subject::Callee, Origin::Place, words(&[(5, 19)])),
+        R_AARCH64_CONDBR19 => (Subject::Callee, Origin::Place, LITERAL),
         R_AARCH64_JUMP26 | R_AARCH64_CALL26 => (Subject::Callee, Origin::Place, words(&[(0, 26)])),
-        R_AARCH64_GOT_LD_PREL19 => (Subject::Slot, Origin::Place, words(&[(5, 19)])),
+        R_AARCH64_GOT_LD_PREL19 => (Subject::Slot, Origin::Place, LITERAL),
         R_AARCH64_ADR_GOT_PAGE => (Subject::Slot, Origin::Page, PAGE),
         R_AARCH64_LD64_GOT_LO12_NC => (Subject::Slot, Origin::OwnPage, offset(3)),
         R_AARCH64_LD64_GOTPAGE_LO15 => (Subject::Slot, Origin::TablePage, offset(3)),
@@ -60,6 +64,7 @@ pub(super) fn in_object(kind: u32, _: &[u8]) -> Option<StaticRelocation> {
 fn for_threads(kind: u32) -> Option<(Subject, Origin, Field)> {
     let page = |slot| (Subject::ThreadSlot(slot), Origin::Page, PAGE);
     let in_page = |slot, shift| (Subject::ThreadSlot(slot), Origin::OwnPage, offset(shift));
+    let near = |slot, field| (Subject::ThreadSlot(slot), Origin::Place, field);
     let from_pointer = |origin, field| (Subject::ThreadOffset(ThreadBase::ControlBlock), origin, field);
     let in_block = |origin, field| (Subject::ThreadOffset(ThreadBase::Block), origin, field);
     Some(match kind {
@@ -72,6 +77,12 @@ fn for_threads(kind: u32) -> Option<(Subject, Origin, Field)> {
         R_AARCH64_TLSDESC_ADR_PAGE21 => page(ThreadSlot::Descriptor),
         R_AARCH64_TLSDESC_LD64_LO12 => in_page(ThreadSlot::Descriptor, 3),
         R_AARCH64_TLSDESC_ADD_LO12 => in_page(ThreadSlot::Descriptor, 0),
+        // The tiny code model.
+        R_AARCH64_TLSIE_LD_GOTTPREL_PREL19 => near(ThreadSlot::Offset, LITERAL),
+        R_AARCH64_TLSGD_ADR_PREL21 => near(ThreadSlot::Variable, NEAR),
+        R_AARCH64_TLSLD_ADR_PREL21 => near(ThreadSlot::Block, NEAR),
+        R_AARCH64_TLSDESC_LD_PREL19 => near(ThreadSlot::Descriptor, LITERAL),
+        R_AARCH64_TLSDESC_ADR_PREL21 => near(ThreadSlot::Descriptor, NEAR),
         R_AARCH64_TLSDESC_LDR | R_AARCH64_TLSDESC_ADD | R_AARCH64_TLSDESC_CALL => {
             (Subject::Marker, Origin::Zero, Field::Bytes(1))
         }
@@ -80,6 +91,9 @@ fn for_threads(kind: u32) -> Option<(Subject, Origin, Field)> {
         // These come in pairs, for accesses of 1, 2, 4 and 8 bytes.
         R_AARCH64_TLSLE_LDST8_TPREL_LO12..=R_AARCH64_TLSLE_LDST64_TPREL_LO12_NC => {
             from_pointer(Origin::OwnPage, offset((kind - R_AARCH64_TLSLE_LDST8_TPREL_LO12) as u8 / 2))
+        }
+        R_AARCH64_TLSLE_LDST128_TPREL_LO12 | R_AARCH64_TLSLE_LDST128_TPREL_LO12_NC => {
+            from_pointer(Origin::OwnPage, offset(4))
         }
         R_AARCH64_TLSLE_MOVW_TPREL_G0 | R_AARCH64_TLSLE_MOVW_TPREL_G0_NC => from_pointer(Origin::Zero, half(0)),
         R_AARCH64_TLSLE_MOVW_TPREL_G1 | R_AARCH64_TLSLE_MOVW_TPREL_G1_NC => from_pointer(Origin::Zero, half(1)),

@@ -1,5 +1,6 @@
 //! Relocatable objects and kernel modules. The oracle is a linker that is told to use the same addresses.
 
+use binq::paths::{Search, Verdict};
 use binq::{Addr, Span};
 
 use super::*;
@@ -68,6 +69,68 @@ fn objects_for_other_machines() {
     for flags in ["-fno-pie", "-fpic -fno-semantic-interposition"] {
         check_object(&format!("aarch64-linux-gnu-gcc --param case-values-threshold=4 -O1 {flags}"));
     }
+}
+
+#[test]
+#[ignore = "needs the cross compilers for i686 and AArch64"]
+fn position_independent_code_finds_a_variable_through_the_offset_table() {
+    let shop = Workshop::new();
+    shop.file("table.c", "int first, second; int *address(void) { first = 1; return &second; }");
+    for (compiler, result) in [
+        ("cc -fPIC", "rax"),
+        ("cc -fPIC -mcmodel=large", "rax"),
+        ("i686-linux-gnu-gcc -fPIC", "eax"),
+        ("aarch64-linux-gnu-gcc -fpic", "x0"),
+        ("aarch64-linux-gnu-gcc -fPIC", "x0"),
+        ("aarch64-linux-gnu-gcc -fPIC -mcmodel=tiny", "x0"),
+    ] {
+        shell(&shop, &format!("{compiler} -O1 -c table.c"));
+        let project = Project::open(shop.path("table.o")).unwrap();
+        let [function, variable] = ["address", "second"].map(|name| project.address_of(name).unwrap());
+        let verdicts = ["==", "!="].map(|relation| {
+            project.search(&Search::from(function).assert(&format!("{result} {relation} {variable}"))).unwrap().verdict
+        });
+        assert_eq!(verdicts, [Verdict::Feasible, Verdict::Infeasible], "{compiler}");
+    }
+}
+
+#[test]
+#[ignore = "needs the cross compilers for i686 and AArch64"]
+fn thread_local_variables_have_the_linkers_offsets() {
+    let shop = Workshop::new();
+    shop.file(
+        "threads.c",
+        "__thread char zero, one = 1, wide[5000] __attribute__((aligned(64))), last; __thread long long two = 2;
+         int sum(void) { return zero + one + wide[4999] + two + last; }",
+    );
+    for compiler in ["cc", "i686-linux-gnu-gcc", "aarch64-linux-gnu-gcc", "aarch64-linux-gnu-gcc -mtls-size=32"] {
+        for flags in ["-O0", "-O0 -fdata-sections", "-O2 -fdata-sections"] {
+            shell(&shop, &format!("{compiler} {flags} -fno-pie -c threads.c"));
+            shell(&shop, &format!("{compiler} -nostdlib -static -no-pie -e sum threads.o -o linked"));
+            let [object, linked] = ["threads.o", "linked"].map(|file| {
+                let project = Project::open(shop.path(file)).unwrap();
+                lines(&project, "SELECT mnemonic, operands FROM instructions ORDER BY addr")
+            });
+            assert!(linked.len() > 5);
+            assert_eq!(object, linked, "{compiler} {flags}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs the cross compiler for AArch64"]
+fn the_tiny_code_model_reaches_each_kind_of_thread_slot() {
+    let shop = Workshop::new();
+    shop.file(
+        "tiny.s",
+        ".globl f; .type f, %function
+         f: ldr x0, :gottprel:a; adr x0, :tlsgd:b; adr x0, :tlsldm:c; ldr x1, :tlsdesc:d; adr x0, :tlsdesc:d; ret\n",
+    );
+    shell(&shop, "aarch64-linux-gnu-gcc -c tiny.s");
+    let slots = "SELECT kind FROM instructions JOIN relocations ON operands LIKE printf('%%0x%x', relocations.addr)
+                 ORDER BY instructions.addr";
+    let project = Project::open(shop.path("tiny.o")).unwrap();
+    assert_eq!(lines(&project, slots), ["TLS_TPOFF", "TLS_DTPMOD", "TLS_DTPMOD", "TLSDESC", "TLSDESC"]);
 }
 
 #[test]

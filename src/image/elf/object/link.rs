@@ -195,6 +195,7 @@ impl Loader<'_> {
         let target = match definition {
             Definition::Mapped(addr) => self.addr(addr),
             Definition::Number(number) => Addr(number),
+            Definition::Table => self.layout.offset_table.unwrap_or_default(),
             Definition::Import(index) => return (None, Binding::Import(index)),
         };
         (Some(Addr((target + addend).0 & self.layout.pointer_mask())), Binding::Local)

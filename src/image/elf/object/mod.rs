@@ -30,6 +30,8 @@ enum Definition {
     /// A number, or an offset in a section that is not mapped.
     Number(u64),
     Import(u32),
+    /// The GOT, which gets its address after all symbols.
+    Table,
 }
 
 impl Loader<'_> {
@@ -145,9 +147,8 @@ impl Loader<'_> {
 
     fn import(&mut self, entry: &Sym, names: &[u8]) -> Definition {
         let name = self.source.name(names, entry.st_name);
-        // The linker defines it, and the relocations that name it use the GOT's address and not its own.
         if &*name == "_GLOBAL_OFFSET_TABLE_" {
-            return Definition::Number(0);
+            return Definition::Table;
         }
         self.layout.imports.push(Import {
             name: Name::new(name),

@@ -1,6 +1,6 @@
 //! Lays out an object's thread-local variables, as a linker would if the object were the only one to have any.
 
-use goblin::elf::section_header::{SHF_TLS, SHN_UNDEF};
+use goblin::elf::section_header::{SHF_TLS, SHN_UNDEF, SHT_NOBITS};
 use goblin::elf::sym::{STT_TLS, Sym};
 use rustc_hash::FxHashMap;
 
@@ -29,10 +29,15 @@ impl Loader<'_> {
             (size, alignment) = (start.wrapping_add(bytes), alignment.max(aligned));
             start
         };
-        let headers = self.section_headers.iter().enumerate();
-        let sections: FxHashMap<usize, u64> = (headers.filter(|(_, header)| header.sh_flags & u64::from(SHF_TLS) != 0))
-            .map(|(index, header)| (index, reserve(header.sh_size, header.sh_addralign)))
-            .collect();
+        let mut sections = FxHashMap::default();
+        // A linker makes `.tdata` and then `.tbss`, and aligns each to the strictest of its parts.
+        for is_zeroed in [false, true] {
+            let parts = self.section_headers.iter().enumerate().filter(|(_, header)| {
+                header.sh_flags & u64::from(SHF_TLS) != 0 && (header.sh_type == SHT_NOBITS) == is_zeroed
+            });
+            reserve(0, parts.clone().map(|(_, header)| header.sh_addralign).max().unwrap_or(1));
+            sections.extend(parts.map(|(index, header)| (index, reserve(header.sh_size, header.sh_addralign))));
+        }
         let mut offsets = FxHashMap::default();
         for (index, symbol) in symbols.iter().enumerate() {
             if let Some(start) = sections.get(&symbol.st_shndx) {
