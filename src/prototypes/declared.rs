@@ -16,7 +16,7 @@ const LARGEST_VALUE: u32 = 1 << 20;
 /// The most definitions of types that one declaration may rest on.
 const MOST_DEFINITIONS: usize = 256;
 
-const INTEGER_WORDS: [&str; 6] = ["signed", "unsigned", "char", "short", "int", "long"];
+const INTEGER_WORDS: [&str; 7] = ["signed", "unsigned", "char", "short", "int", "long", "__int64"];
 #[rustfmt::skip]
 const IGNORED_WORDS: [&str; 14] = [
     "extern", "static", "inline", "__inline", "__inline__", "__extension__", "register", "volatile", "restrict",
@@ -72,6 +72,7 @@ impl<'a> Parser<'a> {
         let shape = match &words[..] {
             ["long"] if self.tokens.eat("double") => Shape::Value(Type::long_double(&self.target)),
             [_, ..] => Shape::Value(Type::Integer(match longs {
+                0 if words.contains(&"__int64") => 8,
                 0 if words.contains(&"char") => 1,
                 0 if words.contains(&"short") => 2,
                 1 if !self.target.is_microsoft() => word,
@@ -108,6 +109,7 @@ impl<'a> Parser<'a> {
             return Err(self.tokens.error(&format!("structures nest more than {DEEPEST} deep")));
         }
         let (mut structure, too_large) = (Structure::default(), "the structure is too large");
+        let outer_attributes = self.attributes;
         while !self.tokens.eat("}") {
             let base = self.base_type(depth + 1)?;
             self.each_declarator(&base, |parser, _, field| {
@@ -123,6 +125,7 @@ impl<'a> Parser<'a> {
             self.tokens.expect(";")?;
         }
         self.qualifiers()?;
+        self.attributes = outer_attributes;
         let shape = Shape::Value(structure.finish().ok_or_else(|| self.tokens.error(too_large))?);
         if let Some(tag) = tag {
             self.define(&tag, Declared::new(shape.clone()));
@@ -184,18 +187,18 @@ impl<'a> Parser<'a> {
         loop {
             match self.tokens.next {
                 "const" => is_const = true,
-                "_Noreturn" => self.never_returns = true,
+                "_Noreturn" => self.attributes.never_returns = true,
                 "__attribute__" | "__declspec" => {
                     self.tokens.take();
                     self.tokens.expect("(")?;
                     let attributes = self.tokens.skip_to_closing("(", ")")?;
-                    self.attributes(attributes)?;
+                    self.read_attributes(attributes)?;
                     continue;
                 }
                 "[" if self.tokens.is_followed_by("[") => {
                     self.tokens.take();
                     let attributes = self.tokens.skip_to_closing("[", "]")?;
-                    self.attributes(attributes)?;
+                    self.read_attributes(attributes)?;
                     continue;
                 }
                 word if word.starts_with('_') && UNSUPPORTED_WORDS.contains(&word) => {
@@ -211,18 +214,21 @@ impl<'a> Parser<'a> {
     }
 
     /// Takes what bears on a call from the text of some attributes.
-    fn attributes(&mut self, text: &str) -> Result<()> {
-        let words = text.split(|c: char| !c.is_ascii_alphanumeric() && c != '_').filter(|word| !word.is_empty());
-        let words: Vec<&str> = words.map(|word| word.trim_matches('_')).collect();
+    fn read_attributes(&mut self, text: &str) -> Result<()> {
+        // The words in a string, as in `deprecated("…")`, are no attributes.
+        let text = text.replace(r"\\", "").replace(r#"\""#, "");
+        let is_between_words = |c: char| !c.is_ascii_alphanumeric() && c != '_';
+        let words = text.split('"').step_by(2).flat_map(|part| part.split(is_between_words));
+        let words: Vec<&str> = words.filter(|word| !word.is_empty()).map(|word| word.trim_matches('_')).collect();
         for start in 0..words.len() {
             match words[start..] {
-                ["noreturn", ..] => self.never_returns = true,
-                ["returns_twice", ..] => self.returns_twice = true,
+                ["noreturn", ..] => self.attributes.never_returns = true,
+                ["returns_twice", ..] => self.attributes.returns_twice = true,
                 ["format", kind, position, ..]
                     if let Some(position) = position.parse::<u8>().ok().and_then(|it| it.checked_sub(1)) =>
                 {
                     let kinds = [("printf", FormatKind::Print), ("scanf", FormatKind::Scan)];
-                    self.format =
+                    self.attributes.format =
                         kinds.into_iter().find(|it| kind.ends_with(it.0)).map(|it| Format { kind: it.1, position });
                 }
                 ["regparm", "3", ..] => self.choose_convention("regparm"),
@@ -242,7 +248,7 @@ impl<'a> Parser<'a> {
     }
 
     fn choose_convention(&mut self, keyword: &str) {
-        self.convention = self.convention_named(keyword).or(self.convention);
+        self.attributes.convention = self.convention_named(keyword).or(self.attributes.convention);
     }
 
     fn convention_named(&self, keyword: &str) -> Option<u8> {

@@ -3,6 +3,9 @@
 use super::Type;
 use crate::arch::Target;
 
+/// What may stand between a `%` and its conversion: a position, flags, a width, a precision and a length.
+const MODIFIERS: &[u8] = b"0123456789.*#+-' $hlLqjzZtIw";
+
 /// An argument that is a format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Format {
@@ -27,7 +30,8 @@ pub(crate) struct FormatValue {
 impl FormatKind {
     /// Whether a format that numbers its arguments may write through one.
     pub fn may_write(self, format: &[u8]) -> bool {
-        self == FormatKind::Scan || format.windows(2).any(|pair| b"$hljztqL".contains(&pair[0]) && pair[1] == b'n')
+        let is_count = |after: &[u8]| after.iter().find(|byte| !MODIFIERS.contains(byte)) == Some(&b'n');
+        self == FormatKind::Scan || format.split(|byte| *byte == b'%').skip(1).any(is_count)
     }
 
     /// The arguments that follow `format`. Gives nothing if the format numbers them, as `%2$s` does.
@@ -35,8 +39,12 @@ impl FormatKind {
         let (word, mut values, mut rest) = (u32::from(target.pointer_size), Vec::new(), format);
         while let Some(start) = memchr::memchr(b'%', rest) {
             let after = &rest[start + 1..];
-            let is_modifier =
-                |byte: &u8| b"0123456789.*#+-' $hlLqjztIw".contains(byte) || *byte == b'm' && self == FormatKind::Scan;
+            let is_modifier = |byte: &u8| match byte {
+                b'm' => self == FormatKind::Scan,
+                // Microsoft's `%Z` is a conversion.
+                b'Z' => !target.is_microsoft(),
+                _ => MODIFIERS.contains(byte),
+            };
             let (modifiers, after) = after.split_at(after.iter().take_while(|byte| is_modifier(byte)).count());
             let Some((conversion, after)) = after.split_first() else { break };
             let count = |wanted: u8| modifiers.iter().filter(|byte| **byte == wanted).count();
@@ -53,7 +61,7 @@ impl FormatKind {
                 b'a' | b'e' | b'f' | b'g' | b'A' | b'E' | b'F' | b'G' if count(b'L') > 0 => Type::long_double(target),
                 b'a' | b'e' | b'f' | b'g' | b'A' | b'E' | b'F' | b'G' => Type::Float(8),
                 _ if count(b'l') > 1 || count(b'q') + count(b'j') + count(b'L') > 0 => Type::Integer(8),
-                _ if modifiers.ends_with(b"I64") => Type::Integer(8),
+                _ if modifiers.ends_with(b"I64") || modifiers.ends_with(b"w64") => Type::Integer(8),
                 _ => Type::Integer(word),
             };
             let is_written = self == FormatKind::Scan || *conversion == b'n';

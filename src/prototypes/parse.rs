@@ -13,6 +13,7 @@ const LONGEST_TEXT: usize = 4 << 20;
 /// How many declarations of one text may be unreadable.
 const MOST_UNREAD: usize = 2000;
 const MOST_PARAMETERS: usize = 127;
+
 /// A function that a user has declared.
 #[derive(Debug)]
 pub(crate) struct Declaration {
@@ -42,12 +43,17 @@ pub(super) struct Parser<'a> {
     pub definitions: Option<Vec<&'a str>>,
     /// The definitions that the item in hand rests on.
     pub needed: Vec<usize>,
-    /// What the keywords and attributes of the item in hand have said.
+    pub attributes: Attributes,
+    has_effects: bool,
+}
+
+/// What keywords and attributes have said of the function in hand. Those of a parameter or a field are not its own.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Attributes {
     pub convention: Option<u8>,
     pub never_returns: bool,
     pub returns_twice: bool,
     pub format: Option<Format>,
-    has_effects: bool,
 }
 
 /// The functions that `text` declares, and what could not be read of it. It may use the types of `table`.
@@ -109,10 +115,7 @@ impl<'a> Parser<'a> {
             is_kernel: false,
             definitions: None,
             needed: Vec::new(),
-            convention: None,
-            never_returns: false,
-            returns_twice: false,
-            format: None,
+            attributes: Attributes::default(),
             has_effects: false,
         })
     }
@@ -120,8 +123,7 @@ impl<'a> Parser<'a> {
     /// Reads up to a semicolon. Gives the function with all its names, if the item declares one and not a type.
     pub fn item(&mut self) -> Result<Option<(Prototype, Vec<&'a str>)>> {
         let start = self.tokens.start;
-        (self.needed, self.convention, self.never_returns) = (Vec::new(), None, false);
-        (self.returns_twice, self.format, self.has_effects) = (false, None, false);
+        (self.needed, self.attributes, self.has_effects) = (Vec::new(), Attributes::default(), false);
         let mut function = None;
         // The two ends of `extern "C" { … }`.
         if self.tokens.eat("}") {
@@ -168,7 +170,7 @@ impl<'a> Parser<'a> {
         let result = self.pointers(base)?;
         let name = self.tokens.word("the name of a function")?;
         self.tokens.expect("(")?;
-        let (own_convention, mut parameters, mut pointees) = (self.convention, Vec::new(), Vec::new());
+        let (own_attributes, mut parameters, mut pointees) = (self.attributes, Vec::new(), Vec::new());
         // Empty brackets leave the parameters open.
         let mut variadic = (self.tokens.next == ")").then_some(Access::Reaches);
         while !self.tokens.eat(")") {
@@ -186,7 +188,7 @@ impl<'a> Parser<'a> {
                 pointees.push(pointee);
             }
         }
-        self.convention = own_convention;
+        self.attributes = own_attributes;
         let effects =
             Effects { returns_handle: matches!(result.shape, Shape::Pointer(Access::Handle, _)), ..Effects::default() };
         let kind = self.passed(&result)?;
@@ -224,14 +226,14 @@ impl<'a> Parser<'a> {
         let of_kernel =
             abi.conventions.iter().find(|it| it.in_kernel && self.is_kernel && prototype.variadic.is_none());
         let usual = of_kernel.unwrap_or(abi.usual(self.target.is_microsoft()));
-        prototype.convention = self.convention.unwrap_or(abi.index_of(usual));
-        if self.never_returns {
+        prototype.convention = self.attributes.convention.unwrap_or(abi.index_of(usual));
+        if self.attributes.never_returns {
             effects.returning = Returning::Never;
-        } else if self.returns_twice {
+        } else if self.attributes.returns_twice {
             effects.returning = Returning::Twice;
         }
         let is_text = |format: &Format| pointees.get(usize::from(format.position)) == Some(&Some(Type::Integer(1)));
-        effects.format = effects.format.or(self.format.filter(is_text));
+        effects.format = effects.format.or(self.attributes.format.filter(is_text));
         if effects.returns_handle && effects.origins.is_empty() {
             effects.origins = vec![Origin::New, Origin::Null];
         }

@@ -1,5 +1,6 @@
 //! The prototypes that users give.
 
+use binq::paths::{Search, Verdict};
 use binq::{Annotation, Project};
 
 use crate::support::*;
@@ -56,6 +57,8 @@ fn a_prototype_may_stand_on_the_command_line_and_in_a_file_of_annotations() {
     shop.stdout(&["annotate", "p.binq", "--file", "notes.txt"]);
     let given = "SELECT name, may_return, variadic FROM prototypes WHERE source = 'user' ORDER BY name";
     assert_eq!(lines(&project, given), ["area always 0", "quit never 0", "report always 1"]);
+    shop.stdout(&["annotate", "p.binq", "--prototype", "long area(unsigned __int64)"]);
+    assert_eq!(lines(&project, "SELECT size FROM prototype_parameters WHERE function = addr_of('area')"), ["8"]);
 }
 
 #[test]
@@ -77,6 +80,45 @@ fn a_preprocessed_header_is_read_and_its_types_are_taken_the_safe_way() {
     shop.file("wrong.h", "int absent(what ever is this);\nlong area(unknown_t shape);\n");
     let said = String::from_utf8(shop.binq(&["annotate", "p.binq", "--prototypes", "wrong.h"]).stderr).unwrap();
     assert!(said.contains("wrong.h: line 2: the type `unknown_t` is not known"), "{said}");
+}
+
+#[test]
+fn a_function_has_only_the_attributes_that_the_compiler_gives_it() {
+    let shop = Workshop::new();
+    let mut project = project(&shop);
+    let quit = project.address_of("quit").unwrap();
+    for text in [
+        "__attribute__((noreturn)) void quit(void (*handler)(void))",
+        "void quit(void (*handler)(void)) __attribute__((noreturn))",
+        "void quit(void (*handler)(void) __attribute__((noreturn)))",
+        "void quit(__attribute__((noreturn)) void (*handler)(void), int status)",
+        "struct hooks { void (*fail)(void) __attribute__((noreturn)); } *quit(void)",
+        r#"void quit(void) __attribute__((deprecated("a \"noreturn\" mode")))"#,
+        r#"void quit(void) __attribute__((deprecated("\\"), noreturn))"#,
+    ] {
+        shop.file("ask.c", format!("{text}; int answer = __builtin_has_attribute(quit, noreturn);"));
+        let never_returns = shell(&shop, "gcc -w -S ask.c -o -").contains(".long\t1\n");
+        project.annotate(&[(quit, Annotation::Prototype(text.into()))]).unwrap();
+        let expected = if never_returns { "never" } else { "always" };
+        assert_eq!(lines(&project, "SELECT may_return FROM prototypes WHERE name = 'quit'"), [expected], "{text}");
+    }
+}
+
+#[test]
+fn every_spelling_of_a_count_in_a_format_writes_its_argument() {
+    let shop = Workshop::new();
+    for format in ["abc%n", "abc%Zn", "abc%-5ln", "%2$s%1$n", "%2$s%1$0n", "%2$s%1$Zn"] {
+        let source = format!(
+            r#"#include <stdio.h>
+            __attribute__((noinline)) int counted(void) {{ return 0; }}
+            int main(void) {{ long n = 0; char to[9]; snprintf(to, 9, "{format}", &n, "abc"); return n != 3 || counted(); }}"#
+        );
+        shop.file("count.c", source);
+        shell(&shop, "cc -w -O0 count.c -o count && timeout 10 ./count");
+        let project = Project::open(shop.path("count")).unwrap();
+        let [main, counted] = ["main", "counted"].map(|name| project.address_of(name).unwrap());
+        assert_ne!(project.search(&Search::from(main).to(counted)).unwrap().verdict, Verdict::Infeasible, "{format}");
+    }
 }
 
 #[test]
