@@ -42,6 +42,7 @@ pub(crate) struct OperandAddress {
     pub label: Option<String>,
 }
 
+#[derive(PartialEq)]
 pub(crate) enum LineNote {
     String(String, Addr),
     /// What is called, or what a slot points at.
@@ -293,7 +294,10 @@ impl<'a> LineBuilder<'a> {
                     None
                 }
             };
-            facts.notes.entry(addr).or_default().extend(note);
+            let notes = facts.notes.entry(addr).or_default();
+            notes.extend(note);
+            // An instruction may both complete an address and read there.
+            notes.dedup();
         }
         Ok(facts)
     }

@@ -84,3 +84,12 @@ fn an_instruction_within_another_is_shown_beside_it() {
     shop.assemble("je 1f; .byte 0xf0; 1: inc dword ptr [rsi]; ret", "");
     assert!(shop.stdout(&["disasm", "full", "_start"]).contains("it is `inc dword ptr [rsi]`"));
 }
+
+#[test]
+#[ignore = "needs aarch64-linux-gnu-gcc"]
+fn a_slot_that_is_read_through_its_page_is_named_once() {
+    let shop = Workshop::new();
+    shop.file("get.c", "extern int far; int get(void) { return far; }");
+    shell(&shop, "aarch64-linux-gnu-gcc -O1 -fPIC -shared get.c -o get.so");
+    assert_eq!(shop.stdout(&["disasm", "get.so", "get"]).matches("far@got").count(), 1);
+}
