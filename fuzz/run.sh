@@ -50,7 +50,7 @@ seed() (
 
 for target in $targets; do seed "$target"; done
 # binq has no unsafe code in its parsers, so a sanitizer would only cost time.
-cargo +nightly fuzz build --sanitizer none --debug-assertions
+for target in $targets; do cargo +nightly fuzz build --sanitizer none --debug-assertions "$target"; done
 built=fuzz/target/$(rustc --print host-tuple)/release
 echo "$targets" | tr ' ' '\n' | xargs -P "${JOBS:-2}" -I{} sh -c \
     "$built/{} fuzz/corpus/{} -artifact_prefix=fuzz/artifacts/{}/ -max_total_time=${SECONDS_EACH:-600} -timeout=30 \
