@@ -550,6 +550,8 @@ ssize_t sendmsg(int fd, const struct msghdr *message, int flags) consumes(stdin)
 #for linux
 void __assert(const char *test, const char *file, int line) writes(kept) noreturn;
 #from libc.so libc.musl ld-musl libuclibc
+typedef struct { void *read, *write, *seek, *close; } cookie_io_functions_t;
+FILE *fopencookie(void *cookie, const char *mode, cookie_io_functions_t functions) unknown;
 void error(int status, int number, const char *format, ...) printf(format) noreturn(status) writes(streams) sets(error_message_count) calls(error_print_progname) aliases(__error);
 void error_at_line(int status, int number, const char *file, unsigned line, const char *format, ...) printf(format) noreturn(status) writes(streams) sets(error_message_count) calls(error_print_progname) aliases(__error_at_line);
 int prctl(int option, ...);

@@ -22,6 +22,8 @@ pub(crate) struct Abi {
     pub link: Option<Register>,
     /// The registers that are 0 whenever a function is called, such as the direction flag.
     pub cleared: Vec<Register>,
+    /// The bits that change how floating-point numbers are computed, and that the IR takes to be 0.
+    pub float_modes: Vec<Register>,
     /// The registers that point at thread-local storage, which no function changes.
     pub thread_pointers: Vec<Register>,
     pub system_call_number: Register,

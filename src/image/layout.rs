@@ -50,6 +50,8 @@ pub(crate) struct Layout {
     pub protected: Span,
     /// The program's own thread-local variables, if it has any.
     pub thread_variables: Option<ThreadVariables>,
+    /// The slots that lead to thread-local variables, by address.
+    pub thread_slots: Vec<ThreadSlot>,
     /// What the dynamic loader fills beyond the words that relocations name: copied objects, TLS descriptors, and its
     /// own entries in the GOT and the dynamic segment. Sorted and disjoint.
     pub loader_filled: Vec<Span>,
@@ -93,6 +95,18 @@ pub(crate) struct ThreadVariables {
     pub image: Span,
     pub size: u64,
     pub alignment: u64,
+}
+
+/// A slot that the loader fills with the way to a thread-local variable.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct ThreadSlot {
+    pub addr: Addr,
+    /// The index of the import that has the variable. Otherwise it is in the file's own block.
+    pub import: Option<u32>,
+    /// Where the variable starts in that import or block.
+    pub offset: u64,
+    /// Its size, if other files can name it.
+    pub exported_size: u64,
 }
 
 /// What the stub areas hold.

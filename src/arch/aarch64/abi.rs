@@ -29,6 +29,8 @@ pub(super) static AAPCS64: LazyLock<Abi> = LazyLock::new(|| {
         frame_pointer: names.one("x29"),
         link: Some(names.one("x30")),
         cleared: names.list("fpcr dczid_el0"),
+        // The rounding mode, denormal numbers are zeros, and every NaN is the default one.
+        float_modes: vec![names.one("fpcr").part(22, 4)],
         thread_pointers: names.list("tpidr_el0"),
         system_call_number: names.one("x8"),
         system_call_arguments: names.list("x0 x1 x2 x3 x4 x5"),

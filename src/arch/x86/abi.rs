@@ -126,6 +126,8 @@ fn abi(
         frame_pointer: names.one(&format!("{prefix}bp")),
         link: None,
         cleared: names.list("df fcw_changes mxcsr_changes x87_top"),
+        // Denormal operands are zeros; the rounding mode, and denormal results are zeros.
+        float_modes: [(6, 1), (13, 3)].map(|(low, width)| names.one("mxcsr_changes").part(low, width)).into(),
         thread_pointers: names.list("fs_base gs_base"),
         system_call_number: names.one(&format!("{prefix}ax")),
         system_call_arguments: names.list(if prefix == "r" {

@@ -12,6 +12,7 @@ use super::dynamic::Dynamic;
 use super::symbols::DynamicSymbol;
 use crate::arch::relocation::DynamicRelocation;
 use crate::image::layout::Relocation;
+use crate::image::layout::ThreadSlot;
 use crate::image::{Binding, Import, StartKind, SymbolKind};
 use crate::ir::signed;
 use crate::{Addr, Span};
@@ -107,10 +108,34 @@ impl<'a> Loader<'a> {
             if relocation.binding == Binding::Resolved {
                 self.layout.starts.extend(relocation.target.map(|resolver| (resolver, StartKind::Resolver)));
             }
+            if action == DynamicRelocation::Descriptor || action == DynamicRelocation::Other {
+                self.layout.thread_slots.extend(self.thread_slot(&entry, &relocation, symbol));
+            }
             relocations.push(relocation);
         }
+        self.layout.thread_slots.sort_by_key(|slot| slot.addr);
         self.layout.relocations = relocations;
         self.layout.order_relocations();
+    }
+
+    fn thread_slot(&self, entry: &Reloc, relocation: &Relocation, symbol: DynamicSymbol) -> Option<ThreadSlot> {
+        let (addr, word) = (relocation.addr, u64::from(relocation.size));
+        let addend = |place: Addr| entry.r_addend.map(|addend| addend as u64).or_else(|| self.number_at(place, word));
+        let added = match relocation {
+            it if it.is_thread_offset() => addend(addr),
+            it if it.is_tls_descriptor() => addend(addr + word),
+            // Without a symbol, the linker has put the offset in the next word.
+            it if it.is_thread_module() => {
+                if entry.r_sym == 0 {
+                    self.number_at(addr + word, word)
+                } else {
+                    None
+                }
+            }
+            _ => return None,
+        };
+        let offset = symbol.value.wrapping_add(added.unwrap_or(0));
+        Some(ThreadSlot { addr, import: symbol.import, offset, exported_size: symbol.size })
     }
 
     /// The dynamic linker leaves its own pointers in two entries of the GOT, and rewrites the dynamic segment.

@@ -15,6 +15,8 @@ pub(super) struct DynamicSymbol {
     /// Where this file defines it.
     pub addr: Option<Addr>,
     pub size: u64,
+    /// For a thread-local variable, its offset in the file's block.
+    pub value: u64,
     pub indirect: bool,
     /// Its index among the imports.
     pub import: Option<u32>,
@@ -58,6 +60,7 @@ impl<'a> Loader<'a> {
             symbols.push(DynamicSymbol {
                 addr,
                 size: entry.st_size,
+                value: entry.st_value,
                 indirect: entry.st_type() == sym::STT_GNU_IFUNC,
                 import,
             });

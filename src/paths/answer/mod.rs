@@ -176,7 +176,7 @@ limit_kinds! {
     Clobber "clobber" "a path reads memory that a summarised call may have changed" "`--inline` the callee, or start after it"
     Aliasing "aliasing" "different pointers were taken to point at different objects" "use `--memory list`"
     Stdin "stdin" "the program may read more of standard input than was tried" "give its length with `--stdin`"
-    Stream "stream" "standard input is used in a way that is not modelled" "start after that"
+    Stream "stream" "a stream is used in a way that is not modelled" "start after that"
     Output "output" "a path prints text that is not known" "ask with `--to` for the call that prints it"
     StringLength "string_length" "a string may be longer than was tried" "raise `--max-string`, or give `--argv`"
     ChangedCode "changed_code" "a path runs code that it has written" "patch those bytes in, and start after that"

@@ -78,6 +78,9 @@ pub(crate) trait Backend {
     /// Gives the addresses of the objects and functions that the pointers of `reach` lead to.
     fn clobber(&mut self, reach: Reach) -> Vec<u64>;
 
+    /// Notes that the library has used the `FILE` at `stream`.
+    fn use_stream(&mut self, stream: Expr);
+
     /// Tells whoever watches that a summary has accessed a range.
     fn touch(&mut self, address: &Expr, size: &Expr, is_write: bool);
 

@@ -5,6 +5,8 @@ use std::sync::Arc;
 use super::call::{Call, Flow};
 use super::library;
 use super::machine::{Backend, Machine};
+use crate::paths::answer::LimitKind;
+use crate::paths::expressions::bits::truth;
 use crate::paths::program::assumptions::Trust;
 use crate::paths::program::{Callee, Program, Vertex};
 use crate::paths::state::control::Control;
@@ -89,6 +91,8 @@ impl<'a> Summary<'a> {
     /// is what the caller expects the callee to take off the stack.
     pub fn run(self, backend: &mut dyn Backend, callee: &Callee, popped: u64) -> Option<(Expr, bool)> {
         let mut call = Call { machine: Machine::new(backend), callee, system: None, flow: Flow::Returns };
+        library::note_streams(&mut call);
+        library::note_output(&mut call);
         match self {
             Summary::Given(summarizer) => summarizer.summarize(&mut call),
             Summary::Model(model) => {
@@ -123,6 +127,9 @@ pub(crate) fn system_call(backend: &mut dyn Backend, callee: &Callee) -> Option<
     let (abi, convention) = (backend.program().architecture.abi(), backend.program().convention);
     let system = Some(&abi.system_call_arguments[..]);
     let mut call = Call { machine: Machine::new(backend), callee, system, flow: Flow::Returns };
+    let may_print =
+        !matches!(&*callee.name, "read" | "exit" | "exit_group") && call.program().question.prints.is_some();
+    call.backend.doubt(&truth(may_print), LimitKind::Output);
     match &*callee.name {
         "exit" | "exit_group" => call.exits(),
         _ if let Some(model) = callee.prototype.as_deref().and_then(library::model) => model(&mut call),

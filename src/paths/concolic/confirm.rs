@@ -31,7 +31,7 @@ impl Explorer<'_> {
             let blocks: Vec<_> = run.blocks.iter().map(|(block, _)| block.start).collect();
             match path.ending {
                 Ending::Arrival if question.is_directed() => {
-                    run.stop == Stop::Arrived(path.end) && blocks == path.blocks
+                    matches!(run.stop, Stop::Arrived(_)) && blocks == path.blocks
                 }
                 Ending::Fault => run.stop == Stop::Ended && blocks == path.blocks,
                 // The simulation goes on past such an end, and does not look at what is asserted of it.

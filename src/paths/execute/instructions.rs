@@ -42,8 +42,17 @@ impl Executor<'_> {
             if is_writable && self.is_overwritten(&state, Span { start: instruction.addr, end: next }) {
                 notes.give_up(LimitKind::ChangedCode);
                 break;
+            } else if instruction.is_unlinked {
+                notes.give_up(LimitKind::Instruction);
+                break;
             }
             let exit = self.run_instruction(instruction, &mut state, &mut notes, &mut departures);
+            for mode in program.architecture.abi().float_modes.iter().filter(|_| instruction.sets_float_modes) {
+                let is_set = state.registers.peek(&mut self.terms, *mode).is_not(0);
+                if state.constraints.allows(&mut self.solver, &is_set) {
+                    notes.limit(LimitKind::Rounding);
+                }
+            }
             state.past = self.terms.past.clone();
             if let Some((target, kind)) = exit {
                 departures.push(Departure { state, notes, next, target, kind: Some(vertex.true_kind(next, kind)) });

@@ -11,7 +11,7 @@ use crate::paths::program::Program;
 use crate::paths::solver::Solver;
 use crate::paths::solver::log::PathEvent;
 use crate::paths::state::PathState;
-use crate::paths::state::memory::{Accessor, Frames, Reach};
+use crate::paths::state::memory::{Accessor, Frames, Reach, cases};
 use crate::paths::state::notes::{Fate, UnitNotes};
 use crate::paths::state::process::Process;
 use crate::paths::state::terms::Terms;
@@ -185,6 +185,11 @@ impl Backend for LivePath<'_, '_> {
         let frames: Frames = tops.zip(self.state.saved.iter().cloned()).collect();
         let (call, process) = (self.call_instance(), self.state.process.clone());
         self.memory(|memory, terms| memory.clobber(terms, call, reach, &frames, &process))
+    }
+
+    fn use_stream(&mut self, stream: Expr) {
+        let cases = cases(self.terms.dictionary, &stream);
+        cases.into_iter().for_each(|(_, case)| self.state.memory.note_stream(case));
     }
 
     fn touch(&mut self, address: &Expr, size: &Expr, is_write: bool) {

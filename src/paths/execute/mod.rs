@@ -219,6 +219,10 @@ impl<'a> Executor<'a> {
                 scripts.clear();
                 notes.limit(LimitKind::Paths);
             }
+            if std::mem::take(&mut state.process.output.is_complete) && notes.fate.is_none() {
+                let site = notes.site;
+                self.report(&mut state, &mut notes, site, Ending::Arrival);
+            }
             notes.fate = notes.fate.or(flow.is_none().then_some(Fate::Exited));
             let (target, returns) = flow.unwrap_or((self.terms.program.address(0), true));
             let kind = Some(if returns { ExitKind::Return } else { ExitKind::Jump });

@@ -92,7 +92,10 @@ impl Executor<'_> {
         }
         let (is_return, is_foreign) = (kind == Some(ExitKind::Return), self.terms.dictionary.traits(target).foreign);
         let most = if is_foreign || is_return { MOST_TARGETS.0 } else { MOST_TARGETS.1 }.max(vertex.edges.len());
-        if let Some(values) = self.solver.values(&state.constraints, target, most) {
+        // A path is made only for those that its constraints allow, so it is enough to know all that could be.
+        let is_table = vertex.edges.iter().any(|(_, kind)| *kind == EdgeKind::Table);
+        let possible = is_table.then(|| self.solver.all_values(target, most)).flatten();
+        if let Some(values) = possible.or_else(|| self.solver.values(&state.constraints, target, most)) {
             return (NextAddresses { addresses: values.into_iter().map(Addr).collect(), complete: true }, false);
         }
         let tables = vertex.edges.iter().filter(|(_, kind)| *kind == EdgeKind::Table).map(|(target, _)| *target);

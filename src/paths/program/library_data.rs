@@ -21,13 +21,17 @@ pub(crate) fn data(program: &Program, addr: u64) -> Option<u8> {
         let (index, offset) = program.space.import_at(addr)?;
         return program.pointer_byte(object(program, program.layout.imports.get(index)?.name.raw())?, offset);
     };
-    table_byte(program, offset.checked_sub(TABLES)?)
+    // A standard stream starts with no flags and an empty buffer, so the inlined `getc` and `putc` call the library.
+    offset.checked_sub(TABLES).map_or(Some(0), |offset| table_byte(program, offset))
 }
 
 /// The `FILE` of a standard stream.
 pub(crate) fn stream(program: &Program, descriptor: u64) -> u64 {
     program.space.start(Area::Library) + STREAMS + descriptor * 0x200
 }
+
+/// The bytes of a `FILE` that a program may read.
+pub(crate) const STREAM_SIZE: u64 = 0x100;
 
 /// Each table has its pointer at the start of a part of this size, and its entries for -128 to 255 at [`ENTRIES`].
 pub(crate) const PART: u64 = 0x1000;

@@ -53,6 +53,7 @@ pub(crate) struct Program<'db> {
     words: RefCell<FxHashMap<u64, [Initial; 8]>>,
     others: RefCell<FxHashSet<Fact>>,
     imported: OnceCell<Vec<Span>>,
+    streams: OnceCell<[u64; 3]>,
     pub trusted: RefCell<Trusted>,
 }
 
@@ -102,6 +103,7 @@ impl<'db> Program<'db> {
             words: RefCell::default(),
             others: RefCell::default(),
             imported: OnceCell::new(),
+            streams: OnceCell::new(),
             trusted: RefCell::default(),
         })
     }

@@ -94,6 +94,9 @@ pub(crate) struct Instruction {
     pub code: ir::Code,
     pub divides: bool,
     pub moves_stack: bool,
+    pub sets_float_modes: bool,
+    /// Whether it has a field that a relocation should have filled, and binq could not.
+    pub is_unlinked: bool,
 }
 
 impl Program<'_> {
@@ -159,7 +162,13 @@ impl Program<'_> {
             let moves =
                 |op: &ir::Op| matches!(op, ir::Op::Set(register, _) if *register == self.architecture.stack_pointer());
             let (divides, moves_stack) = (code.ops().iter().any(is_division), code.ops().iter().any(moves));
-            Instruction { addr, next: addr + decoded.size.into(), code, divides, moves_stack }
+            let is_mode = |set: &Register| self.architecture.abi().float_modes.iter().any(|it| it.cell() == set.cell());
+            let sets_float_modes =
+                code.ops().iter().any(|op| matches!(op, ir::Op::Set(register, _) if is_mode(register)));
+            let (next, fixups) = (addr + decoded.size.into(), &self.layout.fixups);
+            let own = fixups[fixups.partition_point(|it| it.addr < addr)..].iter().take_while(|it| it.addr < next);
+            let is_unlinked = own.clone().any(|fixup| fixup.value.is_none());
+            Instruction { addr, next, code, divides, moves_stack, sets_float_modes, is_unlinked }
         };
         self.code().instructions(Span::sized(vertex.addr, vertex.bytes.len() as u64)).map(lift).collect()
     }

@@ -294,7 +294,10 @@ impl Simulation<'_> {
                 (None, Some(Event::Unknown)) => return Err(self.lost("runs an instruction that binq does not know")),
             }
         }
-        if let Some(value) = result {
+        let modes = &self.program.architecture.abi().float_modes;
+        if instruction.sets_float_modes && modes.iter().any(|mode| self.register(*mode).bits.as_constant() != Some(0)) {
+            return Err(self.lost("changes how floating-point numbers are rounded"));
+        } else if let Some(value) = result {
             let abi = self.program.architecture.abi();
             abi.members(self.program.convention.results)
                 .take(1)

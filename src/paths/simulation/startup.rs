@@ -6,13 +6,11 @@ use super::terms::Tracked;
 use super::{Outcome, library};
 use crate::image::StartKind;
 use crate::ir::BinaryOp;
-use crate::paths::expressions::space::{Area, SLOT};
+use crate::paths::expressions::space::Area;
 use crate::semantics::Domain;
 
 /// The stack protector's word. As the real one does, it has a zero in its lowest byte.
 const CANARY: u64 = 0x5c3d_a7e1_9b42_6f00;
-/// The most bytes of thread-local variables that are given their first values.
-const LARGEST_THREAD_BLOCK: u64 = SLOT;
 
 /// The addresses of the strings of `argv`, after the program's name.
 #[derive(Default)]
@@ -60,15 +58,7 @@ fn set_up_thread(simulation: &mut Simulation) -> Outcome {
 /// Gives the program's own thread-local variables their first values.
 fn copy_thread_variables(simulation: &mut Simulation) -> Outcome {
     let program = simulation.program;
-    let Some(block) = program.layout.thread_variables.filter(|it| it.size.max(it.alignment) <= LARGEST_THREAD_BLOCK)
-    else {
-        return Ok(());
-    };
-    let (pointer, alignment) = (program.space.thread_pointer(), block.alignment.max(1));
-    let start = match program.architecture.abi().linux.has_variables_below_thread_pointer {
-        true => pointer - block.size.next_multiple_of(alignment),
-        false => pointer + (2 * simulation.word_size()).next_multiple_of(alignment),
-    };
+    let Some((block, start)) = program.layout.thread_variables.zip(program.own_thread_block()) else { return Ok(()) };
     simulation.fill(start, Tracked::byte(0), block.size)?;
     let image = simulation.load_bytes(block.image.start.0, block.image.size().min(block.size))?;
     simulation.store_bytes(start, &image)

@@ -1,9 +1,15 @@
 //! The values that an expression can have. No answer depends on the model that a path happens to carry.
 
+use std::collections::BTreeSet;
+
 use super::constraints::Constraints;
-use super::{Effort, Outcome, Solver};
+use super::graph::Graph;
+use super::{Effort, Outcome, Solver, guess};
 use crate::ir::mask;
 use crate::semantics::{Expr, StridedInterval, Value};
+
+/// The terms that trying all values of an expression may evaluate.
+const ALL_VALUES_BUDGET: usize = 400_000;
 
 /// How far an expression ranges.
 pub(crate) enum Range {
@@ -27,6 +33,15 @@ impl Solver<'_> {
             others.push(expr.is_not(value));
         }
         None
+    }
+
+    /// The values that `expr` has for any inputs, sorted, if few bits decide it and there are at most `most`.
+    pub fn all_values(&mut self, expr: &Expr, most: usize) -> Option<Vec<u64>> {
+        let root = self.graph.add(expr);
+        let (cone, mut found) = (self.graph.cone(&[root]), BTreeSet::new());
+        let note = |graph: &Graph| found.insert(graph.value(root)) && found.len() > most;
+        let has_more = guess::try_all(&mut self.graph, &cone, &[root], ALL_VALUES_BUDGET, note)?;
+        (!has_more).then(|| found.into_iter().collect())
     }
 
     /// What the interval domain makes of `expr`, where `guard` holds.

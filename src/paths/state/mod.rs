@@ -118,6 +118,7 @@ impl PathState {
         let is_alike = self.control == other.control
             && self.stack_pointer(terms) == other.stack_pointer(terms)
             && (&self.process.heap, self.process.stream) == (&other.process.heap, other.process.stream)
+            && self.process.output == other.process.output
             && self.past.clobbers == other.past.clobbers
             && self.data.as_ref().map(|it| Arc::as_ptr(it).cast::<()>())
                 == other.data.as_ref().map(|it| Arc::as_ptr(it).cast())

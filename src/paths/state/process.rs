@@ -11,8 +11,6 @@ use crate::{Addr, Span};
 pub(crate) const POSITION: u8 = 32;
 /// The strings of `argv` that `main` gets if the question does not say. The pointers after them are inputs.
 pub(crate) const USUAL_ARGUMENTS: u64 = 8;
-/// The bytes that the program's name may have.
-const LONGEST_NAME: u64 = 15;
 /// What is left free after an allocation, so that a small overrun does not land in the next.
 const GAP: u64 = 64;
 
@@ -25,11 +23,21 @@ pub(crate) struct Process {
     pub stream: Stream,
     /// Whether a call may have taken some of standard input without the search knowing.
     pub is_input_in_doubt: bool,
+    pub output: Printed,
     pub heap: List<Allocation>,
     /// The pointers that calls have held on to.
     pub kept: List<Kept>,
     /// The serial numbers of the calls whose results point at memory that a later call may overwrite.
     pub static_results: List<u32>,
+}
+
+/// How much of the question's text has been printed.
+#[derive(Clone, Copy, Default, PartialEq, Hash)]
+pub(crate) struct Printed {
+    /// How many of its first bytes standard output and standard error end in.
+    pub begun: [usize; 2],
+    /// Whether the last call has printed its last byte.
+    pub is_complete: bool,
 }
 
 #[derive(Clone, PartialEq, Hash)]
@@ -76,6 +84,7 @@ impl Default for Process {
             has_ended: Expr::constant(0, 1),
             stream: Stream::Untouched,
             is_input_in_doubt: false,
+            output: Printed::default(),
             heap: List::default(),
             kept: List::default(),
             static_results: List::default(),
@@ -133,9 +142,8 @@ pub(crate) fn argument_object(program: &Program, addr: Addr) -> (Vec<Span>, Vec<
     let (slot, given) = ((addr - table) / SLOT, program.question.argv.as_ref());
     let size = match (slot, given) {
         (0, _) => given.map_or(USUAL_ARGUMENTS, |given| given.len() as u64 + 2) * u64::from(program.pointer / 8),
-        (1, _) => LONGEST_NAME + 1,
-        (_, Some(lengths)) => lengths.get(slot as usize - 2).map_or(0, |length| u64::from(*length) + 1),
-        (_, None) => program.question.longest_string() + 1,
+        (2.., Some(lengths)) => lengths.get(slot as usize - 2).map_or(0, |length| u64::from(*length) + 1),
+        _ => program.question.longest_string() + 1,
     };
     let rest = vec![Span { start: addr, end: addr.max(table + slot * SLOT + size) }];
     if slot == 0 { (Vec::new(), rest) } else { (rest, Vec::new()) }
@@ -146,9 +154,8 @@ pub(crate) fn argument_byte(program: &Program, addr: u64) -> Option<Option<Meani
     let distance = addr - program.space.start(Area::Arguments);
     let (index, offset) = ((distance / SLOT).checked_sub(1)?, distance % SLOT);
     let longest = match (index.checked_sub(1), &program.question.argv) {
-        (None, _) => LONGEST_NAME,
         (Some(index), Some(lengths)) => lengths.get(index as usize).map_or(0, |length| (*length).into()),
-        (Some(_), None) => SLOT - 1,
+        _ => SLOT - 1,
     };
     Some((offset < longest).then_some(Meaning::Argument { index, offset }))
 }

@@ -186,7 +186,9 @@ impl Describer<'_> {
             let byte =
                 |offset| witness.values.get(&dictionary.variable(Meaning::Argument { index, offset }, 8)).copied();
             let bytes = (0..).map_while(|offset| byte(offset).filter(|byte| *byte != 0)).map(|byte| byte as u8);
-            self.inputs.push(Input { name: format!("argv{index}"), value: InputValue::Bytes(bytes.collect()) });
+            let bytes: Vec<u8> = bytes.collect();
+            self.assumptions.extend((index == 0).then(|| format!("argv[0] is \"{}\"", bytes.escape_ascii())));
+            self.inputs.push(Input { name: format!("argv{index}"), value: InputValue::Bytes(bytes) });
         }
     }
 
@@ -204,7 +206,7 @@ impl Describer<'_> {
         self.inputs.push(Input { name: "stdin".into(), value: InputValue::Bytes(bytes) });
     }
 
-    fn call(&mut self, Summarized { call, is_unknown, made }: &Summarized) {
+    fn call(&mut self, Summarized { call, is_unknown, made, stored }: &Summarized) {
         let (witness, subject) = (self.witness, format!("{} at {}", call.callee, call.site));
         let before = self.assumptions.len();
         for (value, what) in made.iter().filter_map(|(variable, what)| Some((*witness.values.get(variable)?, &**what)))
@@ -216,8 +218,7 @@ impl Describer<'_> {
                 _ => self.assumptions.push(format!("{subject} gives {value:#x} for {what}")),
             }
         }
-        let stored: Vec<(u64, u8)> =
-            witness.stores.get(&call.serial).into_iter().flatten().map(|it| (*it.0, *it.1)).collect();
+        let stored: Vec<(u64, u8)> = stored.iter().map(|(addr, byte)| (*addr, *byte)).collect();
         for run in stored.chunk_by(|before, after| before.0 + 1 == after.0) {
             let shown = hex::encode(run.iter().take(MOST_STORED).map(|(_, byte)| *byte).collect::<Vec<u8>>());
             let (more, place) =

@@ -1,6 +1,6 @@
 //! Runs a witness in the concrete domain. It shares nothing with the search's memory, simplifier or solver.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
@@ -17,7 +17,7 @@ use crate::paths::expressions::dictionary::{CallInstance, Meaning};
 use crate::paths::expressions::space::Area;
 use crate::paths::program::{Initial, Instruction, Program, Vertex};
 use crate::paths::state::control::{Control, Transfer};
-use crate::paths::state::memory::Reach;
+use crate::paths::state::memory::{Reach, Written};
 use crate::paths::state::process::{self, Process};
 use crate::semantics::{Bits, Concrete, Domain, Event, Expr, Interpreter, Memory, RegisterState, Value};
 use crate::{Addr, EdgeKind, Span};
@@ -43,6 +43,8 @@ pub(super) struct Summarized {
     pub is_unknown: bool,
     /// The values that were made up, each with the word for it.
     pub made: Vec<(Expr, Arc<str>)>,
+    /// The bytes that it was taken to store, by their addresses.
+    pub stored: BTreeMap<u64, u8>,
 }
 
 /// The address after the last instruction of a unit, where control goes if that is defined, and how.
@@ -105,7 +107,7 @@ pub(super) fn run<'a>(
         process: Process::default(),
         pending: witness.calls.iter().cloned().collect(),
         allocations: witness.allocations.iter().copied().collect(),
-        calls: vec![Summarized { call: start, is_unknown: false, made: Vec::new() }],
+        calls: vec![Summarized { call: start, is_unknown: false, made: Vec::new(), stored: BTreeMap::new() }],
         site: arrival.start,
         ticks: 0,
     };
@@ -188,13 +190,16 @@ impl Replay<'_> {
         self.begin_call()?;
         let flow = summary.run(self, vertex.callee.as_ref().ok_or(ASTRAY)?, control.popped());
         self.memory.stop.map_or(Ok(()), Err)?;
+        if std::mem::take(&mut self.process.output.is_complete) && self.holds(None) {
+            return Err(Stop::Ended(Ending::Arrival));
+        }
         let (target, returns) = flow.ok_or(Stop::Ended(Ending::Exit))?;
         Ok((vertex.addr, target.as_constant(), Some(if returns { ExitKind::Return } else { ExitKind::Jump })))
     }
 
     fn begin_call(&mut self) -> Result<(), Stop> {
         let call = self.pending.pop_front().filter(|call| call.site == self.site).ok_or(ASTRAY)?;
-        self.calls.push(Summarized { call, is_unknown: false, made: Vec::new() });
+        self.calls.push(Summarized { call, is_unknown: false, made: Vec::new(), stored: BTreeMap::new() });
         Ok(())
     }
 
@@ -403,14 +408,23 @@ impl Backend for Replay<'_> {
         self.allocations.pop_front().map(|start| Span::sized(Addr(start), size.max(1)))
     }
 
-    fn clobber(&mut self, _: Reach) -> Vec<u64> {
-        if let Some(Summarized { call, is_unknown, .. }) = self.calls.last_mut() {
-            let stored = self.memory.witness.stores.get(&call.serial).into_iter().flatten();
-            self.memory.written.extend(stored.map(|(addr, byte)| (*addr, Bits::new((*byte).into(), 8))));
+    fn clobber(&mut self, reach: Reach) -> Vec<u64> {
+        // A call stores nothing past the size that it has in this run, as when a `read` gets fewer bytes than it might.
+        let bounded = |it: &Written| Some(Span::sized(Addr(it.pointer.as_constant()?), it.size?));
+        let buffers: Option<Vec<Span>> = reach.buffers.iter().map(bounded).collect();
+        let buffers = buffers.filter(|_| Reach { buffers: Vec::new(), ..reach }.is_empty());
+        let is_possible = |addr: &u64| buffers.as_ref().is_none_or(|all| all.iter().any(|it| it.contains(Addr(*addr))));
+        if let Some(Summarized { call, is_unknown, stored, .. }) = self.calls.last_mut() {
+            let bytes =
+                self.memory.witness.stores.get(&call.serial).into_iter().flatten().filter(|it| is_possible(it.0));
+            stored.extend(bytes.clone());
+            self.memory.written.extend(bytes.map(|(addr, byte)| (*addr, Bits::new((*byte).into(), 8))));
             *is_unknown = true;
         }
         Vec::new()
     }
+
+    fn use_stream(&mut self, _: Expr) {}
 
     fn touch(&mut self, _: &Expr, _: &Expr, _: bool) {}
 

@@ -51,7 +51,8 @@ impl RelocationEntry {
 impl Loader<'_> {
     pub(super) fn link(&mut self, definitions: &[Definition], threads: &ThreadBlock) -> Result<()> {
         let entries = self.entries(definitions);
-        let allocation = self.allocate(&entries, definitions)?;
+        let allocation = self.allocate(&entries, definitions, threads)?;
+        self.layout.thread_variables = threads.describe();
         self.layout.position_independent = true;
         entries.iter().for_each(|entry| self.apply(entry, definitions[entry.symbol], &allocation, threads));
         // For another architecture, the error for any question about code says it all.
@@ -126,7 +127,12 @@ impl Loader<'_> {
         Some(RelocationEntry { place, kind: entry.r_type, meaning, symbol: entry.r_sym, addend, is_in_code })
     }
 
-    fn allocate(&mut self, entries: &[RelocationEntry], definitions: &[Definition]) -> Result<MadeUpAddresses> {
+    fn allocate(
+        &mut self,
+        entries: &[RelocationEntry],
+        definitions: &[Definition],
+        threads: &ThreadBlock,
+    ) -> Result<MadeUpAddresses> {
         let (mut slots, mut sizes) = (BTreeMap::new(), BTreeMap::new());
         for (entry, meaning) in entries.iter().filter_map(|entry| Some((entry, entry.meaning?))) {
             match (meaning.subject, definitions[entry.symbol]) {
@@ -163,6 +169,7 @@ impl Loader<'_> {
             self.layout
                 .relocations
                 .push(Relocation { is_linker_slot: true, ..Relocation::new(addr, kind, size, target, binding) });
+            self.layout.thread_slots.extend(is_thread_local.then(|| threads.slot(addr, symbol)));
             allocation.slots.insert(symbol, addr);
         }
         let (start, mut total) = (self.free_address(), 0);
@@ -228,7 +235,7 @@ impl Loader<'_> {
                 Subject::Slot | Subject::ThreadSlot(_) => slot?,
                 Subject::Table => allocation.table,
                 Subject::ThreadOffset(base) => Addr(threads.offset(entry.symbol, base)?),
-                Subject::Marker => return None,
+                Subject::Marker => return self.number_at(addr, size.into()),
             } + entry.addend;
             let value = meaning.origin.value(subject, addr, allocation.table);
             self.layout.position_independent &= meaning.origin != Origin::Zero

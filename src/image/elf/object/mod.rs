@@ -47,7 +47,7 @@ impl Loader<'_> {
         let (symbols, names) = self.static_symbols();
         let definitions = self.define_symbols(&symbols, names)?;
         self.load_debug();
-        self.link(&definitions, &self.thread_block(&symbols))?;
+        self.link(&definitions, &self.thread_block(&symbols, names))?;
         self.load_starts(&Dynamic::default());
         self.load_relocated_unwind(file);
         if is_module {

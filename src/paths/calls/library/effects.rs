@@ -45,6 +45,10 @@ pub(crate) fn run_unknown(call: &mut Call) {
     (reach.overwrites_results, reach.leaks) = (true, true);
     let reached = call.backend.clobber(reach);
     keep_all(call, &reached, Keeper::Unknown);
+    // A stream that it makes may run the functions that it was given.
+    if callee.prototype.as_deref().is_some_and(|prototype| prototype.effects.returns_handle) {
+        keep_all(call, &reached, Keeper::Stream);
+    }
     own_result(call);
     call.returns_anything();
 }
@@ -91,6 +95,18 @@ pub(crate) fn run_declared(call: &mut Call) {
     }
     keep(call, prototype, keeper);
     give_result(call, prototype, &placement);
+}
+
+/// Notes the streams that a call uses. glibc's headers have programs read those directly.
+pub(crate) fn note_streams(call: &mut Call) {
+    let (program, prototype) = (call.program(), call.callee.prototype.as_deref());
+    let mut streams = Vec::new();
+    if prototype.is_none_or(|it| it.effects.writes_streams || it.effects.is_unknown) {
+        streams.extend(program.standard_streams().iter().map(|addr| program.address(*addr)));
+    }
+    let handles = prototype.into_iter().flat_map(|it| it.parameters.iter().enumerate());
+    streams.extend(handles.filter(|(_, it)| it.access == Access::Handle).map(|(position, _)| call.parameter(position)));
+    streams.into_iter().for_each(|stream| call.backend.use_stream(stream));
 }
 
 /// Lets a function that takes a stream write the buffers that streams were given.
@@ -159,7 +175,7 @@ fn reach(call: &mut Call, prototype: &Prototype, placement: &Placement) -> Reach
     if prototype.uses_streams() {
         reach.pointers.extend(call.backend.process().kept_by(Keeper::Stream));
     }
-    reach.variables = effects.variables.iter().flat_map(|name| call.program().variable_named(name)).collect();
+    reach.variables = effects.variables.iter().flat_map(|name| call.program().variables_named(name)).collect();
     reach.overwrites_results = effects.origins.contains(&Origin::Static);
     // The library's memory may be what it has kept, as after `putenv`.
     let kept = if reach.overwrites_results { call.backend.process().kept_by(Keeper::Reader) } else { Vec::new() };

@@ -2,7 +2,7 @@
 //!
 //! Standard input is a file: a read gets all that it asks for, up to the end. What another stream has is unknown.
 
-use super::buffers::{arguments, fits, longest, write_if, write_text};
+use super::buffers::{Text, arguments, fits, longest, write_if, write_text};
 use super::scan::{CHARACTER, END, Format, Scanner, is_end, long_width};
 use super::strings::{constant_string, string, string_up_to};
 use super::{Model, effects, heap, system};
@@ -12,12 +12,19 @@ use crate::paths::calls::call::{Call, RESULT};
 use crate::paths::expressions::bits::truth;
 use crate::paths::expressions::dictionary::Meaning;
 use crate::paths::expressions::space::Area;
+use crate::paths::program::library_data;
 use crate::paths::question::USUAL_STDIN;
 use crate::paths::state::memory::Reach;
 use crate::paths::state::process::{POSITION, Stream};
 use crate::semantics::{Expr, Value};
 
 const ERANGE: u64 = 34;
+/// The largest error number. A system call that fails returns its negation.
+const LAST_ERROR: u64 = 4095;
+/// glibc's flag for a stream that has met its end.
+const AT_END: u64 = 0x10;
+/// The size of the buffer that `getline` makes if it is given none.
+const FIRST_LINE_SIZE: u64 = 120;
 /// The most decimal digits that always fit in 63 bits.
 const SHORT_NUMBER: u64 = 18;
 
@@ -31,7 +38,7 @@ pub(super) const MODELS: &[(&str, Model)] = &[
     ("gets", get_string),
     ("getline", get_line),
     ("getchar", get_character),
-    ("getc fgetc", |call| if is_stdin(call, 0) { get_character(call) } else { get_unknown(call) }),
+    ("getc fgetc __uflow", |call| if is_stdin(call, 0) { get_character(call) } else { get_unknown(call) }),
     ("ungetc", unget),
     ("feof", |call| {
         let has_ended =
@@ -40,13 +47,13 @@ pub(super) const MODELS: &[(&str, Model)] = &[
     }),
     ("clearerr", |call| {
         if is_stdin(call, 0) {
-            call.backend.process().has_ended = truth(false);
+            set_ended(call, truth(false));
         }
     }),
     ("rewind", |call| {
         if is_stdin(call, 0) {
             call.backend.process().stdin = Expr::constant(0, POSITION);
-            call.backend.process().has_ended = truth(false);
+            set_ended(call, truth(false));
         } else {
             call.returns_anything()
         }
@@ -122,7 +129,7 @@ impl Stdin {
         if call.backend.process().stream == Stream::Buffered {
             let has_ended =
                 call.backend.process().has_ended.or(&position.below(&self.length).inverted().and(wants_more));
-            call.backend.process().has_ended = call.keep(has_ended);
+            set_ended(call, has_ended);
         }
     }
 
@@ -149,6 +156,13 @@ impl Stdin {
     }
 }
 
+/// Notes whether a read has met the end. glibc's inlined `feof` finds that in the flags that a `FILE` starts with.
+fn set_ended(call: &mut Call, has_ended: Expr) {
+    let (has_ended, flags) = (call.keep(has_ended), call.number(library_data::stream(call.program(), 0)));
+    call.write(&flags, has_ended.choose(&Expr::constant(AT_END, 32), &Expr::constant(0, 32)));
+    call.backend.process().has_ended = has_ended;
+}
+
 /// Whether the argument with this index is the stream `stdin`.
 fn is_stdin(call: &mut Call, index: usize) -> bool {
     let stream = system::stream_argument(call, index);
@@ -163,10 +177,7 @@ fn is_stdin(call: &mut Call, index: usize) -> bool {
 
 /// The condition that a pointer is the stream `stdin`, the C library's or that of one that is linked in.
 pub(super) fn equals_stdin(call: &Call, stream: &Expr) -> Expr {
-    let (program, is_named) = (call.program(), |symbol: &crate::image::Symbol| symbol.name.raw() == "_IO_2_1_stdin_");
-    let is_linked_in =
-        stream.as_constant().is_some_and(|it| program.layout.symbols_at(crate::Addr(it)).iter().any(is_named));
-    stream.is(crate::paths::program::library_data::stream(program, 0)).or(&truth(is_linked_in))
+    stream.is(call.program().standard_streams()[0])
 }
 
 fn get_unknown(call: &mut Call) {
@@ -194,10 +205,15 @@ pub(super) fn may_be_consumed(call: &mut Call, arguments: &[Expr]) {
 /// Fills a buffer from a stream that is not known, and gives how many bytes it got.
 fn read_unknown(call: &mut Call, to: &Expr, size: &Expr, may_fail: bool) -> Expr {
     call.backend.touch(to, size, true);
-    fill_with_anything(call, to, size);
-    system::set_errno(call);
     let count = call.fresh(RESULT, size.width());
-    call.assume(&size.below(&count).inverted().or(&count.is(u64::MAX).and(&truth(may_fail))));
+    let lowest_error = if call.system.is_some() { LAST_ERROR.wrapping_neg() } else { u64::MAX };
+    let fails = count.within(lowest_error, u64::MAX).and(&truth(may_fail));
+    call.assume(&size.below(&count).inverted().or(&fails));
+    call.prefer(&count.equals(size));
+    // The search lets it write all of the buffer, and the replay only what it has read.
+    let got = fails.choose(&count.like(0), &count);
+    fill_with_anything(call, to, if got.as_constant().is_some() { &got } else { size });
+    system::set_errno(call);
     count
 }
 
@@ -273,17 +289,26 @@ fn get_string(call: &mut Call) {
     call.returns(to);
 }
 
-/// The line always gets a new buffer.
 fn get_line(call: &mut Call) {
     if !is_stdin(call, 2) {
         return super::run_declared(call);
     }
-    let [buffer, capacity] = arguments(call);
-    let size = buffer.like(u64::from(call.program().question.stdin.unwrap_or(USUAL_STDIN)) + 2);
-    let to = heap::place(call, &size, Area::Heap);
-    let count = Stdin::copy(call, &to, &size, true);
-    call.write(&buffer, to);
-    call.write(&capacity, size);
+    let [place, capacity] = arguments(call);
+    let (old, room) = (call.read(&place, place.width()), call.read(&capacity, place.width()));
+    let most = u64::from(call.program().question.stdin.unwrap_or(USUAL_STDIN));
+    let size = place.like((most + 1).max(FIRST_LINE_SIZE));
+    let new = heap::place(call, &size, Area::Heap);
+    let count = Stdin::copy(call, &new, &size, true);
+    if call.decide(&old.is_not(0).and(&count.below(&room))) {
+        let bytes = (0..most).map(|index| call.read(&new.offset(index), 8)).collect();
+        write_text(call, &old, &Text { bytes, length: count.clone() }, &count.is_not(0));
+    } else {
+        let is_first = old.is(0).or(&room.is(0)).and(&count.below(&count.like(FIRST_LINE_SIZE)));
+        let grown = call.fresh("the size of its buffer", size.width());
+        call.assume(&is_first.or(&count.below(&grown)));
+        call.write(&place, new);
+        call.write(&capacity, is_first.choose(&size.like(FIRST_LINE_SIZE), &grown));
+    }
     call.returns(count.is(0).choose(&count.like(u64::MAX), &count));
 }
 
@@ -305,7 +330,7 @@ fn unget(call: &mut Call) {
     if is_stdin(call, 1) && !call.decide(&character.is(u64::MAX)) {
         call.backend.restrict(&position.is_not(0), LimitKind::Stream);
         call.backend.process().stdin = position.offset(u64::MAX);
-        call.backend.process().has_ended = truth(false);
+        set_ended(call, truth(false));
         let is_same =
             Stdin::open(call, 1).scanner.sees(call, |next| next.equals(&character.resize(8).resize(CHARACTER)));
         call.backend.restrict(&is_same, LimitKind::Stream);
@@ -335,7 +360,8 @@ fn scan_stdin(call: &mut Call, index: usize) {
     stdin.close(call, &truth(true));
     // A conversion that needs no look at the next character takes the last one without meeting the end.
     let looks_on = call.fresh("whether it looks past the last character", 1).or(&count.resize(32).is(u32::MAX.into()));
-    call.backend.process().has_ended = before.or(&call.backend.process().has_ended.and(&looks_on));
+    let has_ended = before.or(&call.backend.process().has_ended.and(&looks_on));
+    set_ended(call, has_ended);
     system::set_errno(call);
     call.returns(count);
 }

@@ -8,6 +8,7 @@ mod characters;
 mod effects;
 mod heap;
 mod input;
+mod output;
 mod scan;
 mod strings;
 mod system;
@@ -20,7 +21,8 @@ use rustc_hash::FxHashMap;
 use super::call::Call;
 use crate::prototypes::Prototype;
 
-pub(crate) use effects::{run_declared, run_unknown, write_stream_buffers};
+pub(crate) use effects::{note_streams, run_declared, run_unknown, write_stream_buffers};
+pub(crate) use output::note_output;
 pub(crate) use scan::scan_set;
 pub(crate) use system::set_errno;
 

@@ -207,6 +207,9 @@ impl<'a> Accessor<'_, 'a> {
             let call = bytes.find_map(|addr| self.memory.doubts.get(&addr));
             self.notes.limits.extend(call.map(|site| (LimitKind::Clobber, *site)));
         }
+        if !self.notes.is_summary && self.memory.is_in_stream(address) {
+            self.notes.limit(LimitKind::Stream);
+        }
         if base.is_none() && program.space.is_private(offset) {
             return self.memory.private.peek(terms, address, width);
         }

@@ -21,6 +21,7 @@ use super::terms::Terms;
 use crate::Addr;
 use crate::ir::Width;
 use crate::paths::list::List;
+use crate::paths::program::library_data::STREAM_SIZE;
 use crate::semantics::{ByteOrder, Domain, Expr, Layout, MemoryState, Organization, StridedInterval};
 use aliases::Leak;
 
@@ -44,6 +45,8 @@ pub(crate) struct PathMemory {
     /// The leaks whose pointers have been used, and the serial numbers of those whose objects were written afterwards.
     used_leaks: List<Leak>,
     changed_leaks: List<u32>,
+    /// The streams that calls have used. The library changes those in ways that the search does not follow.
+    streams: List<Expr>,
 }
 
 impl PathMemory {
@@ -61,11 +64,21 @@ impl PathMemory {
             leaks: List::default(),
             used_leaks: List::default(),
             changed_leaks: List::default(),
+            streams: List::default(),
         }
     }
 
     pub fn is_list(&self) -> bool {
         self.shared.layout().organization == Organization::List
+    }
+
+    pub fn note_stream(&mut self, stream: Expr) {
+        self.streams.insert(stream);
+    }
+
+    fn is_in_stream(&self, address: &Expr) -> bool {
+        let (base, offset) = address.base_and_offset();
+        self.streams.iter().map(Expr::base_and_offset).any(|it| it.0 == base && offset.wrapping_sub(it.1) < STREAM_SIZE)
     }
 
     fn knows(&self, guard: &Expr, base: &Expr) -> bool {
@@ -89,6 +102,7 @@ impl PathMemory {
         self.leaks.add_all(&other.leaks);
         self.used_leaks.add_all(&other.used_leaks);
         self.changed_leaks.add_all(&other.changed_leaks);
+        self.streams.add_all(&other.streams);
         (self.bases, self.ranges) =
             (self.bases.common(&other.bases).clone(), self.ranges.common(&other.ranges).clone());
         if !Arc::ptr_eq(&self.doubts, &other.doubts) {
