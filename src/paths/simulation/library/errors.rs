@@ -83,7 +83,9 @@ pub(super) fn message(simulation: &Simulation, number: i32) -> Outcome<String> {
         95 => "Operation not supported".into(),
         ..0 | 256.. => format!("Unknown error {number}"),
         _ => {
-            return Err(simulation.lost(format!("asks for the message of the error {number}, which binq does not have")));
+            return Err(
+                simulation.lost(format!("asks for the message of the error {number}, which binq does not have"))
+            );
         }
     })
 }

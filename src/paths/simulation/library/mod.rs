@@ -9,6 +9,7 @@ mod descriptors;
 mod environment;
 pub(super) mod errors;
 mod heap;
+mod jumps;
 mod locale;
 mod metadata;
 mod numbers;
@@ -47,6 +48,7 @@ const TABLES: &[Models] = &[
     environment::MODELS,
     errors::MODELS,
     heap::MODELS,
+    jumps::MODELS,
     locale::MODELS,
     metadata::MODELS,
     numbers::MODELS,

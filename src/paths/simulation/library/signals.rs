@@ -95,6 +95,11 @@ pub(super) fn deliver(simulation: &mut Simulation, number: i32) -> Outcome {
     }
 }
 
+/// The set of the signals that are blocked.
+pub(super) fn blocked<'s>(simulation: &'s mut Simulation) -> &'s mut u64 {
+    &mut simulation.state::<Signals>().blocked
+}
+
 fn is_signal(number: i32) -> bool {
     (1..=64).contains(&number) && !RESERVED.contains(&number)
 }
