@@ -49,6 +49,14 @@ impl Code {
         Temp(self.ops.len() as u32 - 1)
     }
 
+    /// Removes the write at each of these positions, and what only those needed.
+    pub(crate) fn drop_writes(&mut self, positions: &[usize]) {
+        for position in positions {
+            (self.ops[*position], self.widths[*position]) = (Op::Constant { value: 0, width: 1 }, 1);
+        }
+        self.prune();
+    }
+
     /// Removes the values that nothing uses. Loads stay, since they can fault.
     pub(super) fn prune(&mut self) {
         let Code { ops, widths, positions } = self;

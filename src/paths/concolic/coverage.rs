@@ -6,6 +6,8 @@ use crate::paths::simulation::trace::{Feature, Trace};
 
 /// A loop that the inputs decide is followed for up to so many rounds, one more at a time.
 const MOST_ROUNDS: u32 = 512;
+/// How much less complex a command has to be to count as simpler.
+const MARGIN: u32 = 3;
 
 #[derive(Default)]
 pub(super) struct Coverage {
@@ -19,7 +21,9 @@ pub(super) struct Coverage {
 struct Counts {
     most: u32,
     /// A bit for each of 1, 2, 3, 4 to 7, 8 to 15, and so on.
-    ranges: u64,
+    ranges: u32,
+    /// That of the simplest command that has had the feature.
+    complexity: u32,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -27,6 +31,8 @@ pub(super) enum Novelty {
     None,
     /// Something has happened more or less often than before.
     Count,
+    /// Something has happened with a simpler command than before.
+    Simpler,
     Feature,
 }
 
@@ -40,17 +46,19 @@ impl Coverage {
     }
 
     /// Adds what a run has done, and says how much of it is new.
-    pub fn add(&mut self, trace: &Trace) -> Novelty {
+    pub fn add(&mut self, trace: &Trace, complexity: u32) -> Novelty {
         let add = |(feature, count): (&Feature, &u32)| {
             let range = 1 << if *count < 4 { *count } else { count.ilog2().min(8) + 2 };
             let own = self.seen.entry(*feature).or_default();
             let is_further = *count > own.most && *count <= MOST_ROUNDS && self.decided.contains(feature);
             let novelty = match own.ranges {
                 0 => Novelty::Feature,
+                _ if complexity + MARGIN <= own.complexity => Novelty::Simpler,
                 ranges if ranges & range == 0 || is_further => Novelty::Count,
                 _ => Novelty::None,
             };
-            *own = Counts { most: own.most.max(*count), ranges: own.ranges | range };
+            let complexity = if novelty >= Novelty::Simpler { complexity } else { own.complexity };
+            *own = Counts { most: own.most.max(*count), ranges: own.ranges | range, complexity };
             novelty
         };
         trace.counts.iter().map(add).max().unwrap_or(Novelty::None)

@@ -26,8 +26,9 @@ const MOST_ENTANGLED: usize = 256;
 const MOST_KEPT: usize = 384;
 /// How many other values a term gets that no single byte decides.
 const MOST_SOLUTIONS: usize = 12;
-/// The lengths that are tried after all short ones.
-const LONG_LENGTHS: [usize; 8] = [48, 64, 65, 100, 128, 256, 1025, 4097];
+/// The lengths that each round tries besides seven short ones.
+const LONG_LENGTHS: [[usize; 2]; LENGTH_ROUNDS as usize] =
+    [[24, 300], [48, 64], [65, 100], [128, 256], [512, 1025], [4097, 9000]];
 
 /// Values for some unknowns, by their terms.
 type Assignment = Vec<(TermId, u64)>;
@@ -45,6 +46,9 @@ pub(super) struct Flipper<'r> {
     /// The indices of the decisions that each unknown makes alone, and of those that several make.
     alone: FxHashMap<TermId, Vec<usize>>,
     entangled: Vec<usize>,
+    effort: Effort,
+    /// Whether the solver has left a question of the last move open.
+    pub is_undecided: bool,
 }
 
 impl<'r> Flipper<'r> {
@@ -57,14 +61,27 @@ impl<'r> Flipper<'r> {
             }
         }
         let (trace, terms, (exprs, supports)) = (&run.trace, &mut run.terms, Default::default());
-        Flipper { command, trace, terms, dictionary, solver, exprs, supports, alone, entangled }
+        Flipper {
+            command,
+            trace,
+            terms,
+            dictionary,
+            solver,
+            exprs,
+            supports,
+            alone,
+            entangled,
+            effort: Effort::Quick,
+            is_undecided: false,
+        }
     }
 
     pub fn spent(&self) -> Spent {
         self.solver.spent
     }
 
-    pub fn commands(&mut self, action: &Action) -> Vec<Command> {
+    pub fn commands(&mut self, action: &Action, effort: Effort) -> Vec<Command> {
+        (self.effort, self.is_undecided) = (effort, false);
         let (assignments, changes) = match *action {
             Action::Flip { decision: index, .. } => {
                 let decision = self.trace.decisions[index];
@@ -81,12 +98,11 @@ impl<'r> Flipper<'r> {
                 (vec![all], &hint.changes[..])
             }
             Action::Resize { ref source, round } => {
-                let (text, first) = (self.command.bytes(source), 8 * usize::from(round));
-                let lengths =
-                    if round + 1 == LENGTH_ROUNDS { LONG_LENGTHS.to_vec() } else { (first..first + 8).collect() };
+                let (text, round) = (self.command.bytes(source), usize::from(round));
+                let lengths = (7 * round..7 * round + 7).chain(LONG_LENGTHS[round]);
                 let whole = InputSpan { source: source.clone(), range: 0..text.len() };
                 let resize = |length| [Change::Replace(whole.clone(), changes::resized(text, length))];
-                return lengths.into_iter().map(|length| changes::apply(self.command, &[], &resize(length))).collect();
+                return lengths.map(|length| changes::apply(self.command, &[], &resize(length))).collect();
             }
             Action::Vary { unknown, round } => {
                 (self.some_values(unknown, round).map(|it| vec![(unknown, it)]).collect(), &[][..])
@@ -223,9 +239,11 @@ impl<'r> Flipper<'r> {
             unknowns.iter().filter(|it| is_text(&it.0)).map(|it| it.1.within(0x21, 0x7e)).collect();
         let mut found = Vec::new();
         while found.len() < count {
-            let Outcome::Satisfied(mut model) = self.solver.solve(&known, &wanted, Effort::Branch) else { break };
+            let outcome = self.solver.solve(&known, &wanted, self.effort);
+            self.is_undecided |= matches!(outcome, Outcome::Undecided);
+            let Outcome::Satisfied(mut model) = outcome else { break };
             if count == 1 && readable.iter().any(|wish| self.solver.evaluate(wish, &model) == 0) {
-                let nicer = self.solver.solve(&known, &[&wanted[..], &readable].concat(), Effort::Branch);
+                let nicer = self.solver.solve(&known, &[&wanted[..], &readable].concat(), Effort::Quick);
                 model = if let Outcome::Satisfied(nicer) = nicer { nicer } else { model };
             }
             let all =

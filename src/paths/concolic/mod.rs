@@ -27,7 +27,7 @@ use super::question::SolverSettings;
 use super::simulation::setting::Setting;
 use super::simulation::trace::Feature;
 use super::simulation::{Doubt, Plan, Run, Simulator, Stop};
-use super::solver::{Solver, Spent};
+use super::solver::{Effort, Solver, Spent};
 use crate::fingerprint::Fingerprint;
 use coverage::{Coverage, Novelty};
 use flips::Flipper;
@@ -43,6 +43,9 @@ const START_COST: u64 = 150;
 const INERTIA: u32 = 10;
 /// The most moves that are made on one trace.
 const LARGEST_BATCH: usize = 48;
+/// The solver's cost that counts as one more try of a move, and what is added for a move that it has found hard.
+const SOLVING_PER_TRY: u64 = 15_000;
+const HARD: u32 = 25;
 /// A branch gets this share of the steps that the symbolic search gives one, since no verdict depends on it.
 const STEPS_DIVISOR: u32 = 8;
 
@@ -56,10 +59,10 @@ pub(crate) struct Explorer<'a> {
     queue: BinaryHeap<Reverse<(u32, usize)>>,
     tried: FxHashSet<Fingerprint>,
     coverage: Coverage,
-    /// How often the moves with each key have been made.
-    tries: FxHashMap<Feature, u32>,
+    /// For the moves with each key that have been made, the merits of their seeds, sorted.
+    tries: FxHashMap<Feature, Vec<u32>>,
     /// What it has taken since someone last asked.
-    pub effort: Effort,
+    pub usage: Usage,
     /// A path whose command is confirmed.
     pub found: Option<FoundPath>,
     /// A path whose command arrives in some settings only.
@@ -69,7 +72,7 @@ pub(crate) struct Explorer<'a> {
 }
 
 #[derive(Default)]
-pub(crate) struct Effort {
+pub(crate) struct Usage {
     pub runs: u64,
     pub instructions: u64,
     pub spent: Spent,
@@ -78,7 +81,9 @@ pub(crate) struct Effort {
 struct Seed {
     command: Command,
     plan: Plan,
-    /// What is added to the score of each of its moves.
+    /// Less for a command that is shorter and quicker, and gets closer to an end.
+    merit: u32,
+    /// What is added to the score of each of its moves, with that.
     handicap: u32,
     /// Those that are left. Nothing until it is first traced.
     moves: Option<Vec<Move>>,
@@ -87,7 +92,7 @@ struct Seed {
 impl<'a> Explorer<'a> {
     /// Nothing if the question's commands cannot be simulated.
     pub fn new(program: &'a Program<'a>, deadline: &'a Deadline, solver: SolverSettings) -> Option<Explorer<'a>> {
-        let (seeds, queue, tried, coverage, tries, effort, found, fallback, doubt) = Default::default();
+        let (seeds, queue, tried, coverage, tries, usage, found, fallback, doubt) = Default::default();
         let simulator = Simulator::new(program, deadline)?;
         let solver = SolverSettings { branch_steps: (solver.branch_steps / STEPS_DIVISOR).max(1), ..solver };
         Some(Explorer {
@@ -100,7 +105,7 @@ impl<'a> Explorer<'a> {
             tried,
             coverage,
             tries,
-            effort,
+            usage,
             found,
             fallback,
             doubt,
@@ -146,7 +151,6 @@ impl<'a> Explorer<'a> {
             let Some(next) = self.seeds[index].moves.as_mut().and_then(|moves| moves.pop_if(|_| may_go_on)) else {
                 break;
             };
-            *self.tries.entry(next.key).or_default() += 1;
             if let Action::Continue = next.action {
                 let length = if is_too_long { plan.length.saturating_mul(8) } else { plan.length };
                 let length = length.min(self.program.question.limits.length);
@@ -154,19 +158,28 @@ impl<'a> Explorer<'a> {
                 self.try_command(command.clone(), plan, next.handicap);
             }
             let inherited = if plan.is_pruned { 0 } else { moves::UNGUIDED };
-            for child in flipper.commands(&next.action) {
+            let before = flipper.spent().cost();
+            for child in flipper.commands(&next.action, next.effort) {
                 self.try_command(child, Plan { length, ..plan }, inherited);
             }
+            // The moves that are like one which has kept the solver busy wait longer.
+            let (tries, merit) = (self.tries.entry(next.key).or_default(), self.seeds[index].merit);
+            tries.insert(tries.partition_point(|other| *other < merit), merit);
+            tries.splice(..0, (0..(flipper.spent().cost() - before) / SOLVING_PER_TRY).map(|_| 0));
+            if flipper.is_undecided && next.effort == Effort::Quick {
+                let again = Move { effort: Effort::Branch, handicap: next.handicap + HARD, ..next };
+                self.seeds[index].moves.get_or_insert_default().insert(0, again);
+            }
         }
-        self.effort.spent.add(flipper.spent());
+        self.usage.spent.add(flipper.spent());
         let best = self.sort_moves(index);
         self.queue.extend(best.map(|best| Reverse((best, index))));
     }
 
     fn run(&mut self, command: &Command, plan: Plan) -> Run {
         let run = self.simulator.run(command, plan);
-        self.effort.runs += 1;
-        self.effort.instructions += run.length + START_COST;
+        self.usage.runs += 1;
+        self.usage.instructions += run.length + START_COST;
         run
     }
 
@@ -187,32 +200,36 @@ impl<'a> Explorer<'a> {
             }
             _ => {}
         }
-        let novelty = self.coverage.add(&run.trace);
+        let novelty = self.coverage.add(&run.trace, complexity(&command));
         let staleness = match novelty {
             _ if self.simulator.blocks_run() > blocks => 0,
             Novelty::Feature => 4,
-            Novelty::Count => 10,
+            Novelty::Simpler => 6,
+            Novelty::Count => 14,
             // A run that is given more room may need yet more before it does anything new.
             Novelty::None if handicap > 0 && run.length > plan.length => 10,
             Novelty::None => return,
         };
-        let distance = run.trace.closest.map_or(0, |closest| scale(3, closest.into()));
-        let handicap =
-            handicap + staleness + distance + scale(3, run.length / 2000) + scale(3, command.size() as u64 / 4);
+        let distance = run.trace.closest.map_or(0, |closest| scale(6, closest.into()));
+        let merit = distance + scale(2, run.length / 4000) + complexity(&command);
+        let handicap = handicap + staleness + merit;
         self.queue.push(Reverse((handicap, self.seeds.len())));
-        self.seeds.push(Seed { command, plan, handicap, moves: None });
+        self.seeds.push(Seed { command, plan, merit, handicap, moves: None });
     }
 
-    /// The least goes first.
+    /// The least goes first. That a move has failed on worse seeds says little about this one.
     fn score(&self, seed: usize, it: &Move) -> u32 {
-        let tries = self.tries.get(&it.key).copied().unwrap_or(0);
+        let (seed, all) = (&self.seeds[seed], self.tries.get(&it.key).map_or(&[][..], Vec::as_slice));
+        let alike = all.partition_point(|merit| *merit <= seed.merit + 1);
         let staleness = match it.action {
             Action::Flip { block: Some(block), .. } if !self.simulator.has_run(block) => 0,
             Action::Flip { .. } if !self.coverage.has(it.key) => 6,
-            Action::Hint(_) if tries == 0 => 0,
-            _ => 16,
+            Action::Hint(_) if all.is_empty() => 0,
+            Action::Hint(_) if alike == 0 => 4,
+            Action::Hint(_) => 8,
+            _ => 18,
         };
-        self.seeds[seed].handicap + it.handicap + staleness + scale(8, tries.into())
+        seed.handicap + it.handicap + staleness + scale(6, alike as u64) + scale(1, all.len() as u64)
     }
 
     /// Puts the best move of a seed last, and gives its score.
@@ -227,4 +244,10 @@ impl<'a> Explorer<'a> {
     fn next_score(&self) -> Option<u32> {
         self.queue.peek().map(|Reverse((score, _))| *score)
     }
+}
+
+/// Grows with the parts of a command, and slowly with its bytes.
+fn complexity(command: &Command) -> u32 {
+    let parts = command.arguments.len() + command.environment.len();
+    4 * parts.min(8) as u32 + scale(3, command.size() as u64 / 4)
 }

@@ -11,6 +11,7 @@ use crate::paths::simulation::inputs::Source;
 use crate::paths::simulation::terms::{Support, TermId};
 use crate::paths::simulation::trace::{Feature, feature};
 use crate::paths::simulation::{Run, Stop};
+use crate::paths::solver::Effort;
 
 /// What is added for going where the guide sees no way to an end.
 pub(super) const UNGUIDED: u32 = 70;
@@ -27,6 +28,7 @@ pub(super) struct Move {
     /// The same for the moves that aim at the same from other seeds.
     pub key: Feature,
     pub handicap: u32,
+    pub effort: Effort,
 }
 
 pub(super) enum Action {
@@ -40,6 +42,12 @@ pub(super) enum Action {
     Vary { unknown: TermId, round: u8 },
     /// Runs the same command further.
     Continue,
+}
+
+impl Move {
+    fn new(action: Action, key: Feature, handicap: u32) -> Move {
+        Move { action, key, handicap, effort: Effort::Quick }
+    }
 }
 
 /// `weight` for each doubling of `amount`.
@@ -58,30 +66,30 @@ pub(super) fn list(command: &Command, run: &Run, question: &Question) -> Vec<Mov
         let action = Action::Flip { decision: index, block: decision.other_block };
         // A decision of the library's only matters by what the program makes of it.
         let indirection = if decision.other_block.is_some() { 0 } else { 4 };
-        moves.push(Move {
-            action,
-            key: decision.other,
-            handicap: far(decision.distance) + scale(3, rank) + indirection,
-        });
+        moves.push(Move::new(action, decision.other, far(decision.distance) + scale(3, rank) + indirection));
     }
     for (index, rank) in ranked(trace.hints.iter().map(|hint| hint.key).enumerate()) {
         let hint = &trace.hints[index];
-        moves.push(Move { action: Action::Hint(index), key: hint.key, handicap: far(hint.distance) + scale(3, rank) });
+        moves.push(Move::new(Action::Hint(index), hint.key, far(hint.distance) + scale(3, rank)));
     }
-    let blind = far(trace.closest) + 14;
+    let blind = far(trace.closest) + 20;
     let is_fixed = |source: &Source| *source == Source::Stdin && (question.stdin.is_some() || command.stdin.is_empty());
     for source in command.sources().into_iter().filter(|source| !is_fixed(source)) {
-        moves.extend((0..LENGTH_ROUNDS).map(|round| Move {
-            action: Action::Resize { source: source.clone(), round },
-            key: feature((&source, round)),
-            handicap: blind + 3 * u32::from(round),
+        moves.extend((0..LENGTH_ROUNDS).map(|round| {
+            Move::new(
+                Action::Resize { source: source.clone(), round },
+                feature((&source, round)),
+                blind + 3 * u32::from(round),
+            )
         }));
     }
     for unknown in last_unknowns(run) {
-        moves.extend((0..VALUE_ROUNDS).map(|round| Move {
-            action: Action::Vary { unknown, round },
-            key: feature((run.terms.meaning(unknown), round)),
-            handicap: blind + 6 + 3 * u32::from(round),
+        moves.extend((0..VALUE_ROUNDS).map(|round| {
+            Move::new(
+                Action::Vary { unknown, round },
+                feature((run.terms.meaning(unknown), round)),
+                blind + 6 + 3 * u32::from(round),
+            )
         }));
     }
     let handicap = match run.stop {
@@ -90,7 +98,7 @@ pub(super) fn list(command: &Command, run: &Run, question: &Question) -> Vec<Mov
         _ => None,
     };
     let key = feature(run.stop == Stop::Pruned);
-    moves.extend(handicap.map(|handicap| Move { action: Action::Continue, key, handicap }));
+    moves.extend(handicap.map(|handicap| Move::new(Action::Continue, key, handicap)));
     moves
 }
 

@@ -20,7 +20,7 @@ struct Shrinker<'e, 'a> {
 
 impl Explorer<'_> {
     pub(super) fn shrink(&mut self, command: Command, plan: Plan) -> Command {
-        let end = self.effort.instructions + BUDGET;
+        let end = self.usage.instructions + BUDGET;
         let mut shrinker = Shrinker { explorer: self, best: command, plan, end };
         for source in shrinker.best.sources().iter().rev() {
             shrinker.attempt(|command| remove(command, source));
@@ -66,7 +66,7 @@ impl Shrinker<'_, '_> {
         change(&mut command);
         changes::fit(&mut command, self.explorer.program.question);
         let is_due =
-            command != self.best && command.size() <= self.best.size() && self.explorer.effort.instructions < self.end;
+            command != self.best && command.size() <= self.best.size() && self.explorer.usage.instructions < self.end;
         if is_due && matches!(self.explorer.run(&command, self.plan).stop, Stop::Arrived(_)) {
             self.best = command;
         }

@@ -71,15 +71,15 @@ impl Engine<'_, '_, '_> {
             if is_due {
                 explorer.step();
             }
-            let effort = std::mem::take(&mut explorer.effort);
+            let usage = std::mem::take(&mut explorer.usage);
             if let Some(path) = explorer.found.clone() {
                 self.paths = vec![path];
             }
-            self.costs.concolic += effort.instructions + effort.spent.cost();
-            self.toil += effort.instructions + effort.spent.work();
-            self.statistics.paths_explored += effort.runs * u64::from(self.seeks_commands);
-            self.statistics.instructions += effort.instructions;
-            self.count(effort.spent);
+            self.costs.concolic += usage.instructions + usage.spent.cost();
+            self.toil += usage.instructions + usage.spent.work();
+            self.statistics.paths_explored += usage.runs * u64::from(self.seeks_commands);
+            self.statistics.instructions += usage.instructions;
+            self.count(usage.spent);
             if !is_due {
                 return;
             }

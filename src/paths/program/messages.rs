@@ -21,8 +21,8 @@ struct Message<'db> {
 pub(super) struct Mentions {
     /// Sorted.
     pub sites: Vec<Addr>,
-    /// Whether a string of the program has all of the text.
-    pub is_whole: bool,
+    /// The most bytes of the text that one string of the program has.
+    pub longest: usize,
 }
 
 pub(super) fn mentions<'db>(db: &'db dyn Db, text: &[u8]) -> &'db Mentions {
@@ -35,8 +35,7 @@ fn find<'db>(db: &'db dyn Db, message: Message<'db>) -> Mentions {
     let strings = analysis::windows(db).iter().flat_map(|window| analysis::strings(db, *window));
     let mut shared: Vec<(usize, Span)> = strings.map(|it| (shared_length(it.text.as_bytes(), text), it.span)).collect();
     let longest = shared.iter().map(|(length, _)| *length).max().unwrap_or(0);
-    let is_whole = longest == text.len();
-    let least = if is_whole { longest } else { (longest * 2 / 3).max(SHORTEST_MATCH) };
+    let least = if longest == text.len() { longest } else { (longest * 2 / 3).max(SHORTEST_MATCH) };
     shared.retain(|(length, _)| *length >= least);
     let is_match = |addr: Addr| Span::find(&shared, addr, |it| it.1).is_some();
     let mut references: Vec<(Addr, Addr)> = Vec::new();
@@ -58,7 +57,7 @@ fn find<'db>(db: &'db dyn Db, message: Message<'db>) -> Mentions {
         references.iter().filter(|it| targets.binary_search(&it.0).is_ok()).map(|it| it.1).collect();
     sites.sort_unstable();
     sites.dedup();
-    Mentions { sites, is_whole }
+    Mentions { sites, longest }
 }
 
 /// The most bytes of `text` that the literal parts of a format have in their order, or that one piece of it has.

@@ -214,9 +214,9 @@ impl<'db> Program<'db> {
         analysis::known(self.db).main.filter(|main| self.question.starts == [*main])
     }
 
-    /// Whether one string of the program has all of the text that the question wants printed.
-    pub fn has_printed_text(&self) -> bool {
-        self.mentions.is_some_and(|mentions| mentions.is_whole)
+    /// The most bytes of the question's text that one string of the program has.
+    pub fn own_text_length(&self) -> usize {
+        self.mentions.map_or(0, |mentions| mentions.longest)
     }
 
     /// The address of `errno`.

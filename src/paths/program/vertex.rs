@@ -88,6 +88,7 @@ impl Callee {
     }
 }
 
+#[derive(Clone)]
 pub(crate) struct Instruction {
     pub addr: Addr,
     pub next: Addr,
@@ -148,7 +149,7 @@ impl Program<'_> {
         }
     }
 
-    pub(super) fn lift(&self, vertex: &Vertex) -> Vec<Instruction> {
+    pub fn lift(&self, vertex: &Vertex) -> Vec<Instruction> {
         let lift = |(addr, decoded): (Addr, crate::arch::Decoded)| {
             let mut code = ir::Code::default();
             let is_last = vertex.block.is_some_and(|block| block.end == addr + decoded.size.into());

@@ -9,7 +9,7 @@ use super::machine::Simulation;
 use super::memory::{BadAccess, Memory};
 use super::terms::{Terms, Tracked};
 use super::trace::{Decision, Feature, Trace, feature};
-use super::{Outcome, Simulator, Stop};
+use super::{Outcome, Simulator, Stop, flags};
 use crate::ir::{ExitKind, Register, Width};
 use crate::paths::calls::assertions::{self, Observer};
 use crate::paths::program::{Instruction, Program, Vertex};
@@ -36,7 +36,7 @@ const LIBRARY_FRAME: u64 = 512;
 /// A block, or a function that is modelled.
 pub(super) struct Unit {
     vertex: Rc<Vertex>,
-    instructions: Rc<[Instruction]>,
+    instructions: Vec<Instruction>,
     binding: Option<Binding>,
     /// Whether the program can write its bytes.
     is_writable: bool,
@@ -78,7 +78,8 @@ impl Simulator<'_> {
     fn unit(&self, addr: Addr) -> Rc<Unit> {
         let describe = || {
             let vertex = self.program.vertex(addr);
-            let (instructions, binding) = (self.program.instructions(&vertex), library::bind(self.program, &vertex));
+            let (instructions, binding) =
+                (flags::lean_instructions(self.program, &vertex), library::bind(self.program, &vertex));
             Rc::new(Unit { vertex, instructions, binding, is_writable: !self.program.faults(addr.0, true) })
         };
         self.units.borrow_mut().entry(addr).or_insert_with(describe).clone()

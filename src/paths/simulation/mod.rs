@@ -9,6 +9,7 @@
 
 mod call;
 mod execute;
+mod flags;
 pub(super) mod inputs;
 mod kernel;
 mod library;

@@ -65,14 +65,15 @@ impl Simulation<'_> {
         Err(Stop::Arrived(site))
     }
 
-    /// Proposes inputs that would make the output the text. If the program has all of that text itself, a command that
-    /// only has it echoed is not what the user wants.
+    /// Proposes inputs that would make the output the text. A user who asks for one of the program's messages does not
+    /// want a command that has it echoed. So output with few of the text's own bytes is a last resort, and none at all
+    /// if the program has the whole text.
     pub fn wish_for_output(&mut self) {
-        let wanted = self.program.question.prints.as_deref();
-        let Some(wanted) = wanted.filter(|_| self.plan.is_traced && !self.program.has_printed_text()) else { return };
+        let (wanted, own) = (self.program.question.prints.as_deref(), self.program.own_text_length());
+        let Some(wanted) = wanted.filter(|wanted| self.plan.is_traced && own < wanted.len()) else { return };
         for channel in std::mem::take(&mut self.output).0 {
             if let Some((literal, changes)) = wishes::within(&mut self.terms, &channel.kept, wanted) {
-                self.trace.hint(feature(("output", literal)), changes, Some(0));
+                self.trace.hint(feature(("output", literal)), changes, (2 * literal >= own).then_some(0));
             }
         }
     }

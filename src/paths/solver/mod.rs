@@ -54,6 +54,8 @@ pub(crate) enum Outcome {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Effort {
+    /// Only the first tries.
+    Quick,
     Branch,
     Full,
 }
@@ -171,7 +173,7 @@ impl<'a> Solver<'a> {
         };
         let steps = self.settings.branch_steps;
         let mut answer = without_z3(&mut self.graph, FIRST_TRIES).or_else(|| self.ask_z3(&cone, &roots, None));
-        if answer.is_none() && self.deadline.remaining().is_some() {
+        if answer.is_none() && effort != Effort::Quick && self.deadline.remaining().is_some() {
             self.spent.hard_queries += 1;
             // Together these take about as long as z3 does for its steps.
             answer = self
