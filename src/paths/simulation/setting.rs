@@ -45,6 +45,11 @@ impl Setting {
         CLOCKS.0 + self.choose("time", CLOCKS.1)
     }
 
+    /// The name of the machine's time zone, and its hours east of Greenwich.
+    pub fn zone(self) -> (&'static str, i64) {
+        [("UTC", 0), ("+09", 9), ("-05", -5), ("+01", 1), ("-11", -11)][usize::from(self.0 % 5)]
+    }
+
     pub fn user(self) -> u64 {
         [1000, 0, 65534, 501][usize::from(self.0 % 4)]
     }

@@ -10,10 +10,7 @@ use crate::semantics::Domain;
 pub(super) const MODELS: Models = &[
     ("isupper islower isalpha isdigit isxdigit isspace isprint isgraph isblank iscntrl ispunct isalnum", |call| {
         let class = CLASSES.iter().position(|(name, _)| *name == call.symbol).unwrap_or_default();
-        let (character, bit) = (call.tracked(32)?, bit(class, call.program.byte_order()));
-        let is_member = is_in(&mut call.terms, character, CLASSES[class].1);
-        let result = call.terms.select(&is_member, &Tracked::new(bit, 32), &Tracked::new(0, 32));
-        call.returns_tracked(result)
+        classify(call, class)
     }),
     ("isascii", |call| {
         let character = call.tracked(32)?;
@@ -28,6 +25,19 @@ pub(super) const MODELS: Models = &[
 ];
 
 pub(super) const SPACES: &[u8] = CLASSES[5].1;
+
+/// The ranges of the class with a name such as `alpha`.
+pub(super) fn class(name: &[u8]) -> Option<&'static [u8]> {
+    CLASSES.iter().find(|(function, _)| function.as_bytes()[2..] == *name).map(|(_, ranges)| *ranges)
+}
+
+/// Returns the bit of the class with this index if the next argument is in that class.
+pub(super) fn classify(call: &mut Call, class: usize) -> Outcome {
+    let (character, bit) = (call.tracked(32)?, bit(class, call.program.byte_order()));
+    let is_member = is_in(&mut call.terms, character, CLASSES[class].1);
+    let result = call.terms.select(&is_member, &Tracked::new(bit, 32), &Tracked::new(0, 32));
+    call.returns_tracked(result)
+}
 
 /// Whether `character` is in one of the ranges, each of which is its first and its last.
 pub(super) fn is_in(terms: &mut Terms, character: Tracked, ranges: &[u8]) -> Tracked {

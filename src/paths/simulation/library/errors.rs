@@ -11,8 +11,11 @@ pub(in crate::paths::simulation) const EISDIR: i32 = 21;
 pub(in crate::paths::simulation) const EINVAL: i32 = 22;
 pub(super) const ENOTTY: i32 = 25;
 pub(in crate::paths::simulation) const ESPIPE: i32 = 29;
+pub(super) const EDOM: i32 = 33;
 pub(super) const ERANGE: i32 = 34;
 pub(in crate::paths::simulation) const ENAMETOOLONG: i32 = 36;
+pub(super) const EOVERFLOW: i32 = 75;
+pub(super) const EILSEQ: i32 = 84;
 
 /// The two names of each variable.
 pub(super) const PROGRAM_PATH: [&str; 2] = ["program_invocation_name", "__progname_full"];

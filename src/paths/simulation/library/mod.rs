@@ -4,23 +4,32 @@
 //! ends the run too. `tests/programs/library/` compares the models with the real library.
 
 mod buffers;
+mod calendar;
 mod characters;
+mod clock;
 mod descriptors;
 mod environment;
 pub(super) mod errors;
 mod heap;
 mod jumps;
 mod locale;
+mod mathematics;
 mod metadata;
+mod multibyte;
 mod numbers;
 mod options;
 mod printf;
 mod process;
+mod random;
 mod reading;
+mod regex;
 mod scanf;
 mod signals;
+mod sorting;
 mod streams;
+mod strftime;
 mod strings;
+mod wide;
 mod writing;
 
 use std::sync::LazyLock;
@@ -43,23 +52,32 @@ type Models = &'static [(&'static str, Model)];
 
 const TABLES: &[Models] = &[
     buffers::MODELS,
+    calendar::MODELS,
     characters::MODELS,
+    clock::MODELS,
     descriptors::MODELS,
     environment::MODELS,
     errors::MODELS,
     heap::MODELS,
     jumps::MODELS,
     locale::MODELS,
+    mathematics::MODELS,
     metadata::MODELS,
+    multibyte::MODELS,
     numbers::MODELS,
     options::MODELS,
     printf::MODELS,
     process::MODELS,
+    random::MODELS,
     reading::MODELS,
+    regex::MODELS,
     scanf::MODELS,
     signals::MODELS,
+    sorting::MODELS,
     streams::MODELS,
+    strftime::MODELS,
     strings::MODELS,
+    wide::MODELS,
     writing::MODELS,
 ];
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::errors::EINVAL;
-use super::{Call, Models, Outcome, Simulation, Tracked, succeed};
+use super::{Call, Models, Outcome, Simulation, Tracked};
 use crate::ir::BinaryOp;
 use crate::paths::simulation::Stop;
 
@@ -66,8 +66,6 @@ pub(super) const MODELS: Models = &[
         deliver(call, number)?;
         call.returns(0)
     }),
-    // A simulated run takes no time, so no alarm goes off.
-    ("alarm", succeed),
 ];
 
 #[derive(Default)]
