@@ -156,7 +156,11 @@ impl<'a> Loader<'a> {
         action: DynamicRelocation,
         symbol: DynamicSymbol,
     ) -> Relocation {
-        let (addr, size) = (self.addr(entry.r_offset), self.layout.target.pointer_size);
+        let (addr, mut size) = (self.addr(entry.r_offset), self.layout.target.pointer_size);
+        if action == DynamicRelocation::Copy {
+            // The program's own variables may follow a small one at once.
+            size = symbol.size.clamp(1, size.into()) as u8;
+        }
         let addend = || entry.r_addend.map(|addend| addend as u64).or_else(|| self.number_at(addr, size.into()));
         let (target, binding) = match (action, symbol.import) {
             (DynamicRelocation::Relative, _) => (addend().map(|addend| self.addr(addend)), Binding::Local),

@@ -2,6 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::Addr;
 use crate::paths::simulation::trace::{Feature, Trace};
 
 /// A loop that the inputs decide is followed for up to so many rounds, one more at a time.
@@ -14,6 +15,9 @@ pub(super) struct Coverage {
     seen: FxHashMap<Feature, Counts>,
     /// The features that the inputs decide directly.
     decided: FxHashSet<Feature>,
+    /// The features of the runs that came closest to an end at each place. What such a run lacks may be an input that
+    /// others have had, such as an option.
+    by_place: FxHashMap<Addr, FxHashMap<Feature, Counts>>,
 }
 
 /// How often a feature has happened in one run.
@@ -29,10 +33,13 @@ struct Counts {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Novelty {
     None,
-    /// Something has happened more or less often than before.
+    /// Something has happened more or less often than in the runs that got as far, or than in any.
+    LocalCount,
     Count,
     /// Something has happened with a simpler command than before.
     Simpler,
+    /// Something is new among the runs that got as far, or among all.
+    LocalFeature,
     Feature,
 }
 
@@ -47,10 +54,26 @@ impl Coverage {
 
     /// Adds what a run has done, and says how much of it is new.
     pub fn add(&mut self, trace: &Trace, complexity: u32) -> Novelty {
+        let everywhere = Coverage::merge(&mut self.seen, &self.decided, trace, complexity);
+        let local = self.by_place.entry(trace.closest_place).or_default();
+        match Coverage::merge(local, &self.decided, trace, complexity) {
+            Novelty::Feature => Novelty::LocalFeature,
+            Novelty::Count => Novelty::LocalCount,
+            other => other,
+        }
+        .max(everywhere)
+    }
+
+    fn merge(
+        seen: &mut FxHashMap<Feature, Counts>,
+        decided: &FxHashSet<Feature>,
+        trace: &Trace,
+        complexity: u32,
+    ) -> Novelty {
         let add = |(feature, count): (&Feature, &u32)| {
             let range = 1 << if *count < 4 { *count } else { count.ilog2().min(8) + 2 };
-            let own = self.seen.entry(*feature).or_default();
-            let is_further = *count > own.most && *count <= MOST_ROUNDS && self.decided.contains(feature);
+            let own = seen.entry(*feature).or_default();
+            let is_further = *count > own.most && *count <= MOST_ROUNDS && decided.contains(feature);
             let novelty = match own.ranges {
                 0 => Novelty::Feature,
                 _ if complexity + MARGIN <= own.complexity => Novelty::Simpler,

@@ -204,8 +204,9 @@ impl<'a> Explorer<'a> {
         let staleness = match novelty {
             _ if self.simulator.blocks_run() > blocks => 0,
             Novelty::Feature => 4,
-            Novelty::Simpler => 6,
-            Novelty::Count => 14,
+            Novelty::LocalFeature | Novelty::Simpler => 7,
+            Novelty::Count => 12,
+            Novelty::LocalCount => 16,
             // A run that is given more room may need yet more before it does anything new.
             Novelty::None if handicap > 0 && run.length > plan.length => 10,
             Novelty::None => return,

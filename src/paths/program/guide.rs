@@ -22,6 +22,8 @@ const RETURN: Node = 1;
 const POINTER: Node = 2;
 /// Follows every call that may lead where no edge shows.
 const ANYWHERE: Node = 3;
+/// How much further an end is taken to be if the only way there is through a library that calls back. Most never do.
+const CALLBACK_DETOUR: u32 = 200;
 const SPECIAL_NODES: usize = 4;
 /// How far an end is taken to be from such a call, so that the paths with known ways come first.
 pub(crate) const FAR: u32 = 1 << 20;
@@ -55,6 +57,8 @@ struct Builder<'db> {
     /// Reversed, as `calls` is.
     flow: Vec<(Node, Node)>,
     calls: Vec<(Node, Node)>,
+    /// The calls that a library may make to a function whose address is taken.
+    callbacks: Vec<(Node, Node)>,
     seen: FxHashSet<Addr>,
     pending: Vec<&'db Function>,
     calls_pointers: bool,
@@ -84,9 +88,8 @@ pub(super) fn has_unread_handler(layout: &Layout, addr: Addr) -> bool {
 
 #[salsa::tracked]
 fn build<'db>(db: &'db dyn Db, places: Places<'db>) -> Guide {
-    let (nodes, seen) = Default::default();
-    let mut graph =
-        Builder { db, places, nodes, flow: vec![], calls: vec![], seen, pending: vec![], calls_pointers: false };
+    let (nodes, seen, flow, calls, callbacks, pending) = Default::default();
+    let mut graph = Builder { db, places, nodes, flow, calls, callbacks, seen, pending, calls_pointers: false };
     for start in places.starts(db) {
         analysis::piece_at(db, *start)
             .into_iter()
@@ -119,7 +122,11 @@ fn build<'db>(db: &'db dyn Db, places: Places<'db>) -> Guide {
     // arrives(b) :- flow(b, c), arrives(c).
     // arrives(b) :- calls(b, c), arrives(c).
     let edges = flow.merge(Relation::from_vec(graph.calls));
-    let (to_end, to_anywhere) = (distances(END, &edges), distances(ANYWHERE, &edges));
+    let (direct, edges) = (distances(END, &edges), edges.merge(Relation::from_vec(graph.callbacks)));
+    let with_callbacks = direct.into_iter().zip(distances(END, &edges));
+    let to_end: Vec<Option<u32>> =
+        with_callbacks.map(|(own, any)| own.or(any.map(|it| it + CALLBACK_DETOUR))).collect();
+    let to_anywhere = distances(ANYWHERE, &edges);
     let of = |node: usize| Distances {
         to_end: to_end[node].or(to_anywhere[node].map(|distance| distance + FAR)),
         to_return: to_return[node],
@@ -155,7 +162,7 @@ impl<'db> Builder<'db> {
             let is_imported = |name: &str| layout.imports.iter().any(|import| import.name.raw() == name);
             let calls_back = |it: &Prototype| it.may_call_back() || it.effects.hooks.iter().any(|it| is_imported(it));
             if canonical == callee && is_external && analysis::prototype_of(db, callee).is_none_or(calls_back) {
-                self.calls.push((POINTER, node));
+                self.callbacks.push((POINTER, node));
                 self.calls_pointers = true;
             }
             if self.places.ends(db).contains(&callee) {

@@ -14,7 +14,7 @@ use crate::ir::{ExitKind, Register, Width};
 use crate::paths::calls::assertions::{self, Observer};
 use crate::paths::program::{Instruction, Program, Vertex};
 use crate::paths::state::control::Transfer;
-use crate::prototypes::{Location, Placer};
+use crate::prototypes::{Location, Placer, Returning};
 use crate::semantics::{self, Domain, Event, Expr, Interpreter, Value};
 use crate::{Addr, EdgeKind};
 
@@ -24,6 +24,8 @@ const CONTEXT_DEPTH: usize = 2;
 const MOST_LOOKUPS: (u32, u32) = (48, 1500);
 /// How many other targets of a computed jump are tried, if recovery does not tell their number.
 const USUAL_TARGETS: u16 = 16;
+/// How many edges a `longjmp` or an exception is taken to be away.
+const ESCAPE_DETOUR: u32 = 8;
 /// How deeply the library may call back into the program.
 const DEEPEST_CALLBACK: usize = 200;
 /// The most memory that a run may touch.
@@ -57,6 +59,7 @@ struct Bus<'r, 'a> {
     trace: &'r mut Trace,
     lookups: &'r mut Lookups,
     site: Addr,
+    has_tables: bool,
     /// The addresses that depend on the inputs, and that no table stands for.
     chosen: Option<Tracked>,
     /// Nothing inside stands for an address that is undefined.
@@ -208,14 +211,34 @@ impl Simulation<'_> {
         } else if self.control.has_arrived(program, vertex) && self.holds(None)? {
             return Err(Stop::Arrived(vertex.addr));
         }
-        self.distance = self.control.guided_distance(program, vertex);
+        self.note_escapes(vertex);
+        self.distance = self.distance_at(vertex);
         match self.distance {
-            Some(distance) => self.trace.closest = Some(self.trace.closest.map_or(distance, |it| it.min(distance))),
+            Some(distance) if self.trace.closest.is_none_or(|closest| distance <= closest) => {
+                (self.trace.closest, self.trace.closest_place) = (Some(distance), vertex.addr);
+            }
+            Some(_) => {}
             // The text is printed some time after the code that names it, or when a buffer is flushed.
             None if self.plan.is_pruned && self.trace.closest.is_none_or(|it| it > 1) => return Err(Stop::Pruned),
             None => {}
         }
         Ok(())
+    }
+
+    fn distance_at(&self, vertex: &Vertex) -> Option<u32> {
+        self.control.guided_distance(self.program, vertex).or(self.escape.map(|escape| escape + ESCAPE_DETOUR))
+    }
+
+    /// The guide does not know what leads to a `longjmp` or to an exception. So after a place that those can go back
+    /// to, anything may.
+    fn note_escapes(&mut self, vertex: &Vertex) {
+        let prototype = vertex.callee.as_ref().and_then(|callee| callee.prototype.as_deref());
+        let saves = prototype.is_some_and(|prototype| prototype.effects.returning == Returning::Twice);
+        let pads = vertex.edges.iter().filter(|(_, kind)| *kind == EdgeKind::Exception).map(|(pad, _)| *pad);
+        for place in pads.chain(saves.then_some(vertex.addr)) {
+            let distance = self.control.guided_distance(self.program, &self.program.vertex(place));
+            self.escape = self.escape.into_iter().chain(distance).min();
+        }
     }
 
     /// Whether the assertions hold that are about `vertex`, or else those about the end.
@@ -270,7 +293,8 @@ impl Simulation<'_> {
         let (mut execution, mut result) = (interpreter.start(&instruction.code), None);
         loop {
             let (memory, trace, site) = (&mut self.memory, &mut self.trace, self.site);
-            let mut bus = Bus { memory, trace, lookups, site, chosen: None, failure: None };
+            let mut bus =
+                Bus { memory, trace, lookups, site, has_tables: self.plan.is_traced, chosen: None, failure: None };
             let event = execution.resume(&mut self.terms, &mut self.registers, &mut bus);
             let Bus { chosen, failure, .. } = bus;
             if let Some(address) = chosen {
@@ -314,12 +338,13 @@ impl Simulation<'_> {
             condition.bits.as_constant().ok_or_else(|| self.lost("branches on a value that nothing has set"))? == 1;
         if let Some(term) = condition.term {
             let [target, other_block] = if is_taken { targets } else { [targets[1], targets[0]] };
+            self.trace.count(feature((self.edge(vertex.addr, target), true)));
             self.trace.decide(Decision {
                 term,
                 taken: self.edge(vertex.addr, target),
                 other: self.edge(vertex.addr, other_block),
                 other_block: Some(other_block),
-                distance: self.control.guided_distance(self.program, &self.program.vertex(other_block)),
+                distance: self.distance_at(&self.program.vertex(other_block)),
                 alternatives: 1,
             });
         }
@@ -347,6 +372,9 @@ impl Bus<'_, '_> {
     /// term says what each value of the byte would have read.
     #[inline(never)]
     fn chosen_read(&mut self, terms: &mut Terms, address: &Tracked, value: Tracked) -> Tracked {
+        if !self.has_tables {
+            return value;
+        }
         let count = self.lookups.by_site.entry(self.site).or_default();
         *count += 1;
         if value.term.is_some() || *count > MOST_LOOKUPS.0 || self.lookups.total > MOST_LOOKUPS.1 {

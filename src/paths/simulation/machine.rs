@@ -48,6 +48,8 @@ pub(super) struct Simulation<'a> {
     pub context: Feature,
     /// The edges from here to an end, if the guide sees a way.
     pub distance: Option<u32>,
+    /// The same for where `longjmp` or an exception may take control.
+    pub escape: Option<u32>,
     /// Whether `main` has begun. Nothing before that is on the path.
     pub is_on_path: bool,
     /// The lowest that the stack pointer has been since the last call to the library.
@@ -64,7 +66,7 @@ impl<'a> Simulation<'a> {
             program,
             command,
             plan,
-            terms: Terms::new(plan.is_traced),
+            terms: Terms::default(),
             registers: RegisterFile::new(program.architecture.registers()),
             memory: Memory::new(simulator, plan.setting.displacement()),
             control: Control::new(simulator.main),
@@ -77,6 +79,7 @@ impl<'a> Simulation<'a> {
             site: simulator.main,
             context: 0,
             distance: None,
+            escape: None,
             is_on_path: false,
             stack_floor: u64::MAX,
             states: FxHashMap::default(),
@@ -151,6 +154,7 @@ impl<'a> Simulation<'a> {
         let [taken, other] = [holds, !holds].map(|it| feature((self.context, place.line(), place.column(), it)));
         self.trace.count(taken);
         if let Some(term) = condition.term {
+            self.trace.count(feature((taken, true)));
             self.trace.decide(Decision { term, taken, other, other_block: None, distance, alternatives: 1 });
         }
         Ok(holds)
@@ -205,7 +209,7 @@ impl<'a> Simulation<'a> {
     /// The number of `width` bits at `addr`.
     pub fn load_number(&mut self, addr: u64, width: Width) -> Outcome<u64> {
         let value = self.load(addr, width)?;
-        self.number(value)
+        self.number(value.bits.into())
     }
 
     pub fn load_word(&mut self, addr: u64) -> Outcome<u64> {

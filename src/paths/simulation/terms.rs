@@ -27,7 +27,7 @@ pub(crate) type ByteTable = Rc<[u64; 256]>;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Tracked {
     pub bits: Bits,
-    /// Nothing if it does not depend on the inputs, or the run is not traced.
+    /// Nothing if it does not depend on the inputs.
     pub term: Option<TermId>,
 }
 
@@ -66,7 +66,6 @@ pub(crate) enum Support {
 
 #[derive(Default)]
 pub(crate) struct Terms {
-    is_traced: bool,
     list: Vec<Term>,
     unknowns: Vec<Unknown>,
     ids: FxHashMap<Unknown, TermId>,
@@ -119,10 +118,6 @@ impl Value for Tracked {
 }
 
 impl Terms {
-    pub fn new(is_traced: bool) -> Terms {
-        Terms { is_traced, ..Terms::default() }
-    }
-
     pub fn get(&self, id: TermId) -> &Term {
         &self.list[id.get() as usize - 1]
     }
@@ -130,9 +125,6 @@ impl Terms {
     /// `value`, as what `unknown` is in this run.
     pub fn input(&mut self, unknown: Unknown, value: u64, width: Width) -> Tracked {
         let mut tracked = Tracked::new(value, width);
-        if !self.is_traced {
-            return tracked;
-        }
         tracked.term = self.ids.get(&unknown).copied().filter(|id| self.get(*id).width == width);
         if tracked.term.is_none() {
             tracked.term = self.push(Form::Unknown(self.unknowns.len() as u32), tracked.bits, Support::Many, 0);

@@ -21,7 +21,8 @@ pub(crate) struct Trace {
     pub counts: FxHashMap<Feature, u32>,
     /// The fewest edges that were left to an end, if the guide saw a way.
     pub closest: Option<u32>,
-    /// The rest is recorded only in a traced run.
+    /// Where that last was.
+    pub closest_place: Addr,
     pub decisions: Vec<Decision>,
     pub hints: Vec<Hint>,
     /// The terms that a model or an access has taken as plain numbers, in order.
