@@ -79,7 +79,7 @@ impl Project {
         })?
     }
 
-    fn ask<T>(&self, search: &Search, ask: impl FnOnce(&dyn Db, &Question) -> T) -> Result<T> {
+    pub(crate) fn ask<T>(&self, search: &Search, ask: impl FnOnce(&dyn Db, &Question) -> T) -> Result<T> {
         let question = self.question(search)?;
         self.ask_of_code(true, |db| paths::validate(db, &question).map(|()| ask(db, &question)))?
     }

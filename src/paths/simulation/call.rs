@@ -46,6 +46,8 @@ impl<'a> Simulation<'a> {
         let (abi, stack) = (program.architecture.abi(), top + program.code().return_size() as u64);
         self.site = self.control.frames.last().map_or(self.site, |frame| frame.site);
         self.spend(CALL_COST)?;
+        #[cfg(test)]
+        self.state::<super::tests::Transcript>().called.insert(binding.symbol.to_string());
         // The real function overwrites what earlier calls have left below the stack pointer.
         let floor = std::mem::replace(&mut self.stack_floor, u64::MAX).min(top);
         if !binding.is_hook {
@@ -148,6 +150,16 @@ impl<'s, 'a> Call<'s, 'a> {
         Ok(f64::from_bits(self.number(value)?))
     }
 
+    /// The next argument, which is a `long double` of 80 bits: its significand, and its sign and exponent.
+    pub fn extended(&mut self) -> Outcome<[Tracked; 2]> {
+        if let LongDouble::Extended(size) = self.passing().long_double
+            && let [significand, rest] = self.next(&Type::Float(size))?[..]
+        {
+            return Ok([significand, self.terms.resize(rest, 16)]);
+        }
+        Err(self.unsupported("with this kind of long double"))
+    }
+
     /// Says that the next argument is a `va_list`, and goes on with the arguments in that.
     pub fn open_list(&mut self) -> Outcome {
         let list = self.word()?;
@@ -214,7 +226,7 @@ impl<'s, 'a> Call<'s, 'a> {
     }
 
     /// Pushes a significand, and a sign with an exponent, on the floating-point stack.
-    fn push_extended(&mut self, parts: [u64; 2]) -> Outcome {
+    pub fn push_extended(&mut self, parts: [u64; 2]) -> Outcome {
         let (Some(stack), LongDouble::Extended(_)) =
             (&self.program.architecture.abi().float_stack, self.passing().long_double)
         else {
@@ -261,7 +273,7 @@ impl<'s, 'a> Call<'s, 'a> {
                 *index += 1;
                 return Ok(register.map(|register| self.register(register)).into_iter().collect());
             }
-            Arguments::At(next) => std::mem::replace(next, *next + slot),
+            Arguments::At(next) => std::mem::replace(next, next.wrapping_add(slot)),
             &mut Arguments::Listed(list) => self.next_listed(list, matches!(kind, Type::Float(_)), slot)?,
         };
         let sizes = (0..slot).step_by(8).map(|offset| (offset, (slot - offset).min(8)));
@@ -270,6 +282,8 @@ impl<'s, 'a> Call<'s, 'a> {
 
     /// The address of the next argument in a `va_list` that is a structure.
     fn next_listed(&mut self, list: u64, is_float: bool, slot: u64) -> Outcome<u64> {
+        // A wild pointer faults here, before anything is added to it.
+        self.load(list, 8)?;
         let (passing, step) = (self.passing(), if is_float { 16 } else { 8 });
         let is_extended = is_float && slot > 8 && matches!(passing.long_double, LongDouble::Extended(_));
         // The fields: the pointer to the arguments on the stack, the offset of the next saved register, and its base.
@@ -286,8 +300,8 @@ impl<'s, 'a> Call<'s, 'a> {
             self.store_int(offset, next + step)?;
             return Ok(self.load_word(base)?.wrapping_add_signed(next.into()));
         }
-        let addr = self.load_word(stack)?.next_multiple_of(slot);
-        self.store_word(stack, addr + slot).map(|()| addr)
+        let addr = self.load_word(stack)?.checked_next_multiple_of(slot).unwrap_or(0);
+        self.store_word(stack, addr.wrapping_add(slot)).map(|()| addr)
     }
 }
 

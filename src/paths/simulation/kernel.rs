@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use super::Outcome;
 use super::inputs::{Change, FILLER, InputSpan, Source, Unknown};
-use super::library::errors::{EBADF, EEXIST, EINVAL, EISDIR, ENAMETOOLONG, ENOENT, ENOTDIR, ESPIPE};
+use super::library::errors::{EACCES, EBADF, EEXIST, EINVAL, EISDIR, ENAMETOOLONG, ENOENT, ENOTDIR, ESPIPE};
 use super::machine::Simulation;
 use super::terms::Tracked;
 use crate::ir::BinaryOp;
@@ -35,6 +35,8 @@ pub(super) struct Kernel {
     pub descriptors: Vec<Option<usize>>,
     pub open: Vec<OpenFile>,
     pub files: Vec<File>,
+    /// Nothing while it is that of the setting.
+    pub umask: Option<u32>,
     /// The working folder: the index of each file, by its name. It gets the command's files when it is first used.
     folder: Option<BTreeMap<Vec<u8>, usize>>,
 }
@@ -63,6 +65,8 @@ pub(super) enum Node {
 pub(super) struct File {
     pub content: Content,
     pub mode: u32,
+    /// Whether the program has set its times.
+    pub has_own_times: bool,
 }
 
 pub(super) enum Content {
@@ -75,7 +79,7 @@ impl Default for Kernel {
     fn default() -> Kernel {
         let standard = [(Node::Stdin, O_RDONLY), (Node::Output(0), O_WRONLY), (Node::Output(1), O_WRONLY)];
         let open = standard.map(|(node, flags)| OpenFile { node, flags, position: 0 }).into();
-        Kernel { descriptors: (0..3).map(Some).collect(), open, files: Vec::new(), folder: None }
+        Kernel { descriptors: (0..3).map(Some).collect(), open, files: Vec::new(), umask: None, folder: None }
     }
 }
 
@@ -85,11 +89,12 @@ impl Simulation<'_> {
     }
 
     pub fn folder(&mut self) -> &mut BTreeMap<Vec<u8>, usize> {
-        let command = self.command;
+        let (command, mode) = (self.command, 0o666 & !self.plan.setting.umask());
         let Kernel { files, folder, .. } = self.kernel();
         folder.get_or_insert_with(|| {
             let add = |name: &String| {
-                files.push(File { content: Content::Input(Source::File(name.as_str().into())), mode: 0o644 });
+                let content = Content::Input(Source::File(name.as_str().into()));
+                files.push(File { content, mode, has_own_times: false });
                 (name.clone().into_bytes(), files.len() - 1)
             };
             command.files.keys().map(add).collect()
@@ -149,9 +154,14 @@ impl Simulation<'_> {
             {
                 return Ok(Err(ENOTDIR));
             }
+            (Ok(node), _) if !self.permits(node, [4, 2, 6, 6][(flags & O_ACCMODE) as usize]) => return Ok(Err(EACCES)),
             (Ok(node), _) => node,
+            (Err(ENOENT | ENOTDIR), None) if creates && path.ends_with(b"/") => {
+                return Err(self.lost("makes a file whose name ends in a slash"));
+            }
             (Err(ENOENT), Some(name)) if creates => {
-                let index = self.new_file(Vec::new(), mode & 0o755);
+                let mode = mode & 0o777 & !self.umask();
+                let index = self.new_file(Vec::new(), mode);
                 self.folder().insert(name.into(), index);
                 Node::File(index)
             }
@@ -166,10 +176,26 @@ impl Simulation<'_> {
         self.open_node(node, flags).map(Ok)
     }
 
+    pub fn umask(&mut self) -> u32 {
+        self.kernel().umask.unwrap_or(self.plan.setting.umask())
+    }
+
+    /// Whether the process, which owns the files, may read (4), write (2) and run (1) `node`.
+    pub fn permits(&mut self, node: Node, wanted: u32) -> bool {
+        let mode = match node {
+            Node::File(index) => self.kernel().files[index].mode,
+            Node::Folder => 0o700,
+            _ => 0o600,
+        };
+        let is_refused = wanted & !(mode >> 6) != 0;
+        self.consulted.identity |= is_refused;
+        !is_refused || self.plan.setting.user() == 0 && (wanted & 1 == 0 || mode & 0o111 != 0)
+    }
+
     /// Makes a file that is in no folder, and gives its index.
     pub fn new_file(&mut self, bytes: Vec<Tracked>, mode: u32) -> usize {
         let files = &mut self.kernel().files;
-        files.push(File { content: Content::Written(bytes), mode });
+        files.push(File { content: Content::Written(bytes), mode, has_own_times: false });
         files.len() - 1
     }
 
@@ -280,7 +306,7 @@ impl Simulation<'_> {
         let end = start + bytes.len() as u64;
         match open.node {
             Node::Output(channel) => self.emit(channel, bytes)?,
-            Node::File(index) => {
+            Node::File(index) if !bytes.is_empty() => {
                 let size = self.size_of(open.node).value().max(end);
                 self.resize_file(index, size)?[start as usize..end as usize].copy_from_slice(bytes);
             }

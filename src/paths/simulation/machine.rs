@@ -85,8 +85,19 @@ impl<'a> Simulation<'a> {
 
     pub fn finish(mut self, stop: Stop) -> Run {
         self.wish_for_output();
+        #[cfg(test)]
+        let transcript = std::mem::take(self.state());
         let Simulation { length, blocks, consulted, trace, terms, .. } = self;
-        Run { stop, length, blocks, consulted, trace, terms }
+        Run {
+            stop,
+            length,
+            blocks,
+            consulted,
+            trace,
+            terms,
+            #[cfg(test)]
+            transcript,
+        }
     }
 
     /// What the part of the library that has the type `T` keeps.

@@ -20,6 +20,8 @@ mod registers;
 pub(super) mod setting;
 mod startup;
 pub(super) mod terms;
+#[cfg(test)]
+mod tests;
 pub(super) mod trace;
 mod wishes;
 
@@ -73,6 +75,8 @@ pub(crate) struct Run {
     pub consulted: Consulted,
     pub trace: Trace,
     pub terms: Terms,
+    #[cfg(test)]
+    pub transcript: tests::Transcript,
 }
 
 /// Why a run, or a part of it, has stopped.

@@ -37,6 +37,8 @@ impl Simulation<'_> {
 
     /// Writes to standard output (0) or error (1). The run arrives if that completes the text.
     pub fn emit(&mut self, channel: usize, bytes: &[Tracked]) -> Outcome {
+        #[cfg(test)]
+        self.state::<super::tests::Transcript>().printed[channel].extend(bytes);
         let Some(wanted) = self.program.question.prints.as_deref() else { return Ok(()) };
         let own = &mut self.output.0[channel];
         let start = own.count - own.tail.len() as u64;

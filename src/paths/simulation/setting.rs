@@ -47,11 +47,28 @@ impl Setting {
 
     /// The name of the machine's time zone, and its hours east of Greenwich.
     pub fn zone(self) -> (&'static str, i64) {
-        [("UTC", 0), ("+09", 9), ("-05", -5), ("+01", 1), ("-11", -11)][usize::from(self.0 % 5)]
+        self.pick([("UTC", 0), ("+09", 9), ("-05", -5), ("+01", 1), ("-11", -11)])
     }
 
     pub fn user(self) -> u64 {
-        [1000, 0, 65534, 501][usize::from(self.0 % 4)]
+        self.pick([1000, 0, 65534, 501])
+    }
+
+    pub fn user_name(self) -> &'static str {
+        self.pick(["alice", "root", "nobody", "bo"])
+    }
+
+    pub fn umask(self) -> u32 {
+        self.pick([0o022, 0o002, 0o077])
+    }
+
+    pub fn working_folder(self) -> &'static str {
+        self.pick(["/tmp/tmp.k3Jd82LxQa", "/w", "/home/someone/a folder/with/a/longer/path"])
+    }
+
+    /// Each of the choices in turn, with the first for the default setting.
+    pub fn pick<T: Copy, const N: usize>(self, choices: [T; N]) -> T {
+        choices[usize::from(self.0) % N]
     }
 
     /// A number below `count` for the thing called `what`.

@@ -1,14 +1,14 @@
 //! Opening, reading, writing and mapping files by their descriptors.
 
 use super::buffers::fortify;
-use super::errors::{EBADF, EINVAL, ENOTTY, ESPIPE};
+use super::errors::{EACCES, EBADF, EINVAL, ENOTTY, ESPIPE};
 use super::{Call, Models, Outcome, succeed};
 use crate::paths::simulation::kernel::{Node, O_ACCMODE, O_APPEND, O_CREAT, O_TRUNC, O_WRONLY};
+use crate::semantics::Bits;
 use crate::{Addr, Span};
 
 const AT_FDCWD: i32 = -100;
 const ENODEV: i32 = 19;
-const EACCES: i32 = 13;
 const PAGE_SIZE: u64 = 4096;
 const PROT_WRITE: i32 = 2;
 const MAP_SHARED: i32 = 1;
@@ -148,17 +148,24 @@ fn duplicate(call: &mut Call, descriptor: i32, lowest: usize) -> Outcome {
 
 fn control(call: &mut Call) -> Outcome {
     const F_DUPFD: i32 = 0;
+    const F_GETFD: i32 = 1;
     const F_SETFD: i32 = 2;
     const F_GETFL: i32 = 3;
     const F_SETFL: i32 = 4;
     const F_DUPFD_CLOEXEC: i32 = 1030;
     const O_NONBLOCK: i32 = 0o4000;
+    // The flags that say how a file was opened, such as `O_LARGEFILE`, which the kernel may add.
+    const OPENING_FLAGS: u64 = 0o740_000;
     let (descriptor, command, argument) = (call.int()?, call.int()?, call.tracked(32)?.value() as i32);
     let Some(open) = call.open_file(descriptor) else { return call.fails(EBADF) };
     let result = match command {
         F_DUPFD | F_DUPFD_CLOEXEC if argument >= 0 => return duplicate(call, descriptor, argument as usize),
         F_SETFD => 0,
-        F_GETFL => open.flags & (O_ACCMODE | O_APPEND | O_NONBLOCK),
+        F_GETFD => return call.returns_tracked(Bits::partial(0, 1, 32).into()),
+        F_GETFL => {
+            let known = open.flags & (O_ACCMODE | O_APPEND | O_NONBLOCK);
+            return call.returns_tracked(Bits::partial(known as u64, OPENING_FLAGS, 32).into());
+        }
         F_SETFL => {
             open.flags = open.flags & !(O_APPEND | O_NONBLOCK) | argument & (O_APPEND | O_NONBLOCK);
             0

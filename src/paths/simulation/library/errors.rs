@@ -1,10 +1,12 @@
 //! Error numbers, their messages, and the functions that report an error.
 
+use super::messages::{ERRORS, SIGNALS};
 use super::{Call, Models, Outcome, Simulation, Tracked, printf, process, streams};
 
 pub(in crate::paths::simulation) const ENOENT: i32 = 2;
 pub(in crate::paths::simulation) const EBADF: i32 = 9;
 pub(super) const ENOMEM: i32 = 12;
+pub(in crate::paths::simulation) const EACCES: i32 = 13;
 pub(in crate::paths::simulation) const EEXIST: i32 = 17;
 pub(in crate::paths::simulation) const ENOTDIR: i32 = 20;
 pub(in crate::paths::simulation) const EISDIR: i32 = 21;
@@ -21,21 +23,6 @@ pub(super) const EILSEQ: i32 = 84;
 pub(super) const PROGRAM_PATH: [&str; 2] = ["program_invocation_name", "__progname_full"];
 pub(super) const PROGRAM_NAME: [&str; 2] = ["program_invocation_short_name", "__progname"];
 
-/// The messages of the numbers from 0 on.
-#[rustfmt::skip]
-const MESSAGES: [&str; 41] = [
-    "Success", "Operation not permitted", "No such file or directory", "No such process", "Interrupted system call",
-    "Input/output error", "No such device or address", "Argument list too long", "Exec format error",
-    "Bad file descriptor", "No child processes", "Resource temporarily unavailable", "Cannot allocate memory",
-    "Permission denied", "Bad address", "Block device required", "Device or resource busy", "File exists",
-    "Invalid cross-device link", "No such device", "Not a directory", "Is a directory", "Invalid argument",
-    "Too many open files in system", "Too many open files", "Inappropriate ioctl for device", "Text file busy",
-    "File too large", "No space left on device", "Illegal seek", "Read-only file system", "Too many links",
-    "Broken pipe", "Numerical argument out of domain", "Numerical result out of range", "Resource deadlock avoided",
-    "File name too long", "No locks available", "Function not implemented", "Directory not empty",
-    "Too many levels of symbolic links",
-];
-
 pub(super) const MODELS: Models = &[
     ("__errno_location", |call| {
         let errno = call.program.errno();
@@ -43,15 +30,41 @@ pub(super) const MODELS: Models = &[
     }),
     ("strerror", |call| {
         let number = call.int()?;
-        let text = message(call, number)?;
+        let text = message(number);
         let addr = call.static_string(text.as_bytes())?;
         call.returns(addr)
+    }),
+    ("strerror_r __xpg_strerror_r", |call| {
+        let (number, [to, size]) = (call.int()?, call.words()?);
+        let (text, is_posix) = (message(number), call.symbol.contains("xpg"));
+        let is_known = !text.starts_with("Unknown");
+        if is_known && !is_posix {
+            return call.static_string(text.as_bytes()).and_then(|addr| call.returns(addr));
+        } else if let Some(room) = size.checked_sub(1) {
+            call.store_string(to, &Tracked::text(&text.as_bytes()[..room.min(text.len() as u64) as usize]))?;
+        }
+        let error = if !is_known {
+            EINVAL
+        } else if size <= text.len() as u64 {
+            ERANGE
+        } else {
+            0
+        };
+        call.returns(if is_posix { error as u64 } else { to })
+    }),
+    ("strsignal", |call| {
+        let text = match call.int()? {
+            number @ 0..32 => SIGNALS[number as usize].into(),
+            number @ 34..=64 => format!("Real-time signal {}", number - 34),
+            number => format!("Unknown signal {number}"),
+        };
+        call.static_string(text.as_bytes()).and_then(|addr| call.returns(addr))
     }),
     ("perror", |call| {
         let (prefix, errno) = (call.word()?, call.errno()?);
         let mut line = if prefix == 0 { Vec::new() } else { call.string(prefix)? };
         let separator = if line.is_empty() { "" } else { ": " };
-        line.extend(Tracked::text(format!("{separator}{}\n", message(call, errno)?).as_bytes()));
+        line.extend(Tracked::text(format!("{separator}{}\n", message(errno)).as_bytes()));
         report(call, &line)
     }),
     ("error", |call| error(call, false)),
@@ -77,20 +90,8 @@ pub(super) const MODELS: Models = &[
     ("__chk_fail", overflow),
 ];
 
-pub(super) fn message(simulation: &Simulation, number: i32) -> Outcome<String> {
-    Ok(match number {
-        _ if let Some(text) = usize::try_from(number).ok().and_then(|index| MESSAGES.get(index)) => (*text).into(),
-        61 => "No data available".into(),
-        75 => "Value too large for defined data type".into(),
-        84 => "Invalid or incomplete multibyte or wide character".into(),
-        95 => "Operation not supported".into(),
-        ..0 | 256.. => format!("Unknown error {number}"),
-        _ => {
-            return Err(
-                simulation.lost(format!("asks for the message of the error {number}, which binq does not have"))
-            );
-        }
-    })
+pub(super) fn message(number: i32) -> String {
+    ERRORS.get(number as usize).map_or_else(|| format!("Unknown error {number}"), |text| (*text).into())
 }
 
 /// The name of a variable that the program uses, if it uses either.
@@ -154,7 +155,7 @@ fn error(call: &mut Call, has_place: bool) -> Outcome {
         None => {}
     }
     line.extend(text);
-    let cause = if number == 0 { String::new() } else { format!(": {}", message(call, number)?) };
+    let cause = if number == 0 { String::new() } else { format!(": {}", message(number)) };
     line.extend(Tracked::text(format!("{cause}\n").as_bytes()));
     report(call, &line)?;
     let stderr = call.pointer_variable("stderr")?;
@@ -177,8 +178,7 @@ fn warn(call: &mut Call) -> Outcome {
         line.extend(printf::format(call, &pattern)?);
     }
     let separator = if pattern == 0 { "" } else { ": " };
-    let cause =
-        if call.symbol.ends_with('x') { String::new() } else { format!("{separator}{}", message(call, errno)?) };
+    let cause = if call.symbol.ends_with('x') { String::new() } else { format!("{separator}{}", message(errno)) };
     line.extend(Tracked::text(format!("{cause}\n").as_bytes()));
     report(call, &line)
 }

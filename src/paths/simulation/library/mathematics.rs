@@ -119,8 +119,11 @@ fn width_of(call: &Call) -> Width {
 fn arguments<const N: usize>(call: &mut Call) -> Outcome<[f64; N]> {
     let (mut numbers, width) = ([0.0; N], width_of(call));
     for number in &mut numbers {
-        let bits = call.float(width).and_then(|value| call.number(value))?;
-        *number = if width == 32 { f32::from_bits(bits as u32).into() } else { f64::from_bits(bits) };
+        *number = if width == 32 {
+            f32::from_bits(call.float(32).and_then(|it| call.number(it))? as u32).into()
+        } else {
+            call.double()?
+        };
     }
     if numbers.iter().any(|number| number.is_nan()) { Err(call.unsupported("on a NaN")) } else { Ok(numbers) }
 }

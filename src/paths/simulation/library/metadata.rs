@@ -1,12 +1,12 @@
-//! What the file system says about a file, and its name.
+//! What the file system says about a file.
 
 use super::descriptors::{path_at, reply};
-use super::errors::{EBADF, EISDIR};
+use super::errors::{EACCES, EBADF, EINVAL};
 use super::{Call, Models, Outcome, Tracked};
 use crate::arch::StatField;
 use crate::paths::simulation::kernel::Node;
+use crate::semantics::Domain;
 
-const EACCES: i32 = 13;
 const S_IFIFO: u64 = 0o010_000;
 const S_IFCHR: u64 = 0o020_000;
 const S_IFDIR: u64 = 0o040_000;
@@ -30,12 +30,39 @@ pub(super) const MODELS: Models = &[
     }),
     ("access euidaccess eaccess", |call| call.plain_text().and_then(|path| access(call, &path))),
     ("faccessat", |call| path_at(call).and_then(|path| access(call, &path))),
-    ("unlink", |call| call.plain_text().and_then(|path| unlink(call, &path))),
-    ("unlinkat", |call| match (path_at(call)?, call.int()?) {
-        (path, 0) => unlink(call, &path),
-        _ => Err(call.unsupported("on a folder")),
+    ("fstatfs fstatfs64", |call| {
+        const PIPES: u64 = 0x5049_5045;
+        // ext4, tmpfs and XFS.
+        const FILE_SYSTEMS: [u64; 3] = [0xef53, 0x0102_1994, 0x5846_5342];
+        let (descriptor, to, unknown) = (call.int()?, call.word()?, call.terms.unknown(8));
+        let kind = match call.open_file(descriptor).map(|open| open.node) {
+            None => return call.fails(EBADF),
+            Some(node) if call.is_pipe(node) => PIPES,
+            Some(Node::Null | Node::Zero | Node::Random) => FILE_SYSTEMS[1],
+            Some(_) => call.plan.setting.pick(FILE_SYSTEMS),
+        };
+        // Nine words, five counts, and the 8 bytes that name the file system.
+        let size = 9 * call.word_size() + 5 * u64::from(call.offset_width() / 8) + 8;
+        call.fill(to, unknown, size)?;
+        call.store_word(to, kind)?;
+        call.returns(0)
     }),
 ];
+
+/// The number of `node` in its file system. Without one, that of the folder above.
+pub(super) fn inode(call: &Call, node: Option<Node>) -> u64 {
+    let serial = match node {
+        None => 0,
+        Some(Node::Stdin) => 1,
+        Some(Node::Output(channel)) => 2 + channel,
+        Some(Node::Folder) => 4,
+        Some(Node::Null) => 5,
+        Some(Node::Zero) => 6,
+        Some(Node::Random) => 7,
+        Some(Node::File(index)) => 8 + index,
+    };
+    1 + call.plan.setting.choose("inode", 1 << 24) + serial as u64
+}
 
 /// Passes over the version that older libraries take first.
 fn after_version<'c, 's, 'a>(call: &'c mut Call<'s, 'a>) -> Outcome<&'c mut Call<'s, 'a>> {
@@ -47,18 +74,21 @@ fn after_version<'c, 's, 'a>(call: &'c mut Call<'s, 'a>) -> Outcome<&'c mut Call
 fn describe(call: &mut Call, node: Result<Node, i32>) -> Outcome {
     let (to, setting, linux) = (call.word()?, call.plan.setting, &call.program.architecture.abi().linux);
     let Ok(node) = node else { return reply(call, node.map(|_| 0)) };
-    let (mode, serial) = match node {
-        _ if call.is_pipe(node) => (S_IFIFO | 0o600, if let Node::Output(channel) = node { channel + 1 } else { 0 }),
-        Node::Stdin => (S_IFREG | 0o644, 3),
-        Node::Output(channel) => (S_IFREG | 0o644, 4 + channel),
-        Node::Folder => (S_IFDIR | 0o700, 6),
-        Node::Null => (S_IFCHR | 0o666, 7),
-        Node::Zero => (S_IFCHR | 0o666, 8),
-        Node::Random => (S_IFCHR | 0o666, 9),
-        Node::File(index) => (S_IFREG | u64::from(call.kernel().files[index].mode), 10 + index),
+    let mode = match node {
+        _ if call.is_pipe(node) => S_IFIFO | 0o600,
+        Node::Stdin | Node::Output(_) => S_IFREG | 0o644,
+        Node::Folder => S_IFDIR | 0o700,
+        Node::Null | Node::Zero | Node::Random => S_IFCHR | 0o666,
+        Node::File(index) => S_IFREG | u64::from(call.kernel().files[index].mode),
+    };
+    let (is_device, has_own_times) =
+        (mode == S_IFCHR | 0o666, matches!(node, Node::File(index) if call.kernel().files[index].has_own_times));
+    let links = match node {
+        Node::File(index) => call.folder().values().any(|own| *own == index).into(),
+        _ => 1 + u64::from(node == Node::Folder),
     };
     let size = match node {
-        Node::Folder => Tracked::new(BLOCK_SIZE, 64),
+        Node::Folder => Tracked::new(setting.pick([BLOCK_SIZE, 60, 6]), 64),
         node if mode & S_IFREG != 0 => call.size_of(node),
         _ => Tracked::new(0, 64),
     };
@@ -69,12 +99,13 @@ fn describe(call: &mut Call, node: Result<Node, i32>) -> Outcome {
         let value = match field {
             StatField::Size => size,
             StatField::Device => Tracked::new(1 + setting.choose("device", 255), 64),
-            StatField::Inode => Tracked::new(1 + setting.choose("inode", 1 << 24) + serial as u64, 64),
+            StatField::Inode => Tracked::new(inode(call, Some(node)), 64),
             StatField::Mode => Tracked::new(mode, 64),
-            StatField::Links => Tracked::new(if node == Node::Folder { 2 } else { 1 }, 64),
-            StatField::Owner => Tracked::new(setting.user(), 64),
+            StatField::Links => Tracked::new(links, 64),
+            StatField::Owner => Tracked::new(if is_device { 0 } else { setting.user() }, 64),
             StatField::BlockSize => Tracked::new(BLOCK_SIZE, 64),
             StatField::Blocks => Tracked::new(size.value().next_multiple_of(BLOCK_SIZE) / 512, 64),
+            StatField::Time if has_own_times => call.terms.unknown(64),
             StatField::Time => Tracked::new(setting.time(), 64),
         };
         let value = call.terms.resize(value, 8 * bytes);
@@ -84,24 +115,9 @@ fn describe(call: &mut Call, node: Result<Node, i32>) -> Outcome {
 }
 
 fn access(call: &mut Call, path: &[u8]) -> Outcome {
-    let wants_to_run = call.int()? & 1 != 0;
-    let allowed = call.find(path)?.and_then(|node| {
-        let is_executable =
-            node == Node::Folder || matches!(node, Node::File(it) if call.kernel().files[it].mode & 0o100 != 0);
-        if wants_to_run && !is_executable { Err(EACCES) } else { Ok(0) }
-    });
-    reply(call, allowed)
-}
-
-fn unlink(call: &mut Call, path: &[u8]) -> Outcome {
-    let removed = match (call.find(path)?, call.name_in_folder(path)) {
-        (Ok(Node::File(_)), Some(name)) => {
-            call.folder().remove(name);
-            Ok(0)
-        }
-        (Ok(Node::Folder), _) => Err(EISDIR),
-        (Ok(_), _) => return Err(call.unsupported("outside the working folder")),
-        (Err(errno), _) => Err(errno),
+    let allowed = match call.int()? {
+        wanted @ 0..8 => call.find(path)?.and_then(|node| call.permits(node, wanted as u32).then_some(0).ok_or(EACCES)),
+        _ => Err(EINVAL),
     };
-    reply(call, removed)
+    reply(call, allowed)
 }

@@ -3,19 +3,26 @@
 //! A model has to be exact. Where it is not sure, it ends the run with [`Call::unsupported`]. A function without a model
 //! ends the run too. `tests/programs/library/` compares the models with the real library.
 
+mod attributes;
 mod buffers;
 mod calendar;
 mod characters;
 mod clock;
+mod decimal;
 mod descriptors;
+mod directives;
 mod environment;
 pub(super) mod errors;
+mod floats;
+mod folders;
 mod heap;
 mod jumps;
 mod locale;
 mod mathematics;
+mod messages;
 mod metadata;
 mod multibyte;
+mod names;
 mod numbers;
 mod options;
 mod printf;
@@ -26,9 +33,14 @@ mod regex;
 mod scanf;
 mod signals;
 mod sorting;
+mod specification;
 mod streams;
 mod strftime;
 mod strings;
+mod system;
+mod threads;
+mod transfers;
+mod users;
 mod wide;
 mod writing;
 
@@ -51,6 +63,7 @@ type Model = fn(&mut Call) -> Outcome;
 type Models = &'static [(&'static str, Model)];
 
 const TABLES: &[Models] = &[
+    attributes::MODELS,
     buffers::MODELS,
     calendar::MODELS,
     characters::MODELS,
@@ -58,12 +71,15 @@ const TABLES: &[Models] = &[
     descriptors::MODELS,
     environment::MODELS,
     errors::MODELS,
+    floats::MODELS,
+    folders::MODELS,
     heap::MODELS,
     jumps::MODELS,
     locale::MODELS,
     mathematics::MODELS,
     metadata::MODELS,
     multibyte::MODELS,
+    names::MODELS,
     numbers::MODELS,
     options::MODELS,
     printf::MODELS,
@@ -77,6 +93,10 @@ const TABLES: &[Models] = &[
     streams::MODELS,
     strftime::MODELS,
     strings::MODELS,
+    system::MODELS,
+    threads::MODELS,
+    transfers::MODELS,
+    users::MODELS,
     wide::MODELS,
     writing::MODELS,
 ];
@@ -174,13 +194,19 @@ fn succeed(call: &mut Call) -> Outcome {
     call.returns(0)
 }
 
+/// The symbols that have models.
+#[cfg(test)]
+pub(super) fn symbols() -> impl Iterator<Item = &'static str> {
+    TABLES.iter().copied().flatten().flat_map(|(names, _)| names.split_whitespace())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
 
     #[test]
     fn no_symbol_has_two_models() {
-        let mut symbols: Vec<&str> = TABLES.iter().copied().flatten().flat_map(|it| it.0.split_whitespace()).collect();
+        let mut symbols: Vec<&str> = symbols().collect();
         symbols.sort_unstable();
         let twice: Vec<&str> = symbols.windows(2).filter(|pair| pair[0] == pair[1]).map(|pair| pair[0]).collect();
         assert_eq!(twice, [""; 0]);

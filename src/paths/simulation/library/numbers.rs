@@ -1,4 +1,4 @@
-//! Numbers from text.
+//! Integers from text.
 //!
 //! A number whose text is a part of the command becomes an unknown of its own. A search then solves for the number, and
 //! writes its digits.
@@ -7,9 +7,8 @@ use std::ops::Range;
 
 use super::errors::{EINVAL, ERANGE};
 use super::{Call, Models, Outcome, Simulation, Tracked};
-use crate::ir::{FloatOp, Width, mask};
+use crate::ir::{Width, mask};
 use crate::paths::simulation::inputs::{Change, InputSpan, Unknown};
-use crate::semantics::Domain;
 
 /// No number is read further than this.
 const LONGEST: u64 = 4096;
@@ -24,9 +23,6 @@ pub(super) const MODELS: Models = &[
     ("strtoul", |call| integer(call, None, false, true)),
     ("strtoll strtoq strtoimax", |call| integer(call, Some(64), true, true)),
     ("strtoull strtouq strtoumax", |call| integer(call, Some(64), false, true)),
-    ("atof", |call| float(call, 64, false)),
-    ("strtod strtod_l", |call| float(call, 64, true)),
-    ("strtof strtof_l", |call| float(call, 32, true)),
 ];
 
 /// An integer at the front of some text.
@@ -81,64 +77,6 @@ impl Integer {
         simulation.suggest("out of range", Change::Replace(text.clone(), HUGE.into()));
         let base = if self.base == 0 { 10 } else { self.base };
         simulation.terms.input(Unknown::Integer { text, base, is_signed }, value, width)
-    }
-}
-
-/// A floating-point number at the front of some text.
-pub(super) struct Float {
-    pub range: Range<usize>,
-    /// The bits of the number.
-    bits: u64,
-    pub is_out_of_range: bool,
-}
-
-impl Float {
-    /// Reads as `strtod` or `strtof` does.
-    pub fn parse(simulation: &Simulation, text: &[u8], width: Width) -> Outcome<Option<Float>> {
-        let Some(range) = Float::extent(simulation, text)? else { return Ok(None) };
-        let spelled = String::from_utf8_lossy(&text[range.clone()]);
-        let (bits, size, least) = match width {
-            32 => spelled.parse::<f32>().map(|it| (it.to_bits().into(), f64::from(it.abs()), f32::MIN_POSITIVE.into())),
-            _ => spelled.parse::<f64>().map(|it| (it.to_bits(), it.abs(), f64::MIN_POSITIVE)),
-        }
-        .map_err(|_| simulation.lost("reads a number that binq cannot"))?;
-        let digits = spelled.split(['e', 'E']).next().unwrap_or_default();
-        let is_nonzero = digits.contains(|digit| ('1'..='9').contains(&digit));
-        Ok(Some(Float { range, bits, is_out_of_range: is_nonzero && (size.is_infinite() || size < least) }))
-    }
-
-    /// Where the number is in `text`, if it has one.
-    pub fn extent(simulation: &Simulation, text: &[u8]) -> Outcome<Option<Range<usize>>> {
-        let start = text.iter().take_while(|byte| is_space(**byte)).count();
-        let signed = |at: usize| at + usize::from(matches!(text.get(at), Some(b'+' | b'-')));
-        let digits = |at: usize| at + text[at..].iter().take_while(|byte| byte.is_ascii_digit()).count();
-        let (first, lowered) = (signed(start), text[signed(start)..].to_ascii_lowercase());
-        if lowered.starts_with(b"nan(")
-            || matches!(lowered[..], [b'0', b'x', next, ..] if next.is_ascii_hexdigit() || next == b'.')
-        {
-            return Err(simulation.lost("reads a floating-point number in a form that binq does not simulate"));
-        } else if let Some(word) = ["infinity", "inf", "nan"].iter().find(|word| lowered.starts_with(word.as_bytes())) {
-            return Ok(Some(start..first + word.len()));
-        }
-        let whole = digits(first);
-        let mut end = if text.get(whole) == Some(&b'.') { digits(whole + 1) } else { whole };
-        if !text[first..end].iter().any(u8::is_ascii_digit) {
-            return Ok(None);
-        } else if matches!(text.get(end), Some(b'e' | b'E')) && digits(signed(end + 1)) > signed(end + 1) {
-            end = digits(signed(end + 1));
-        }
-        Ok(Some(start..end))
-    }
-
-    /// The number that `text` spells here.
-    pub fn tracked(&self, simulation: &mut Simulation, text: &[Tracked], width: Width) -> Tracked {
-        let own = Tracked::new(self.bits, width);
-        let Some(text) = simulation.terms.span_of(&text[self.range.clone()]) else { return own };
-        let double = if width == 32 { f64::from(f32::from_bits(self.bits as u32)).to_bits() } else { self.bits };
-        let double = simulation.terms.input(Unknown::Float(text), double, 64);
-        let term =
-            if width == 32 { simulation.terms.float(FloatOp::Convert, [&double; 3], 32).term } else { double.term };
-        Tracked { term, ..own }
     }
 }
 
@@ -197,16 +135,4 @@ fn integer(call: &mut Call, width: Option<Width>, is_signed: bool, is_full: bool
     }
     let value = parsed.tracked(call, &text, value, is_signed, width);
     call.returns_tracked(value)
-}
-
-fn float(call: &mut Call, width: Width, has_end: bool) -> Outcome {
-    let (addr, end) = (call.word()?, if has_end { call.word()? } else { 0 });
-    let text = candidate(call, addr)?;
-    let parsed = Float::parse(call, &call.plain(&text)?, width)?;
-    finish(call, addr, end, &text, parsed.as_ref().map(|it| it.range.end))?;
-    if parsed.as_ref().is_some_and(|it| it.is_out_of_range) {
-        call.set_errno(ERANGE)?;
-    }
-    let value = parsed.map_or(Tracked::new(0, width), |it| it.tracked(call, &text, width));
-    call.returns_float(value)
 }

@@ -4,9 +4,6 @@ use super::{Call, Models, Outcome, Simulation, Tracked, signals, streams};
 use crate::image::StartKind;
 use crate::paths::simulation::{Stop, startup};
 
-const PAGE_SIZE: u64 = 4096;
-const SC_PAGESIZE: i32 = 30;
-
 pub(super) const MODELS: Models = &[
     ("exit", |call| call.tracked(32).and_then(|status| exit(call, status))),
     ("_exit _Exit", |_| Err(Stop::Ended)),
@@ -18,11 +15,6 @@ pub(super) const MODELS: Models = &[
     ("getpid gettid", |call| identity(call, |call| 2 + call.plan.setting.choose("process", 4_000_000))),
     ("getppid", |call| identity(call, |call| 2 + call.plan.setting.choose("parent", 4_000_000))),
     ("getuid geteuid getgid getegid", |call| identity(call, |call| call.plan.setting.user())),
-    ("getpagesize", |call| call.returns(PAGE_SIZE)),
-    ("sysconf", |call| match call.int()? {
-        SC_PAGESIZE => call.returns(PAGE_SIZE),
-        _ => Err(call.unsupported("for this limit")),
-    }),
 ];
 
 /// The functions that `exit` calls, the last first.

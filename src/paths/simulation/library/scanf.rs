@@ -1,7 +1,8 @@
 //! The `scanf` family.
 
 use super::characters::{SPACES, is_in};
-use super::numbers::{Float, Integer, wish_for_number};
+use super::floats::Float;
+use super::numbers::{Integer, wish_for_number};
 use super::streams::EOF;
 use super::{Call, Models, Outcome, Simulation, Tracked, reading};
 use crate::ir::{UnaryOp, Width};

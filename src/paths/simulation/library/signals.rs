@@ -6,6 +6,7 @@ use super::errors::EINVAL;
 use super::{Call, Models, Outcome, Simulation, Tracked};
 use crate::ir::BinaryOp;
 use crate::paths::simulation::Stop;
+use crate::semantics::{Bits, Domain};
 
 pub(super) const SIGABRT: i32 = 6;
 const DEFAULT: u64 = 0;
@@ -16,6 +17,8 @@ const SET_SIZE: u64 = 128;
 const FIXED: [i32; 2] = [9, 19];
 const HARMLESS: [i32; 4] = [17, 18, 23, 28];
 const RESERVED: [i32; 2] = [32, 33];
+/// `SA_RESTORER`, `SA_RESTART`, `SA_INTERRUPT` and `SA_NODEFER`.
+const LIBRARY_FLAGS: u64 = 0x7400_0000;
 const SA_SIGINFO: i32 = 4;
 const SA_RESETHAND: i32 = i32::MIN;
 
@@ -150,8 +153,10 @@ fn change_action(call: &mut Call) -> Outcome {
     if old != 0 {
         let (handler, flags) = before.unwrap_or_default();
         call.store_word(old, handler)?;
-        store_set(call, old + word, 0)?;
-        call.store_int(old + word + SET_SIZE, flags)?;
+        // The library adds flags of its own to an action, and no model keeps its mask.
+        let (unknown, added) = (call.terms.unknown(8), if before.is_some() { LIBRARY_FLAGS } else { 0 });
+        call.fill(old + word, if before.is_some() { unknown } else { Tracked::byte(0) }, 8)?;
+        call.store(old + word + SET_SIZE, Bits::partial(u64::from(flags as u32) & !added, added, 32).into())?;
     }
     call.returns(0)
 }

@@ -52,6 +52,10 @@ pub(super) struct Stream {
     buffer: u64,
 }
 
+/// The stream that last had a byte put back, and the address after that byte.
+#[derive(Default)]
+struct PutBack(Option<(u64, u64)>);
+
 /// The open streams, by their addresses.
 #[derive(Default)]
 struct Streams(BTreeMap<u64, Stream>);
@@ -81,11 +85,6 @@ pub(super) const MODELS: Models = &[
         };
         call.open_file(descriptor).into_iter().for_each(|open| open.flags |= opened.map_or(0, |it| it.1 & O_APPEND));
         give(call, None, opened)
-    }),
-    ("tmpfile tmpfile64", |call| {
-        let index = call.new_file(Vec::new(), 0o600);
-        let descriptor = call.open_node(Node::File(index), O_RDWR)?;
-        give(call, None, Ok((descriptor, O_RDWR)))
     }),
     ("fclose", |call| {
         let file = call.word()?;
@@ -125,6 +124,14 @@ pub(super) const MODELS: Models = &[
         let file = call.word()?;
         let (flags, base) = (call.load_int(file)?, get(call, file, Field::ReadBase)?);
         call.returns((flags & NO_WRITES != 0 || flags & (IS_PUTTING | NO_READS) == 0 && base != 0).into())
+    }),
+    ("__fpurge", |call| {
+        let file = call.word()?;
+        let (end, base) = (get(call, file, Field::ReadNext)?, get(call, file, Field::WriteBase)?);
+        if call.state::<PutBack>().0.is_some_and(|(own, until)| own == file && end < until) {
+            return Err(call.unsupported("after ungetc"));
+        }
+        set(call, file, &[(Field::ReadEnd, end), (Field::WriteNext, base)])
     }),
     ("__fpending", |call| {
         let file = call.word()?;
@@ -221,6 +228,7 @@ pub(super) fn put_back(simulation: &mut Simulation, file: u64, byte: Tracked) ->
     }
     let place = get(simulation, file, Field::ReadNext)? - 1;
     simulation.store(place, byte)?;
+    *simulation.state() = PutBack(Some((file, place + 1)));
     set(simulation, file, &[(Field::ReadNext, place)])?;
     change_flags(simulation, file, AT_END, 0)
 }
@@ -400,7 +408,7 @@ fn open_path(call: &mut Call, path: &[u8], mode: &[u8]) -> Reply<(i32, i32)> {
 }
 
 /// Returns a stream for what was opened, in `file` or else in new memory.
-fn give(call: &mut Call, file: Option<u64>, opened: Result<(i32, i32), i32>) -> Outcome {
+pub(super) fn give(call: &mut Call, file: Option<u64>, opened: Result<(i32, i32), i32>) -> Outcome {
     let (descriptor, flags) = match opened {
         Ok(opened) => opened,
         Err(errno) => return call.fails_with_null(errno),
