@@ -45,7 +45,7 @@ fn each_model_does_what_the_library_does() {
 
 #[test]
 fn the_models_stand_in_for_a_library_that_is_linked_in() {
-    compare_all(&[("cc -O1 -fno-builtin -static", "", 1)]);
+    compare_all(&[("cc -O1 -fno-builtin -static -DIS_STATIC", "", 1)]);
 }
 
 #[test]

@@ -35,7 +35,7 @@ pub(super) const MODELS: Models = &[
 
 /// The text for `pattern`, with the call's next arguments as its values.
 pub(super) fn format(call: &mut Call, pattern: &[Tracked]) -> Outcome<Vec<Tracked>> {
-    let (bytes, errno, mut text) = (call.plain(pattern)?, call.errno()?, Vec::new());
+    let (bytes, mut text) = (call.plain(pattern)?, Vec::new());
     let (directives, arguments) = directives::read(call, &bytes)?;
     for directive in directives {
         text.extend(&pattern[directive.text.clone()]);
@@ -57,9 +57,8 @@ pub(super) fn format(call: &mut Call, pattern: &[Tracked]) -> Outcome<Vec<Tracke
                 addr if is_wide => wide::string(call, addr, most).and_then(|text| narrowed(call, &text))?,
                 addr => call.string_up_to(addr, most)?,
             }),
-            b'm' if !specification.is_alternate => {
-                specification.padded(errors::message(errno).bytes().take(most as usize).map(Tracked::byte).collect())
-            }
+            b'm' if !specification.is_alternate => specification
+                .padded(errors::message(call.errno()?).bytes().take(most as usize).map(Tracked::byte).collect()),
             b'p' if call.number(value)? == 0 => specification.padded(Tracked::text(b"(nil)")),
             b'p' if !specification.has_plus && !specification.has_space => {
                 specification.is_alternate = true;

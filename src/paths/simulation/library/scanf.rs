@@ -1,6 +1,7 @@
 //! The `scanf` family.
 
 use super::characters::{SPACES, is_in};
+use super::errors::ERANGE;
 use super::floats::Float;
 use super::numbers::{Integer, wish_for_number};
 use super::streams::EOF;
@@ -8,7 +9,7 @@ use super::{Call, Models, Outcome, Simulation, Tracked, reading};
 use crate::ir::{UnaryOp, Width};
 use crate::paths::calls::library::scan_set;
 use crate::paths::simulation::inputs::{Change, FILLER, InputSpan};
-use crate::semantics::Domain;
+use crate::semantics::{Bits, Domain, Value};
 
 pub(super) const MODELS: Models = &[
     ("scanf vscanf", |call| call.pointer_variable("stdin").and_then(|file| scan(call, Scanner::of_stream(file)))),
@@ -21,6 +22,7 @@ pub(super) struct Scanner {
     place: Place,
     taken: u64,
     last: Option<Tracked>,
+    has_ended: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -42,17 +44,19 @@ impl Scanner {
     }
 
     fn new(place: Place) -> Scanner {
-        Scanner { place, taken: 0, last: None }
+        Scanner { place, taken: 0, last: None, has_ended: false }
     }
 
     pub fn peek(&mut self, simulation: &mut Simulation) -> Outcome<Option<Tracked>> {
-        match self.place {
+        let next = match self.place {
             Place::Text(addr) => {
                 let byte = simulation.load(addr + self.taken, 8)?;
-                Ok((simulation.plain(&[byte])? != [0]).then_some(byte))
+                (simulation.plain(&[byte])? != [0]).then_some(byte)
             }
-            Place::Stream(file) => reading::peek(simulation, file),
-        }
+            Place::Stream(file) => reading::peek(simulation, file)?,
+        };
+        self.has_ended |= next.is_none();
+        Ok(next)
     }
 
     /// Takes up to `most` characters while they are in `ranges`, or with `is_inside` false while they are not.
@@ -165,6 +169,7 @@ fn scan(call: &mut Call, mut scanner: Scanner) -> Outcome {
     }
     let (mut rest, mut count) = (&pattern[..], 0);
     while let Some(&byte) = rest.split_off_first() {
+        let had_ended = scanner.has_ended;
         let outcome = match byte {
             b' ' | b'\t'..=b'\r' => scanner.take(call, SPACES, true, usize::MAX).map(|_| Ok(false))?,
             b'%' if rest.first() == Some(&b'%') => {
@@ -175,6 +180,9 @@ fn scan(call: &mut Call, mut scanner: Scanner) -> Outcome {
             b'%' => convert(call, &mut scanner, &mut rest)?,
             _ => literal(call, &mut scanner, byte)?,
         };
+        if had_ended || outcome == Err(Failure::Ended) {
+            blur_errno(call)?;
+        }
         call.mark((rest.len(), outcome.is_ok()));
         match outcome {
             Ok(is_stored) => count += i32::from(is_stored),
@@ -182,6 +190,16 @@ fn scan(call: &mut Call, mut scanner: Scanner) -> Outcome {
         }
     }
     call.returns_int(count)
+}
+
+/// Each time that the library looks past the end of the input, it gives `errno` an earlier value, or 0.
+fn blur_errno(call: &mut Call) -> Outcome {
+    let place = call.program.errno();
+    if call.load(place, 32)?.bits.as_constant() == Some(0) {
+        Ok(())
+    } else {
+        call.store(place, Bits::partial(0, 0xff, 32).into())
+    }
 }
 
 fn literal(call: &mut Call, scanner: &mut Scanner, byte: u8) -> Outcome<Result<bool, Failure>> {
@@ -217,6 +235,7 @@ fn convert(call: &mut Call, scanner: &mut Scanner, rest: &mut &[u8]) -> Outcome<
         b'c' | b'[' => scanner.has_more(call, &[FILLER])?,
         _ => scanner.skip_space(call, if is_number { b"1" } else { &[FILLER] })?,
     };
+    let mut is_out_of_range = false;
     let value = match (conversion, size) {
         _ if !has_more => return Ok(Err(Failure::Ended)),
         (b'd' | b'i' | b'u' | b'o' | b'x' | b'X', _) => {
@@ -226,13 +245,17 @@ fn convert(call: &mut Call, scanner: &mut Scanner, rest: &mut &[u8]) -> Outcome<
                 .map_or(10, |it| it.1);
             let (text, is_signed) = (scanner.integer_text(call, base, limit)?, b"di".contains(&conversion));
             Integer::parse(&call.plain(&text)?, base, false).map(|parsed| {
-                let (value, _) = parsed.value(is_signed, width.max(call.word_width()));
+                let value;
+                (value, is_out_of_range) = parsed.value(is_signed, width.max(call.word_width()));
                 parsed.tracked(call, &text, value, is_signed, width)
             })
         }
         (_, b"" | b"l") if is_number => {
             let (text, width) = (scanner.float_text(call, limit)?, if size.is_empty() { 32 } else { 64 });
-            Float::parse(call, &call.plain(&text)?, width)?.map(|parsed| parsed.tracked(call, &text, width))
+            Float::parse(call, &call.plain(&text)?, width)?.map(|parsed| {
+                is_out_of_range = parsed.is_out_of_range;
+                parsed.tracked(call, &text, width)
+            })
         }
         (b's' | b'c' | b'[', b"") => {
             let text = match conversion {
@@ -252,6 +275,9 @@ fn convert(call: &mut Call, scanner: &mut Scanner, rest: &mut &[u8]) -> Outcome<
         }
         _ => return Err(call.unsupported("with this format")),
     };
+    if is_out_of_range {
+        call.set_errno(ERANGE)?;
+    }
     let Some(value) = value else { return scanner.wish_for_number(call).map(|()| Err(Failure::Mismatch)) };
     to.map_or(Ok(()), |to| call.store(to, value)).map(|()| Ok(is_stored))
 }

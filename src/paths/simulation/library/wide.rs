@@ -12,8 +12,13 @@ use crate::semantics::Domain;
 const SIZE: u64 = 4;
 
 pub(super) const MODELS: Models = &[
-    ("iswupper iswlower iswalpha iswdigit iswxdigit iswspace", classify),
+    ("iswupper iswlower iswalpha iswxdigit iswspace", classify),
     ("iswprint iswgraph iswblank iswcntrl iswpunct iswalnum", classify),
+    ("iswdigit", |call| {
+        let character = call.tracked(32)?;
+        let is_digit = is_in(&mut call.terms, character, b"09");
+        call.returns_tracked(is_digit)
+    }),
     ("towlower", |call| convert(call, lower)),
     ("towupper", |call| convert(call, upper)),
     ("wctype", |call| {
@@ -72,11 +77,11 @@ pub(super) const MODELS: Models = &[
         copy(call, to, from, count)?;
         call.returns(to)
     }),
-    ("wmemcpy wmemmove wmempcpy __wmemcpy_chk __wmemmove_chk", |call| {
+    ("wmemcpy wmemmove wmempcpy __wmemcpy_chk __wmemmove_chk __wmempcpy_chk", |call| {
         let [to, from, count] = call.words()?;
         fortify(call, count)?;
         copy(call, to, from, count)?;
-        call.returns(if call.symbol == "wmempcpy" { place(to, count) } else { to })
+        call.returns(if call.symbol.contains("wmempcpy") { place(to, count) } else { to })
     }),
     ("wmemset __wmemset_chk", |call| {
         let (to, character, count) = (call.word()?, call.tracked(32)?, call.word()?);
