@@ -8,6 +8,8 @@ pub(crate) struct LinuxAbi {
     pub canary: Option<u64>,
     /// Whether a program's thread-local variables end at the thread pointer. Otherwise they start two words past it.
     pub has_variables_below_thread_pointer: bool,
+    /// The bytes of a `pthread_mutex_t`.
+    pub mutex_size: u64,
     /// `O_DIRECTORY`.
     pub only_folders: i32,
     pub stat: StatLayout,

@@ -82,7 +82,7 @@ impl ExceptionTable {
     }
 }
 
-fn encoded(reader: &mut Slice, encoding: DwEhPe, layout: &Layout) -> Option<u64> {
+pub(super) fn encoded(reader: &mut Slice, encoding: DwEhPe, layout: &Layout) -> Option<u64> {
     match encoding.format() {
         constants::DW_EH_PE_absptr => reader.read_address(layout.target.pointer_size).ok(),
         constants::DW_EH_PE_uleb128 => reader.read_uleb128().ok(),

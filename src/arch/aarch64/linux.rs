@@ -17,6 +17,7 @@ pub(super) const LINUX: LinuxAbi = LinuxAbi {
     is_char_signed: false,
     canary: None,
     has_variables_below_thread_pointer: false,
+    mutex_size: 48,
     only_folders: 0o40_000,
     stat: STAT,
     stat64: STAT,

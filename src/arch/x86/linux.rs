@@ -17,6 +17,7 @@ pub(super) const LONG: LinuxAbi = LinuxAbi {
     is_char_signed: true,
     canary: Some(0x28),
     has_variables_below_thread_pointer: true,
+    mutex_size: 40,
     only_folders: 0o200_000,
     stat: LONG_STAT,
     stat64: LONG_STAT,
@@ -26,6 +27,7 @@ pub(super) const LONG: LinuxAbi = LinuxAbi {
 pub(super) const PROTECTED: LinuxAbi = LinuxAbi {
     va_list: VaList::Pointer,
     canary: Some(0x14),
+    mutex_size: 24,
     stat: StatLayout {
         size: 88,
         fields: &[

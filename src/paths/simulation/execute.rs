@@ -40,6 +40,8 @@ pub(super) struct Unit {
     binding: Option<Binding>,
     /// Whether the program can write its bytes.
     is_writable: bool,
+    /// Whether an exception may come back to its function.
+    has_landing_pads: bool,
 }
 
 /// Where control goes after a unit.
@@ -80,7 +82,14 @@ impl Simulator<'_> {
             let vertex = self.program.vertex(addr);
             let (instructions, binding) =
                 (flags::lean_instructions(self.program, &vertex), library::bind(self.program, &vertex));
-            Rc::new(Unit { vertex, instructions, binding, is_writable: !self.program.faults(addr.0, true) })
+            let has_landing_pads = self.program.layout.unwind_at(addr).is_some_and(|it| !it.landing_pads.is_empty());
+            Rc::new(Unit {
+                vertex,
+                instructions,
+                binding,
+                has_landing_pads,
+                is_writable: !self.program.faults(addr.0, true),
+            })
         };
         self.units.borrow_mut().entry(addr).or_insert_with(describe).clone()
     }
@@ -174,6 +183,9 @@ impl Simulation<'_> {
             self.trace.count(self.edge(unit.vertex.addr, target));
             let transfer = Transfer { site: self.site, next, target, kind, stack };
             let edge = self.control.follow(program, &unit.vertex, transfer).ok_or(Stop::Barred)?;
+            if unit.has_landing_pads && kind == Some(ExitKind::Call) && self.control.is_called {
+                library::note_call(self);
+            }
             self.enter(edge);
         }
     }

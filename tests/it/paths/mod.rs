@@ -4,6 +4,7 @@ mod byte_order;
 mod calls;
 mod checks;
 mod command;
+mod cxx;
 mod library;
 mod linking;
 mod models;

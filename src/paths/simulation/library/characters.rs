@@ -71,6 +71,10 @@ fn convert(call: &mut Call, change: fn(&mut Terms, Tracked) -> Tracked) -> Outco
 }
 
 fn table(call: &mut Call, index: u64) -> Outcome {
-    let pointer = call.program.space.start(Area::Library) + TABLES + index * PART;
-    call.returns(pointer)
+    call.returns(table_pointer(call, index))
+}
+
+/// The address of the pointer to the table with this index.
+pub(super) fn table_pointer(simulation: &super::Simulation, index: u64) -> u64 {
+    simulation.program.space.start(Area::Library) + TABLES + index * PART
 }

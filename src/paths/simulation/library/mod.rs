@@ -7,6 +7,7 @@ mod buffers;
 mod calendar;
 mod characters;
 mod clock;
+mod cxx;
 mod descriptors;
 mod environment;
 pub(super) mod errors;
@@ -43,6 +44,7 @@ use super::terms::Tracked;
 use crate::paths::program::{Program, Vertex};
 use crate::semantics::Domain;
 
+pub(super) use cxx::note_call;
 pub(super) use process::exit;
 
 type Model = fn(&mut Call) -> Outcome;
@@ -98,12 +100,20 @@ pub(super) struct Binding {
 
 /// Nothing if the code at `vertex` is to be run.
 pub(super) fn bind(program: &Program, vertex: &Vertex) -> Option<Binding> {
+    if let Some(symbol) = cxx::unimported_function(program, vertex.addr) {
+        return Some(Binding { model: cxx::find(symbol)?, symbol: symbol.into(), is_external: true, is_hook: false });
+    }
     let callee = vertex.callee.as_ref()?;
     let (prototype, import) = (callee.prototype.as_deref(), program.import_of(callee));
     let version = import.and_then(|import| import.version.as_deref()).unwrap_or_default();
     let is_library = callee.is_standard || VERSIONS.iter().any(|start| version.starts_with(start));
     let symbol = import.map_or(&*callee.name, |import| import.name.raw());
     let known = is_library.then(|| find(symbol).or_else(|| find(&prototype?.name))).flatten();
+    let known = known.or_else(|| cxx::find(symbol).filter(|_| is_library && import.is_some()));
+    // A program has its own copies of many of the C++ library's templates, and may replace `operator new`.
+    if !callee.is_external && prototype.is_some_and(|it| it.name.starts_with("_Z")) {
+        return None;
+    }
     let is_hook = callee.is_standard && prototype.is_some_and(|it| it.effects.is_hook && it.result.size() == 0);
     let model: Model = match known {
         Some(model) => model,
@@ -145,7 +155,8 @@ pub(super) fn start(simulation: &mut Simulation, arguments: u64, variables: u64)
         simulation.initialize(name, simulation.word_of(0))?;
     }
     simulation.initialize("__libc_single_threaded", Tracked::byte(1))?;
-    streams::open_standard(simulation)
+    streams::open_standard(simulation)?;
+    cxx::start(simulation)
 }
 
 /// Makes the system call that the registers ask for, and gives its result.

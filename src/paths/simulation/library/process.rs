@@ -46,6 +46,7 @@ pub(in crate::paths::simulation) fn exit(simulation: &mut Simulation, status: Tr
             simulation.call_function(destructor, &[])?;
         }
     }
+    super::cxx::finish(simulation)?;
     streams::flush_all(simulation).and(Err(Stop::Ended))
 }
 

@@ -144,7 +144,7 @@ fn compare_arguments(call: &mut Call, has_limit: bool, kind: Comparison) -> Outc
 }
 
 /// Proposes that `text`, which lacks `part`, goes on with it. A newline stays at the end.
-fn wish_for_part(simulation: &mut Simulation, text: &[Tracked], part: &[u8]) {
+pub(super) fn wish_for_part(simulation: &mut Simulation, text: &[Tracked], part: &[u8]) {
     let text = if text.len() > 1 && text[text.len() - 1].is_newline() { &text[..text.len() - 1] } else { text };
     if let Some((source, last)) = text.last().and_then(|last| simulation.terms.origin(*last)) {
         let end = InputSpan { source: source.clone(), range: last + 1..last + 1 };
