@@ -13,7 +13,11 @@ pub(super) const LONGEST: usize = 1 << 16;
 
 /// `command`, with `values` for some of its unknowns, and with `changes` other than [`Change::Satisfy`].
 pub(super) fn apply(command: &Command, values: &[(&Unknown, u64, Width)], changes: &[Change]) -> Command {
-    let (mut new, mut splices) = (command.clone(), Vec::new());
+    let replaced = changes.iter().filter_map(|change| match change {
+        Change::Replace(span, bytes) => Some((span.clone(), bytes.clone())),
+        _ => None,
+    });
+    let (mut new, mut splices) = (command.clone(), replaced.collect::<Vec<_>>());
     for &(unknown, value, width) in values {
         match unknown {
             Unknown::Byte(source, offset) => set_byte(new.bytes_mut(source), *offset, value as u8),
@@ -30,10 +34,6 @@ pub(super) fn apply(command: &Command, values: &[(&Unknown, u64, Width)], change
             splices.push((span.clone(), resized(text, value as usize)));
         }
     }
-    splices.extend(changes.iter().filter_map(|change| match change {
-        Change::Replace(span, bytes) => Some((span.clone(), bytes.clone())),
-        _ => None,
-    }));
     splice(&mut new, splices);
     rename_files(command, &mut new);
     if let Some((_, count, _)) = values.iter().find(|(unknown, ..)| **unknown == Unknown::ArgumentCount) {

@@ -54,7 +54,7 @@ pub(super) struct Flipper<'r> {
 impl<'r> Flipper<'r> {
     pub fn new(command: &'r Command, run: &'r mut Run, dictionary: &'r Dictionary, solver: Solver<'r>) -> Flipper<'r> {
         let (mut alone, mut entangled): (FxHashMap<TermId, Vec<usize>>, _) = (FxHashMap::default(), Vec::new());
-        for (index, decision) in run.trace.decisions.iter().enumerate() {
+        for (index, decision) in run.trace.decisions.iter().enumerate().filter(|(_, decision)| decision.is_binding) {
             match run.terms.get(decision.term).support {
                 Support::One(unknown) => alone.entry(unknown).or_default().push(index),
                 _ => entangled.push(index),
@@ -107,6 +107,10 @@ impl<'r> Flipper<'r> {
             Action::Vary { unknown, round } => {
                 (self.some_values(unknown, round).map(|it| vec![(unknown, it)]).collect(), &[][..])
             }
+            Action::Repeat(index) => {
+                let again = Change::InsertArgument(index, self.command.arguments[index].clone());
+                return (1..5).map(|count| changes::apply(self.command, &[], &vec![again.clone(); count])).collect();
+            }
             Action::Continue => return Vec::new(),
         };
         let command = |assignment: &Assignment| {
@@ -114,7 +118,22 @@ impl<'r> Flipper<'r> {
                 |(id, value): &(TermId, u64)| Some((self.terms.meaning(*id)?, *value, self.terms.get(*id).width));
             changes::apply(self.command, &assignment.iter().filter_map(value).collect::<Vec<_>>(), changes)
         };
-        assignments.iter().map(command).collect()
+        let mut commands: Vec<Command> = assignments.iter().map(command).collect();
+        commands.extend(commands.first().and_then(|first| self.with_old_sizes(first)));
+        commands
+    }
+
+    /// `command`, with the old size for each file whose size has decided something.
+    fn with_old_sizes(&self, command: &Command) -> Option<Command> {
+        let mut new = None;
+        for unknown in self.alone.keys().filter_map(|id| self.terms.meaning(*id)) {
+            let Unknown::Length(InputSpan { source, range }) = unknown else { continue };
+            let is_whole = !source.is_string() && *range == (0..self.command.bytes(source).len());
+            if is_whole && command.bytes(source).len() != range.len() {
+                new.get_or_insert_with(|| command.clone()).bytes_mut(source).resize(range.len(), 0);
+            }
+        }
+        new
     }
 
     /// A share of the values that are tried blindly.

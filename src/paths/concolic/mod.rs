@@ -76,6 +76,8 @@ pub(crate) struct Usage {
     pub runs: u64,
     pub instructions: u64,
     pub spent: Spent,
+    /// Whether a run has got to a block that none had.
+    pub has_progressed: bool,
 }
 
 struct Seed {
@@ -202,7 +204,10 @@ impl<'a> Explorer<'a> {
         }
         let novelty = self.coverage.add(&run.trace, complexity(&command));
         let staleness = match novelty {
-            _ if self.simulator.blocks_run() > blocks => 0,
+            _ if self.simulator.blocks_run() > blocks => {
+                self.usage.has_progressed = true;
+                0
+            }
             Novelty::Feature => 4,
             Novelty::LocalFeature | Novelty::Simpler => 7,
             Novelty::Count => 12,
@@ -228,6 +233,7 @@ impl<'a> Explorer<'a> {
             Action::Hint(_) if all.is_empty() => 0,
             Action::Hint(_) if alike == 0 => 4,
             Action::Hint(_) => 8,
+            Action::Resize { .. } | Action::Vary { .. } => 18 + scale(5, alike as u64),
             _ => 18,
         };
         seed.handicap + it.handicap + staleness + scale(6, alike as u64) + scale(1, all.len() as u64)

@@ -40,6 +40,8 @@ pub(super) enum Action {
     Resize { source: Source, round: u8 },
     /// Tries some values for an unknown. So may its value, as when it decides how long a loop runs.
     Vary { unknown: TermId, round: u8 },
+    /// Gives the argument with this index several times. Programs count some options.
+    Repeat(usize),
     /// Runs the same command further.
     Continue,
 }
@@ -65,7 +67,7 @@ pub(super) fn list(command: &Command, run: &Run, question: &Question) -> Vec<Mov
         let decision = &trace.decisions[index];
         let action = Action::Flip { decision: index, block: decision.other_block };
         // A decision of the library's only matters by what the program makes of it.
-        let indirection = if decision.other_block.is_some() { 0 } else { 4 };
+        let indirection = if decision.other_block.is_some() { 0 } else { 4 } + if decision.is_binding { 0 } else { 8 };
         moves.push(Move::new(action, decision.other, far(decision.distance) + scale(3, rank) + indirection));
     }
     for (index, rank) in ranked(trace.hints.iter().map(|hint| hint.key).enumerate()) {
@@ -73,6 +75,10 @@ pub(super) fn list(command: &Command, run: &Run, question: &Question) -> Vec<Mov
         moves.push(Move::new(Action::Hint(index), hint.key, far(hint.distance) + scale(3, rank)));
     }
     let blind = far(trace.closest) + 20;
+    for (index, word) in command.arguments.iter().enumerate().filter(|(_, word)| word.starts_with(b"-")) {
+        let is_single = command.arguments.iter().filter(|other| *other == word).count() == 1;
+        moves.extend(is_single.then(|| Move::new(Action::Repeat(index), feature(("again", word)), blind - 10)));
+    }
     let is_fixed = |source: &Source| *source == Source::Stdin && (question.stdin.is_some() || command.stdin.is_empty());
     for source in command.sources().into_iter().filter(|source| !is_fixed(source)) {
         moves.extend((0..LENGTH_ROUNDS).map(|round| {
@@ -115,17 +121,13 @@ fn ranked(keys: impl Iterator<Item = (usize, Feature)>) -> Vec<(usize, u64)> {
     ranked
 }
 
-/// The unknowns that alone have last decided something, or were last taken as plain numbers.
+/// The unknowns that alone have last decided something.
 fn last_unknowns(run: &Run) -> Vec<TermId> {
     let alone =
         |term: TermId| if let Support::One(unknown) = run.terms.get(term).support { Some(unknown) } else { None };
-    let decided = run.trace.decisions.iter().rev().filter_map(|decision| alone(decision.term));
-    let fixed = run.trace.fixed.iter().rev().filter_map(|term| alone(*term));
     let mut unknowns = Vec::new();
-    for (terms, most) in [(fixed.collect::<Vec<_>>(), MOST_VARIED - 1), (decided.collect(), MOST_VARIED)] {
-        for unknown in terms {
-            unknowns.extend((unknowns.len() < most && !unknowns.contains(&unknown)).then_some(unknown));
-        }
+    for unknown in run.trace.decisions.iter().rev().filter_map(|decision| alone(decision.term)) {
+        unknowns.extend((unknowns.len() < MOST_VARIED && !unknowns.contains(&unknown)).then_some(unknown));
     }
     unknowns
 }

@@ -5,8 +5,9 @@ use crate::paths::answer::command::Command;
 use crate::paths::answer::{FoundPath, Limit, LimitKind};
 use crate::paths::question::{Globals, Strategy};
 
-/// The cost that the concolic search gets before any other, and how many times the cost of the others it gets after that.
-const HEAD_START: u64 = 40_000;
+/// While the concolic search gets to new blocks, it goes on for as long again and for this much more.
+const HEAD_START: u64 = 100_000;
+/// After that, it gets this many times the cost of the symbolic search.
 const SHARE: u64 = 4;
 /// The further cost that is spent on finding a confirmed path where there is one that is not.
 const PATIENCE: u64 = 60_000_000;
@@ -25,12 +26,12 @@ impl Engine<'_, '_, '_> {
         }
         // The symbolic search knows little of what calls print.
         let is_first = question.prints.is_some() || question.strategy == Strategy::Concolic;
-        self.try_commands(if is_first { u64::MAX } else { HEAD_START });
+        self.try_commands(if is_first { u64::MAX } else { 0 });
     }
 
     /// Gives the concolic search its share.
     pub(super) fn keep_commands_up(&mut self) {
-        self.try_commands(HEAD_START + SHARE * self.costs.symbolic);
+        self.try_commands(SHARE * self.costs.symbolic);
     }
 
     /// Goes on with the concolic search when the symbolic one has ended, unless that has settled the question.
@@ -38,7 +39,10 @@ impl Engine<'_, '_, '_> {
         match self.paths.first() {
             Some(path) if !path.confirmed => self.try_commands(self.costs.concolic + PATIENCE),
             None if !limits.is_empty() => self.try_commands(u64::MAX),
-            _ => self.try_commands(0),
+            _ => {
+                self.costs.earned = 0;
+                self.try_commands(0);
+            }
         }
         let Some(explorer) = self.explorer.as_mut().filter(|_| self.paths.is_empty()) else { return };
         self.paths.extend(explorer.fallback.take());
@@ -62,10 +66,10 @@ impl Engine<'_, '_, '_> {
         }
     }
 
-    /// Runs the concolic search until it has cost so much in all.
+    /// Runs the concolic search until it has cost so much in all, and has had what it has earned.
     fn try_commands(&mut self, cost: u64) {
         loop {
-            let has_ended = self.stopped().is_some() || self.costs.concolic >= cost;
+            let has_ended = self.stopped().is_some() || self.costs.concolic >= cost.max(self.costs.earned);
             let Some(explorer) = &mut self.explorer else { return };
             let is_due = !has_ended && explorer.has_moves();
             if is_due {
@@ -76,6 +80,9 @@ impl Engine<'_, '_, '_> {
                 self.paths = vec![path];
             }
             self.costs.concolic += usage.instructions + usage.spent.cost();
+            if usage.has_progressed {
+                self.costs.earned = HEAD_START + 2 * self.costs.concolic;
+            }
             self.toil += usage.instructions + usage.spent.work();
             self.statistics.paths_explored += usage.runs * u64::from(self.seeks_commands);
             self.statistics.instructions += usage.instructions;

@@ -96,6 +96,8 @@ struct Engine<'scope, 'env, 'a> {
 struct Costs {
     symbolic: u64,
     concolic: u64,
+    /// What the concolic search may cost for the progress that it has made.
+    earned: u64,
 }
 
 /// Nothing if binq cannot decode the architecture.

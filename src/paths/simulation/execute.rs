@@ -5,10 +5,10 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::library::{self, Binding};
-use super::machine::Simulation;
+use super::machine::{Simulation, USUAL_ALTERNATIVES};
 use super::memory::{BadAccess, Memory};
 use super::terms::{Terms, Tracked};
-use super::trace::{Decision, Feature, Trace, feature};
+use super::trace::{Decision, Feature, feature};
 use super::{Outcome, Simulator, Stop, flags};
 use crate::ir::{ExitKind, Register, Width};
 use crate::paths::calls::assertions::{self, Observer};
@@ -22,8 +22,6 @@ use crate::{Addr, EdgeKind};
 const CONTEXT_DEPTH: usize = 2;
 /// How many reads at one instruction, and in all, become tables of what other inputs would read.
 const MOST_LOOKUPS: (u32, u32) = (48, 1500);
-/// How many other targets of a computed jump are tried, if recovery does not tell their number.
-const USUAL_TARGETS: u16 = 16;
 /// How many edges a `longjmp` or an exception is taken to be away.
 const ESCAPE_DETOUR: u32 = 8;
 /// How deeply the library may call back into the program.
@@ -42,6 +40,8 @@ pub(super) struct Unit {
     binding: Option<Binding>,
     /// Whether the program can write its bytes.
     is_writable: bool,
+    /// Whether an exception may come back to its function.
+    has_landing_pads: bool,
 }
 
 /// Where control goes after a unit.
@@ -56,7 +56,6 @@ struct Departure {
 /// Memory as instructions see it.
 struct Bus<'r, 'a> {
     memory: &'r mut Memory<'a>,
-    trace: &'r mut Trace,
     lookups: &'r mut Lookups,
     site: Addr,
     has_tables: bool,
@@ -83,7 +82,14 @@ impl Simulator<'_> {
             let vertex = self.program.vertex(addr);
             let (instructions, binding) =
                 (flags::lean_instructions(self.program, &vertex), library::bind(self.program, &vertex));
-            Rc::new(Unit { vertex, instructions, binding, is_writable: !self.program.faults(addr.0, true) })
+            let has_landing_pads = self.program.layout.unwind_at(addr).is_some_and(|it| !it.landing_pads.is_empty());
+            Rc::new(Unit {
+                vertex,
+                instructions,
+                binding,
+                has_landing_pads,
+                is_writable: !self.program.faults(addr.0, true),
+            })
         };
         self.units.borrow_mut().entry(addr).or_insert_with(describe).clone()
     }
@@ -177,6 +183,9 @@ impl Simulation<'_> {
             self.trace.count(self.edge(unit.vertex.addr, target));
             let transfer = Transfer { site: self.site, next, target, kind, stack };
             let edge = self.control.follow(program, &unit.vertex, transfer).ok_or(Stop::Barred)?;
+            if unit.has_landing_pads && kind == Some(ExitKind::Call) && self.control.is_called {
+                library::note_call(self);
+            }
             self.enter(edge);
         }
     }
@@ -292,13 +301,12 @@ impl Simulation<'_> {
     ) -> Outcome<Option<(u64, ExitKind)>> {
         let (mut execution, mut result) = (interpreter.start(&instruction.code), None);
         loop {
-            let (memory, trace, site) = (&mut self.memory, &mut self.trace, self.site);
-            let mut bus =
-                Bus { memory, trace, lookups, site, has_tables: self.plan.is_traced, chosen: None, failure: None };
+            let (memory, site) = (&mut self.memory, self.site);
+            let mut bus = Bus { memory, lookups, site, has_tables: self.plan.is_traced, chosen: None, failure: None };
             let event = execution.resume(&mut self.terms, &mut self.registers, &mut bus);
             let Bus { chosen, failure, .. } = bus;
             if let Some(address) = chosen {
-                self.choose(address, vertex);
+                self.choose_address(address, vertex, false);
             }
             match (failure, event) {
                 (Some(Some(access)), _) => return Err(self.bad_access(access)),
@@ -306,8 +314,10 @@ impl Simulation<'_> {
                 (None, None) => break,
                 (None, Some(Event::Exit(exit))) => {
                     if self.branch(vertex, exit.condition, [Addr(exit.target.value()), instruction.next])? {
-                        self.choose(exit.target, vertex);
-                        return Ok(Some((self.number(exit.target)?, exit.kind)));
+                        if exit.target.term.is_some() {
+                            self.choose_address(exit.target, vertex, true);
+                        }
+                        return Ok(Some((self.number(exit.target.bits.into())?, exit.kind)));
                     }
                 }
                 (None, Some(Event::Trap(trap))) => {
@@ -346,18 +356,16 @@ impl Simulation<'_> {
                 other_block: Some(other_block),
                 distance: self.distance_at(&self.program.vertex(other_block)),
                 alternatives: 1,
+                is_binding: true,
             });
         }
         Ok(is_taken)
     }
 
     /// Notes that the inputs have chosen an address, or the target of a jump.
-    fn choose(&mut self, address: Tracked, vertex: &Vertex) {
-        let Some(term) = address.term else { return };
-        let cases = vertex.edges.iter().filter(|(_, kind)| *kind == EdgeKind::Table).count() as u16;
-        let (taken, distance) = (feature((self.context, self.site)), self.distance);
-        let alternatives = if cases > 0 { 4 * cases.min(64) } else { USUAL_TARGETS };
-        self.trace.decide(Decision { term, taken, other: !taken, other_block: None, distance, alternatives });
+    fn choose_address(&mut self, address: Tracked, vertex: &Vertex, is_target: bool) {
+        let cases = vertex.edges.iter().filter(|(_, kind)| *kind == EdgeKind::Table).count().min(64) as u16;
+        self.choose(address, if cases > 0 { 4 * cases } else { USUAL_ALTERNATIVES }, is_target || cases > 0);
     }
 }
 
@@ -378,7 +386,6 @@ impl Bus<'_, '_> {
         let count = self.lookups.by_site.entry(self.site).or_default();
         *count += 1;
         if value.term.is_some() || *count > MOST_LOOKUPS.0 || self.lookups.total > MOST_LOOKUPS.1 {
-            self.trace.fix(address.term);
             return value;
         }
         let Some((term, byte)) = address.term.and_then(|term| Some((term, terms.only_byte(term)?))) else {
@@ -411,7 +418,6 @@ impl semantics::Memory<Terms> for Bus<'_, '_> {
         if let Some(Err(access)) = self.place(address).map(|addr| self.memory.write(terms, addr, value)) {
             (self.failure, self.chosen) = (Some(Some(access)), Some(*address));
         }
-        self.trace.fix(address.term);
     }
 }
 

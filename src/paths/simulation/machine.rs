@@ -23,6 +23,8 @@ use crate::{Addr, EdgeKind, Span};
 
 /// The most bytes that a model reads or writes at once.
 const LARGEST_TRANSFER: u64 = 16 << 20;
+/// How many other values are tried for a number that the inputs choose.
+pub(super) const USUAL_ALTERNATIVES: u16 = 16;
 /// The bytes that a model moves in the time of one instruction.
 const BYTES_PER_STEP: u64 = 4;
 
@@ -48,7 +50,7 @@ pub(super) struct Simulation<'a> {
     pub context: Feature,
     /// The edges from here to an end, if the guide sees a way.
     pub distance: Option<u32>,
-    /// The same for where `longjmp` or an exception may take control.
+    /// The same for where `longjmp`, an exception or a handler may take control.
     pub escape: Option<u32>,
     /// Whether `main` has begun. Nothing before that is on the path.
     pub is_on_path: bool,
@@ -145,10 +147,33 @@ impl<'a> Simulation<'a> {
         self.registers.write(&mut self.terms, register, value);
     }
 
-    /// The number that `value` is in this run. No search will learn what another number would have done.
+    /// The number that `value` is in this run. A search learns what another number does only by trying a few.
     pub fn number(&mut self, value: Tracked) -> Outcome<u64> {
-        self.trace.fix(value.term);
+        self.choose(value, USUAL_ALTERNATIVES, false);
         value.bits.as_constant().ok_or_else(|| self.lost("uses a value that nothing has set"))
+    }
+
+    /// Notes that the run goes on with this one of the values that the inputs could have chosen.
+    pub fn choose(&mut self, value: Tracked, alternatives: u16, is_binding: bool) {
+        let (Some(term), taken, distance) = (value.term, feature((self.context, self.site)), self.distance) else {
+            return;
+        };
+        self.trace.count(taken);
+        self.trace.decide(Decision {
+            term,
+            taken,
+            other: !taken,
+            other_block: None,
+            distance,
+            alternatives,
+            is_binding,
+        });
+    }
+
+    /// Notes that the library may call the program's function at `entry` later, as it does a handler.
+    pub fn may_call(&mut self, entry: u64) {
+        let distance = self.program.vertex(Addr(entry)).distances.and_then(|distances| distances.to_end);
+        self.escape = self.escape.into_iter().chain(distance).min();
     }
 
     /// The bytes that `text` has in this run.
@@ -166,7 +191,15 @@ impl<'a> Simulation<'a> {
         self.trace.count(taken);
         if let Some(term) = condition.term {
             self.trace.count(feature((taken, true)));
-            self.trace.decide(Decision { term, taken, other, other_block: None, distance, alternatives: 1 });
+            self.trace.decide(Decision {
+                term,
+                taken,
+                other,
+                other_block: None,
+                distance,
+                alternatives: 1,
+                is_binding: true,
+            });
         }
         Ok(holds)
     }

@@ -25,8 +25,6 @@ pub(crate) struct Trace {
     pub closest_place: Addr,
     pub decisions: Vec<Decision>,
     pub hints: Vec<Hint>,
-    /// The terms that a model or an access has taken as plain numbers, in order.
-    pub fixed: Vec<TermId>,
 }
 
 /// A place where the value of a term has decided what the run did next.
@@ -42,6 +40,8 @@ pub(crate) struct Decision {
     pub distance: Option<u32>,
     /// How many other values of the term are worth a try.
     pub alternatives: u16,
+    /// Whether the run would have gone another way with any other value. Otherwise it has only computed with this one.
+    pub is_binding: bool,
 }
 
 /// A way to change the command that a model has thought of.
@@ -67,10 +67,6 @@ impl Trace {
 
     pub fn decide(&mut self, decision: Decision) {
         self.decisions.extend((self.decisions.len() < MOST_DECISIONS).then_some(decision));
-    }
-
-    pub fn fix(&mut self, term: Option<TermId>) {
-        self.fixed.extend(term.filter(|_| self.fixed.len() < MOST_DECISIONS));
     }
 
     pub fn hint(&mut self, key: Feature, changes: Vec<Change>, distance: Option<u32>) {

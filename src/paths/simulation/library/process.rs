@@ -38,6 +38,7 @@ pub(in crate::paths::simulation) fn exit(simulation: &mut Simulation, status: Tr
             simulation.call_function(destructor, &[])?;
         }
     }
+    super::cxx::finish(simulation)?;
     streams::flush_all(simulation).and(Err(Stop::Ended))
 }
 
@@ -54,6 +55,7 @@ pub(super) fn identity(call: &mut Call, choose: fn(&Call) -> u64) -> Outcome {
 
 fn register(call: &mut Call, has_argument: bool, takes_status: bool) -> Outcome {
     let (handler, argument) = (call.word()?, if has_argument { call.word()? } else { 0 });
+    call.may_call(handler);
     call.state::<ExitHandlers>().handlers.push((handler, argument, takes_status));
     call.returns(0)
 }

@@ -4,6 +4,7 @@ use super::decimal::{Binary, Decimal, Format, Size, shift_and_round};
 use super::directives::{Count, Directive};
 use super::{Call, Outcome, Simulation, Tracked};
 use crate::ir::{BinaryOp, UnaryOp, Width, signed};
+use crate::paths::simulation::machine::USUAL_ALTERNATIVES;
 use crate::semantics::{Domain, Value};
 
 /// The largest width or precision.
@@ -95,7 +96,7 @@ impl Specification {
 
     /// The same for a `double` whose last bits may be undefined, if they make no difference to the text.
     pub fn rough_float(&self, simulation: &mut Simulation, value: Tracked, conversion: u8) -> Outcome<Vec<Tracked>> {
-        simulation.trace.fix(value.term);
+        simulation.choose(value, USUAL_ALTERNATIVES, false);
         simulation.spend(50)?;
         let (text, undefined) = (self.float(f64::from_bits(value.value()), conversion), value.bits.undefined());
         let is_sure = undefined == 0
