@@ -18,6 +18,7 @@ const STDIN: &[u8] = b"first line\nsecond line\n12 0x1f word 2.5\nno newline";
 const UNCALLED: &[(&str, &str)] = &[
     ("the headers and the libraries of today no longer use them", "cfree xstat lxstat fxstat fxstatat bsd_signal gets"),
     ("the compiler or the start files call them", "stack_chk_fail_local cxa_finalize memcmpeq"),
+    ("it is a part of the program, and calls __cxa_atexit", "atexit"),
     ("they would change the machine", "syslog vsyslog openlog closelog sync"),
 ];
 /// How the symbols begin that `tests/it/paths/` compares with real runs: those of C++, and jumps.
@@ -35,7 +36,7 @@ fn each_model_does_what_the_library_does() {
     let called =
         compare_all(&[("cc -O1 -fno-builtin", "", 2), ("cc -O2 -D_FORTIFY_SOURCE=2 -D_FILE_OFFSET_BITS=64", "", 1)]);
     let mut known: BTreeSet<String> = called.iter().map(|symbol| function_of(symbol)).collect();
-    known.extend(UNCALLED.iter().flat_map(|(_, symbols)| symbols.split_whitespace().map(String::from)));
+    known.extend(UNCALLED.iter().flat_map(|(_, symbols)| symbols.split_whitespace().map(function_of)));
     let is_elsewhere =
         |symbol: &str| symbol.contains("jmp") || TESTED_ELSEWHERE.iter().any(|it| symbol.starts_with(it));
     let uncalled: Vec<&str> =

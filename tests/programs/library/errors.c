@@ -20,7 +20,7 @@ static void use_signals(int number) {
     SHOW(sigprocmask(below(3), &set, 0)), sigemptyset(&set), SHOW(pthread_sigmask(SIG_SETMASK, &set, &old)), show_bytes(&old, 4);
     SHOW(signal(number, SIG_IGN) == SIG_ERR);
     if (SHOW(sigaction(number, &action, &before)), sigaction(number, 0, &before) || number == SIGKILL || number == SIGSTOP) return;
-    show_bits(&before.sa_flags, 4), SHOW(raise(number)), SHOW(__sysv_signal(number, SIG_DFL) == handle);
+    show_bits(&before.sa_flags, 4), SHOW(below(2) ? raise(number) : kill(getpid(), number)), SHOW(__sysv_signal(number, SIG_DFL) == handle);
 }
 
 FAMILY(errors) {

@@ -3,9 +3,11 @@
 #include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <sys/time.h>
 #include <sys/uio.h>
 #include <sys/vfs.h>
+#include <sys/xattr.h>
 #include <termios.h>
 #include <utime.h>
 
@@ -65,6 +67,20 @@ static void change_attributes(int file) {
     SHOW(futimens(file, times)), SHOW(utimensat(AT_FDCWD, "data", 0, 0)), SHOW(utime("data", 0)), SHOW(utimes("no", 0));
 }
 
+static void fail(char *path) {
+    char *none[] = {"name", 0};
+    SHOW(execv(path, none)), SHOW(execve(path, none, none + 1)), SHOW(execl("./data", "name", 0)), SHOW(execvp("A", none));
+    SHOW(execlp("./no", "name", 0)), SHOW(statfs(path, (void *)buffer)), SHOW(statvfs(path, (void *)buffer)), SHOW(truncate(path, 0));
+    SHOW(chroot(path)), SHOW(link(path, "new")), SHOW(getxattr(path, "user.a", 0, 0)), SHOW(lgetxattr(path, "user.a", 0, 0));
+    SHOW(listxattr(path, 0, 0)), SHOW(llistxattr(path, 0, 0));
+}
+
+static void describe(int folder, char *path, int flags) {
+    struct statx own = {0};
+    SHOW(statx(folder, path, flags, STATX_BASIC_STATS, &own));
+    printf("%x %o %d %d\n", own.stx_mask & STATX_BASIC_STATS, own.stx_mode, (int)own.stx_size, own.stx_nlink);
+}
+
 FAMILY(files) {
     umask(027), SHOW(umask(022));
     REPEAT(300) below(2) ? use_path(one_of("a|a|b|b|c|./a|a/b|.||no/a")) : use_descriptor(3 + below(6));
@@ -80,7 +96,8 @@ FAMILY(files) {
     SHOW(copy_file_range(0, 0, file, 0, 5, 0)), lseek(file, 0, SEEK_SET), SHOW(copy_file_range(file, 0, creat("copy", 0600), 0, 99, 0));
     struct statfs system;
     SHOW(fstatfs(0, &system)), SHOW(system.f_type), READS(read(open("/dev/zero", O_RDONLY), buffer, 4));
-    change_attributes(file);
+    change_attributes(file), fail("no"), fail("data/no");
+    describe(AT_FDCWD, "data", 0), describe(AT_FDCWD, "no", 0), describe(file, "", AT_EMPTY_PATH);
     list(opendir(".")), list(fdopendir(open(".", O_RDONLY))), SHOW(!opendir("data")), SHOW(!opendir("no")), SHOW(!fdopendir(file));
     SHOW(mkdir("data", 0700)), SHOW(mkdirat(AT_FDCWD, "no/a", 0700)), SHOW(renameat(AT_FDCWD, "copy", AT_FDCWD, "new")), SHOW(remove("new"));
     SHOW(mkstemp(strcpy(buffer, "tXXXXXX"))), STAT(stat(buffer, &status)), SHOW(mkostemp(strcpy(buffer, "tXXXXX"), 0));

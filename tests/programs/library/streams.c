@@ -13,7 +13,7 @@ static void read_some(FILE *file) {
     case 1: SHOW(getc_unlocked(file)); break;
     case 2: READS(!fgets(buffer, count + 2, file)); break;
     case 3: READS(fread(buffer, 1 + below(3), count, file)); break;
-    case 4: SHOW(c = getline(&line, &capacity, file)), SHOW(capacity), TEXT(c < 0 ? 0 : line); break;
+    case 4: SHOW(c = REAL(getline)(&line, &capacity, file)), SHOW(capacity), TEXT(c < 0 ? 0 : line); break;
     case 5: SHOW(c = getdelim(&line, &capacity, 'b', file)), TEXT(c < 0 ? 0 : line); break;
     case 6: SHOW(ungetc(getc(file), file)); break;
     case 7: if (getc(file) != EOF) SHOW(ungetc('Z', file)), SHOW(getc(file)); break;
@@ -54,7 +54,7 @@ static void use_file(const char *mode) {
 
 FAMILY(streams) {
     REPEAT(25) use_file(one_of("r|r|r+|w|w+|a|a+|rb|wx|z"));
-    SHOW(getchar()), SHOW(getchar_unlocked());
+    SHOW(REAL(getchar)()), SHOW(getchar_unlocked());
     REPEAT(12) read_some(stdin);
     SHOW(fseek(stdin, 0, SEEK_SET)), SHOW(ftell(stdin)), SHOW(fileno(stdin)), SHOW(!!__freading(stdin)), SHOW(!!__fwriting(stdout));
     FILE *file = fdopen(open("other", O_RDWR | O_CREAT, 0600), "w+");

@@ -7,7 +7,7 @@ use crate::paths::simulation::kernel::{Node, O_ACCMODE, O_APPEND, O_CREAT, O_TRU
 use crate::semantics::Bits;
 use crate::{Addr, Span};
 
-const AT_FDCWD: i32 = -100;
+pub(super) const AT_FDCWD: i32 = -100;
 const ENODEV: i32 = 19;
 const PAGE_SIZE: u64 = 4096;
 const PROT_WRITE: i32 = 2;

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::descriptors::{path_at, reply};
 use super::errors::{EBADF, EEXIST, EINVAL, EISDIR, ENOENT, ENOTDIR, ERANGE};
-use super::{Call, Models, Outcome, Tracked, buffers, heap, streams};
+use super::{Call, Models, Outcome, Tracked, buffers, heap, opening};
 use crate::paths::simulation::kernel::{Node, O_APPEND, O_CREAT, O_EXCL, O_RDONLY, O_RDWR, Reply};
 
 /// The bytes of a `struct dirent64`.
@@ -94,7 +94,7 @@ pub(super) const MODELS: Models = &[
     ("tmpfile tmpfile64", |call| {
         let index = call.new_file(Vec::new(), 0o600);
         let descriptor = call.open_node(Node::File(index), O_RDWR)?;
-        streams::give(call, None, Ok((descriptor, O_RDWR)))
+        opening::give(call, None, Ok((descriptor, O_RDWR)))
     }),
 ];
 
@@ -162,7 +162,8 @@ fn resolve(call: &mut Call, has_buffer: bool) -> Outcome {
     let (path, to) = (call.plain_text()?, if has_buffer { call.word()? } else { 0 });
     let whole = match (call.find(&path)?, call.name_in_folder(&path)) {
         (Ok(Node::Folder), _) => working_folder(call),
-        (Ok(_), Some(name)) => [&working_folder(call)[..], b"/", name].concat(),
+        // The library asks whether the file is a link, and leaves the answer in `errno`.
+        (Ok(_), Some(name)) => call.set_errno(EINVAL).map(|()| [&working_folder(call)[..], b"/", name].concat())?,
         (Ok(_), None) => return Err(call.unsupported("outside the working folder")),
         (Err(errno), _) => return call.fails_with_null(errno),
     };

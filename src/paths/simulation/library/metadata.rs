@@ -1,9 +1,9 @@
 //! What the file system says about a file.
 
-use super::descriptors::{path_at, reply};
+use super::descriptors::{AT_FDCWD, path_at, reply};
 use super::errors::{EACCES, EBADF, EINVAL};
 use super::{Call, Models, Outcome, Tracked};
-use crate::arch::StatField;
+use crate::arch::{StatField, StatLayout};
 use crate::paths::simulation::kernel::Node;
 use crate::semantics::Domain;
 
@@ -12,6 +12,18 @@ const S_IFCHR: u64 = 0o020_000;
 const S_IFDIR: u64 = 0o040_000;
 const S_IFREG: u64 = 0o100_000;
 const BLOCK_SIZE: u64 = 4096;
+/// A `struct statx`, which is the same on all targets. The device is a minor number.
+#[rustfmt::skip]
+const STATX: StatLayout = {
+    use StatField::*;
+    StatLayout {
+        size: 256,
+        fields: &[
+            (BlockSize, 4, 4), (Links, 16, 4), (Owner, 20, 4), (Owner, 24, 4), (Mode, 28, 2), (Inode, 32, 8),
+            (Size, 40, 8), (Blocks, 48, 8), (Time, 64, 8), (Time, 96, 8), (Time, 112, 8), (Device, 140, 4),
+        ],
+    }
+};
 
 pub(super) const MODELS: Models = &[
     ("stat stat64 lstat lstat64 __xstat __xstat64 __lxstat __lxstat64", |call| {
@@ -27,6 +39,21 @@ pub(super) const MODELS: Models = &[
     ("fstatat fstatat64 __fxstatat __fxstatat64", |call| match path_at(after_version(call)?)? {
         path if path.is_empty() => Err(call.unsupported("with an empty path")),
         path => call.find(&path).and_then(|node| describe(call, node)),
+    }),
+    ("statx", |call| {
+        const AT_EMPTY_PATH: i32 = 0x1000;
+        const BASIC_FIELDS: u64 = 0x7ff;
+        let (folder, path, flags, to) = (call.int()?, call.plain_text()?, call.int()?, call.skip(1)?.word()?);
+        let node = match call.open_file(folder).map(|open| open.node) {
+            node if path.is_empty() && flags & AT_EMPTY_PATH != 0 && folder != AT_FDCWD => node.ok_or(EBADF),
+            node if flags & AT_EMPTY_PATH == 0 && (folder == AT_FDCWD || node == Some(Node::Folder)) => {
+                call.find(&path)?
+            }
+            _ => return Err(call.unsupported("in this way")),
+        };
+        fill_status(call, node, to, STATX)?;
+        // Whether it has the time of birth is up to the file system. Here it has not.
+        node.map_or(Ok(()), |_| call.store(to, Tracked::new(BASIC_FIELDS, 32)))
     }),
     ("access euidaccess eaccess", |call| call.plain_text().and_then(|path| access(call, &path))),
     ("faccessat", |call| path_at(call).and_then(|path| access(call, &path))),
@@ -72,7 +99,12 @@ fn after_version<'c, 's, 'a>(call: &'c mut Call<'s, 'a>) -> Outcome<&'c mut Call
 
 /// Fills the `struct stat` that the next argument points at.
 fn describe(call: &mut Call, node: Result<Node, i32>) -> Outcome {
-    let (to, setting, linux) = (call.word()?, call.plan.setting, &call.program.architecture.abi().linux);
+    let (to, linux) = (call.word()?, &call.program.architecture.abi().linux);
+    fill_status(call, node, to, if call.symbol.contains("64") { linux.stat64 } else { linux.stat })
+}
+
+fn fill_status(call: &mut Call, node: Result<Node, i32>, to: u64, layout: StatLayout) -> Outcome {
+    let setting = call.plan.setting;
     let Ok(node) = node else { return reply(call, node.map(|_| 0)) };
     let mode = match node {
         _ if call.is_pipe(node) => S_IFIFO | 0o600,
@@ -93,7 +125,6 @@ fn describe(call: &mut Call, node: Result<Node, i32>) -> Outcome {
         _ => Tracked::new(0, 64),
     };
     (call.consulted.identity, call.consulted.clock) = (true, true);
-    let layout = if call.symbol.contains("64") { linux.stat64 } else { linux.stat };
     call.fill(to, Tracked::byte(0), layout.size)?;
     for (field, offset, bytes) in layout.fields {
         let value = match field {

@@ -14,6 +14,7 @@ mod descriptors;
 mod directives;
 mod environment;
 pub(super) mod errors;
+mod failures;
 mod floats;
 mod folders;
 mod heap;
@@ -25,6 +26,7 @@ mod metadata;
 mod multibyte;
 mod names;
 mod numbers;
+mod opening;
 mod options;
 mod printf;
 mod process;
@@ -32,6 +34,7 @@ mod random;
 mod reading;
 mod regex;
 mod scanf;
+mod seeking;
 mod signals;
 mod sorting;
 mod specification;
@@ -53,7 +56,7 @@ use super::Outcome;
 use super::call::Call;
 use super::machine::Simulation;
 use super::terms::Tracked;
-use crate::paths::program::{Program, Vertex};
+use crate::paths::program::{Callee, Program, Vertex};
 use crate::semantics::Domain;
 
 pub(super) use cxx::note_call;
@@ -73,6 +76,7 @@ const TABLES: &[Models] = &[
     descriptors::MODELS,
     environment::MODELS,
     errors::MODELS,
+    failures::MODELS,
     floats::MODELS,
     folders::MODELS,
     heap::MODELS,
@@ -83,6 +87,7 @@ const TABLES: &[Models] = &[
     multibyte::MODELS,
     names::MODELS,
     numbers::MODELS,
+    opening::MODELS,
     options::MODELS,
     printf::MODELS,
     process::MODELS,
@@ -90,6 +95,7 @@ const TABLES: &[Models] = &[
     reading::MODELS,
     regex::MODELS,
     scanf::MODELS,
+    seeking::MODELS,
     signals::MODELS,
     sorting::MODELS,
     streams::MODELS,
@@ -127,8 +133,12 @@ pub(super) fn bind(program: &Program, vertex: &Vertex) -> Option<Binding> {
     let (prototype, import) = (callee.prototype.as_deref(), program.import_of(callee));
     let version = import.and_then(|import| import.version.as_deref()).unwrap_or_default();
     let is_library = callee.is_standard || VERSIONS.iter().any(|start| version.starts_with(start));
-    let symbol = import.map_or(&*callee.name, |import| import.name.raw());
-    let known = is_library.then(|| find(symbol).or_else(|| find(&prototype?.name))).flatten();
+    let own = import.map_or(&*callee.name, |import| import.name.raw());
+    // A model reads the arguments that its symbol says, so it gets the name by which it was found.
+    let mut names = linked_names(program, callee);
+    names.extend([Some(own), prototype.map(|it| &*it.name)].into_iter().flatten().filter(|_| is_library));
+    let (symbol, known) = names.iter().find_map(|name| Some((*name, Some(find(name)?)))).unwrap_or((own, None));
+    let symbol = symbol.strip_prefix("_IO_").filter(|_| known.is_some()).unwrap_or(symbol);
     let known = known.or_else(|| cxx::find(symbol).filter(|_| is_library && import.is_some()));
     // A program has its own copies of many of the C++ library's templates, and may replace `operator new`.
     if !callee.is_external && prototype.is_some_and(|it| it.name.starts_with("_Z")) {
@@ -145,6 +155,17 @@ pub(super) fn bind(program: &Program, vertex: &Vertex) -> Option<Binding> {
         None => return None,
     };
     Some(Binding { model, symbol: symbol.into(), is_external: callee.is_external, is_hook })
+}
+
+/// The symbols of `callee`, if it is a function of a C library that is linked in. A program may have its own `error`.
+fn linked_names<'p>(program: &Program<'p>, callee: &Callee) -> Vec<&'p str> {
+    let symbols =
+        || program.layout.symbols.iter().filter(|it| it.kind.is_code() && program.layout.libraries.is_empty());
+    let names: Vec<&str> = symbols().filter(|it| it.addr == callee.canonical).map(|it| it.name.raw()).collect();
+    // The linker puts this first of all that it takes from `libc.a`. What it takes from `libm.a` has reserved aliases.
+    let is_after_start = symbols().any(|it| it.addr <= callee.canonical && it.name.raw() == "__libc_start_main");
+    let has_reserved_alias = names.len() > 1 && names.iter().any(|name| name.starts_with("__"));
+    if is_after_start || has_reserved_alias { names } else { Vec::new() }
 }
 
 fn find(symbol: &str) -> Option<Model> {

@@ -12,7 +12,7 @@ pub(super) const MODELS: Models = &[
     ("__cxa_atexit", |call| register(call, true, false)),
     ("on_exit", |call| register(call, true, true)),
     ("__cxa_finalize", |_| Ok(())),
-    ("getpid gettid", |call| identity(call, |call| 2 + call.plan.setting.choose("process", 4_000_000))),
+    ("getpid gettid", |call| identity(call, own_number)),
     ("getppid", |call| identity(call, |call| 2 + call.plan.setting.choose("parent", 4_000_000))),
     ("getuid geteuid getgid getegid", |call| identity(call, |call| call.plan.setting.user())),
 ];
@@ -44,6 +44,11 @@ pub(in crate::paths::simulation) fn exit(simulation: &mut Simulation, status: Tr
 
 pub(super) fn abort(simulation: &mut Simulation) -> Outcome {
     signals::deliver(simulation, signals::SIGABRT).and(Err(Stop::Ended))
+}
+
+/// What `getpid` returns.
+pub(super) fn own_number(call: &Call) -> u64 {
+    2 + call.plan.setting.choose("process", 4_000_000)
 }
 
 /// Returns something that tells of the process, the user or the machine, and so depends on the setting.

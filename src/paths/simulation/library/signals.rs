@@ -61,7 +61,10 @@ pub(super) const MODELS: Models = &[
         [_, 0] => call.returns(0),
         _ => Err(call.unsupported("to ask for the stack")),
     }),
-    ("raise", |call| {
+    ("raise kill", |call| {
+        if call.symbol == "kill" && call.int()? as u64 != super::process::own_number(call) {
+            return Err(call.unsupported("for another process"));
+        }
         let number = call.int()?;
         if !is_signal(number) || call.state::<Signals>().blocked & bit(number) != 0 {
             return Err(call.unsupported("for a signal that is not delivered"));

@@ -1,15 +1,14 @@
-//! `FILE`: opening, buffering, flushing and seeking.
+//! `FILE`: buffering and flushing.
 //!
 //! The buffer and the pointers into it are in the run's memory, where glibc has them, because its headers inline `getc`,
 //! `putc` and `feof`.
 
 use std::collections::BTreeMap;
 
-use super::errors::{EBADF, EINVAL, ESPIPE};
+use super::errors::{EBADF, ESPIPE};
 use super::{Call, Models, Outcome, Simulation, Tracked, heap, succeed};
-use crate::ir::BinaryOp;
 use crate::paths::program::library_data;
-use crate::paths::simulation::kernel::{self, Node, O_ACCMODE, O_APPEND, O_RDONLY, O_RDWR, O_WRONLY, Reply};
+use crate::paths::simulation::kernel::{Node, O_ACCMODE, O_RDONLY, O_WRONLY, Reply};
 
 pub(super) const EOF: i32 = -1;
 pub(super) const AT_END: i32 = 0x10;
@@ -18,7 +17,6 @@ const MAGIC: i32 = 0xfbad_0000_u32 as i32;
 const NO_READS: i32 = 4;
 const NO_WRITES: i32 = 8;
 const IS_PUTTING: i32 = 0x800;
-const FILE_SIZE: u64 = 256;
 const BUFFER_SIZE: u64 = 4096;
 /// The room in front of a buffer for what `ungetc` puts back.
 const PUSHBACK: u64 = 16;
@@ -61,37 +59,6 @@ struct PutBack(Option<(u64, u64)>);
 struct Streams(BTreeMap<u64, Stream>);
 
 pub(super) const MODELS: Models = &[
-    ("fopen fopen64", |call| {
-        let (path, mode) = (call.plain_text()?, call.plain_text()?);
-        let opened = open_path(call, &path, &mode)?;
-        give(call, None, opened)
-    }),
-    ("freopen freopen64", |call| {
-        let (path, mode, file) = (call.word()?, call.plain_text()?, call.word()?);
-        if path == 0 {
-            return Err(call.unsupported("without a path"));
-        }
-        let path = call.plain_string(path)?;
-        close(call, file)?;
-        let opened = open_path(call, &path, &mode)?;
-        give(call, Some(file), opened)
-    }),
-    ("fdopen", |call| {
-        let (descriptor, mode) = (call.int()?, call.plain_text()?);
-        let opened = match (call.open_file(descriptor).map(|open| open.flags & O_ACCMODE), flags_of(&mode)) {
-            (None, _) => Err(EBADF),
-            (Some(held), Some(flags)) if held == O_RDWR || held == flags & O_ACCMODE => Ok((descriptor, flags)),
-            _ => Err(EINVAL),
-        };
-        call.open_file(descriptor).into_iter().for_each(|open| open.flags |= opened.map_or(0, |it| it.1 & O_APPEND));
-        give(call, None, opened)
-    }),
-    ("fclose", |call| {
-        let file = call.word()?;
-        let is_closed = close(call, file)?;
-        call.memory.free(file);
-        call.returns_int(if is_closed { 0 } else { EOF })
-    }),
     ("fflush", |call| {
         let is_flushed = match call.word()? {
             0 => flush_all(call).map(|()| true)?,
@@ -138,19 +105,6 @@ pub(super) const MODELS: Models = &[
         let count = pending(call, file)?;
         call.returns(count)
     }),
-    ("fseek fseeko fseeko64", |call| {
-        let (file, offset, whence) = (call.word()?, call.offset()?, call.int()?);
-        match seek(call, file, offset, whence)? {
-            Ok(()) => call.returns(0),
-            Err(errno) => call.fails(errno),
-        }
-    }),
-    ("rewind", |call| {
-        let file = call.word()?;
-        seek(call, file, 0, 0)?.or_else(|errno| call.set_errno(errno))?;
-        change_flags(call, file, AT_END | HAS_ERROR, 0)
-    }),
-    ("ftell ftello ftello64", tell),
     ("flockfile funlockfile ftrylockfile", succeed),
     ("__fsetlocking", |call| call.returns(1)),
 ];
@@ -291,7 +245,7 @@ fn field(simulation: &Simulation, file: u64, which: Field) -> u64 {
     file.wrapping_add(which as u64 * simulation.word_size())
 }
 
-fn pending(simulation: &mut Simulation, file: u64) -> Outcome<u64> {
+pub(super) fn pending(simulation: &mut Simulation, file: u64) -> Outcome<u64> {
     let count = get(simulation, file, Field::WriteNext)?.wrapping_sub(get(simulation, file, Field::WriteBase)?);
     if count > BUFFER_SIZE { Err(simulation.lost("has changed the pointers in a stream")) } else { Ok(count) }
 }
@@ -302,7 +256,7 @@ fn fail(simulation: &mut Simulation, file: u64, errno: i32) -> Outcome<bool> {
 }
 
 /// Leaves the stream with an empty buffer, and neither reading nor writing. Gives the buffer.
-fn reset(simulation: &mut Simulation, file: u64) -> Outcome<u64> {
+pub(super) fn reset(simulation: &mut Simulation, file: u64) -> Outcome<u64> {
     use Field::*;
     let mut own = stream(simulation, file)?;
     if own.buffer == 0 {
@@ -327,44 +281,6 @@ fn unread(simulation: &mut Simulation, file: u64) -> Reply<()> {
     }
 }
 
-fn seek(call: &mut Call, file: u64, offset: i64, whence: i32) -> Reply<()> {
-    flush(call, file)?;
-    let ahead = get(call, file, Field::ReadEnd)?.wrapping_sub(get(call, file, Field::ReadNext)?);
-    let descriptor = stream(call, file)?.descriptor;
-    let offset = if whence == 1 { offset.wrapping_sub(ahead as i64) } else { offset };
-    if let Err(errno) = if (0..3).contains(&whence) { call.seek(descriptor, offset, whence)? } else { Err(EINVAL) } {
-        return Ok(Err(errno));
-    }
-    if whence == 2 {
-        let size = call.open_file(descriptor).map(|open| open.node).map(|node| call.size_of(node));
-        *call.state::<End>() = End(size.map(|size| (file, size)));
-    }
-    reset(call, file)?;
-    change_flags(call, file, AT_END, 0).map(Ok)
-}
-
-/// The stream that was last moved to its end, and the size of its file. That is how programs measure a file.
-#[derive(Default)]
-struct End(Option<(u64, Tracked)>);
-
-fn tell(call: &mut Call) -> Outcome {
-    let file = call.word()?;
-    let (descriptor, written) = (stream(call, file)?.descriptor, pending(call, file)?);
-    let appends = written > 0 && call.open_file(descriptor).is_some_and(|open| open.flags & O_APPEND != 0);
-    let ahead = get(call, file, Field::ReadEnd)?.wrapping_sub(get(call, file, Field::ReadNext)?);
-    match call.seek(descriptor, 0, if appends { 2 } else { 1 })? {
-        Ok(position) => {
-            let size = call.state::<End>().0.filter(|(own, size)| *own == file && size.value() == position.value());
-            let position = size.map_or(position, |(_, size)| size);
-            let (position, width) =
-                (call.terms.with_constant(BinaryOp::Add, position, written.wrapping_sub(ahead)), call.offset_width());
-            let position = call.terms.resize(position, width);
-            call.returns_tracked(position)
-        }
-        Err(errno) => call.fails(errno),
-    }
-}
-
 fn has_flags(call: &mut Call, flags: i32) -> Outcome {
     let file = call.word()?;
     let is_set = call.load_int(file)? & flags != 0;
@@ -385,40 +301,7 @@ fn set_buffering(call: &mut Call, file: u64, buffering: Buffering, buffer: u64) 
     change_flags(call, file, IS_PUTTING, 0)
 }
 
-/// The flags of `open` for a mode of `fopen`.
-fn flags_of(mode: &[u8]) -> Option<i32> {
-    let (access, others) = match mode.first()? {
-        b'r' => (O_RDONLY, 0),
-        b'w' => (O_WRONLY, kernel::O_CREAT | kernel::O_TRUNC),
-        b'a' => (O_WRONLY, kernel::O_CREAT | O_APPEND),
-        _ => return None,
-    };
-    let exclusive = if mode.contains(&b'x') { kernel::O_EXCL } else { 0 };
-    Some(if mode.contains(&b'+') { O_RDWR } else { access } | others | exclusive)
-}
-
-/// Gives the descriptor and its flags.
-fn open_path(call: &mut Call, path: &[u8], mode: &[u8]) -> Reply<(i32, i32)> {
-    let Some(flags) = flags_of(mode) else { return Ok(Err(EINVAL)) };
-    let opened = call.open(path, flags, 0o666)?;
-    if let Some(descriptor) = opened.ok().filter(|_| flags & (O_APPEND | O_ACCMODE) == O_APPEND | O_WRONLY) {
-        _ = call.seek(descriptor, 0, 2)?;
-    }
-    Ok(opened.map(|descriptor| (descriptor, flags)))
-}
-
-/// Returns a stream for what was opened, in `file` or else in new memory.
-pub(super) fn give(call: &mut Call, file: Option<u64>, opened: Result<(i32, i32), i32>) -> Outcome {
-    let (descriptor, flags) = match opened {
-        Ok(opened) => opened,
-        Err(errno) => return call.fails_with_null(errno),
-    };
-    let file = file.map_or_else(|| call.allocate(FILE_SIZE, true), Ok)?;
-    attach(call, file, descriptor, flags)?;
-    call.returns(file)
-}
-
-fn attach(simulation: &mut Simulation, file: u64, descriptor: i32, flags: i32) -> Outcome {
+pub(super) fn attach(simulation: &mut Simulation, file: u64, descriptor: i32, flags: i32) -> Outcome {
     simulation.fill(file, Tracked::byte(0), field(simulation, 0, Field::Descriptor) + 8)?;
     simulation.store_int(file, MAGIC | [NO_WRITES, NO_READS, 0, 0][(flags & O_ACCMODE) as usize])?;
     simulation.store_int(field(simulation, file, Field::Descriptor), descriptor)?;
@@ -430,7 +313,7 @@ fn attach(simulation: &mut Simulation, file: u64, descriptor: i32, flags: i32) -
 }
 
 /// Says whether that worked.
-fn close(call: &mut Call, file: u64) -> Outcome<bool> {
+pub(super) fn close(call: &mut Call, file: u64) -> Outcome<bool> {
     let (Stream { descriptor, buffer, .. }, is_flushed) = (stream(call, file)?, flush(call, file)?);
     call.state::<Streams>().0.remove(&file);
     heap::free(call, buffer.saturating_sub(PUSHBACK))?;
