@@ -49,7 +49,11 @@ impl Program<'_> {
 
     /// Where the variable of another file with this name is, or the file's own if it has the library linked in.
     pub fn variable_named(&self, name: &str) -> Option<Span> {
-        self.variables_named(name).into_iter().next()
+        // Beside `environ`, a linker lists its alias `__environ`, which the program does not use.
+        let exact = self.layout.imports.iter().enumerate().find(|(_, import)| import.name.raw() == name);
+        exact
+            .map(|(index, it)| it.copy.unwrap_or(self.space.import(index)))
+            .or_else(|| self.variables_named(name).into_iter().next())
     }
 
     /// All such places. A program may import a variable under several of its names.

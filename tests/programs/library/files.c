@@ -94,6 +94,8 @@ FAMILY(files) {
     SHOW(tcgetattr(file, (void *)buffer)), SHOW(ioctl(1, TIOCGWINSZ, buffer)), SHOW(fsync(0)), SHOW(fcntl(file, F_DUPFD, 20));
     SHOW(splice(0, 0, file, 0, 5, 0)), SHOW(splice(file, 0, null, 0, 5, 0)), SHOW(splice(0, 0, null, 0, 99, 0));
     SHOW(copy_file_range(0, 0, file, 0, 5, 0)), lseek(file, 0, SEEK_SET), SHOW(copy_file_range(file, 0, creat("copy", 0600), 0, 99, 0));
+    SHOW(!ttyname(0)), SHOW(!ttyname(77)), SHOW(tcgetpgrp(1)), SHOW(pathconf(".", _PC_NAME_MAX)), SHOW(pathconf("no", _PC_NAME_MAX));
+    SHOW(pathconf(".", _PC_PATH_MAX)), SHOW(fpathconf(0, _PC_PIPE_BUF));
     struct statfs system;
     SHOW(fstatfs(0, &system)), SHOW(system.f_type), READS(read(open("/dev/zero", O_RDONLY), buffer, 4));
     change_attributes(file), fail("no"), fail("data/no");

@@ -1,4 +1,4 @@
-//! Changing the mode, the owner, the times and the size of a file.
+//! Changing the mode, the owner, the times and the size of a file, and asking for its limits.
 
 use super::descriptors::{path_at, reply};
 use super::errors::{EBADF, EINVAL};
@@ -36,6 +36,8 @@ pub(super) const MODELS: Models = &[
         };
         reply(call, result)
     }),
+    ("pathconf", |call| by_path(call).and_then(|node| limit(call, node))),
+    ("fpathconf", |call| by_descriptor(call).and_then(|node| limit(call, node))),
     ("fsync fdatasync", |call| {
         let result = by_descriptor(call)?.and_then(|node| {
             let is_device = matches!(node, Node::Null | Node::Zero | Node::Random);
@@ -44,6 +46,17 @@ pub(super) const MODELS: Models = &[
         reply(call, result)
     }),
 ];
+
+fn limit(call: &mut Call, node: Result<Node, i32>) -> Outcome {
+    const NAME_MAX: i32 = 3;
+    const PATH_MAX: i32 = 4;
+    const PIPE_BUF: i32 = 5;
+    match (call.int()?, node) {
+        (NAME_MAX, _) => reply(call, node.map(|_| 255)),
+        (PATH_MAX | PIPE_BUF, Ok(_)) => call.returns(4096),
+        _ => Err(call.unsupported("for this limit")),
+    }
+}
 
 fn by_path(call: &mut Call) -> Reply<Node> {
     call.plain_text().and_then(|path| call.find(&path))

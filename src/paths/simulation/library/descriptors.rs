@@ -83,11 +83,11 @@ pub(super) const MODELS: Models = &[
         duplicate(call, descriptor, new as usize)
     }),
     ("fcntl fcntl64", control),
-    ("isatty", |call| {
+    ("isatty ttyname", |call| {
         let errno = no_terminal(call)?;
         call.fails_with_null(errno)
     }),
-    ("tcgetattr", |call| no_terminal(call).and_then(|errno| call.fails(errno))),
+    ("tcgetattr tcgetpgrp", |call| no_terminal(call).and_then(|errno| call.fails(errno))),
     ("ioctl", |call| match (no_terminal(call)?, call.int()?) {
         (errno, request) if TERMINAL_REQUESTS.contains(&request) => call.fails(errno),
         _ => Err(call.unsupported("with this request")),
@@ -95,13 +95,8 @@ pub(super) const MODELS: Models = &[
     ("posix_fadvise posix_fadvise64", |call| {
         let descriptor = call.int()?;
         let error = match call.open_file(descriptor).copied() {
-            Some(open) => {
-                if call.is_pipe(open.node) {
-                    ESPIPE
-                } else {
-                    0
-                }
-            }
+            Some(open) if call.is_pipe(open.node) => ESPIPE,
+            Some(_) => 0,
             None => EBADF,
         };
         call.returns_int(error)

@@ -5,6 +5,8 @@ use super::errors::{self, check_room};
 use super::specification::Specification;
 use super::{Call, Models, Outcome, Tracked, directives, multibyte, wide, writing};
 
+const LONGEST_TEXT: usize = 1 << 22;
+
 pub(super) const MODELS: Models = &[
     ("printf vprintf __printf_chk __vprintf_chk", |call| {
         call.pointer_variable("stdout").and_then(|file| print(call, file))
@@ -80,6 +82,9 @@ pub(super) fn format(call: &mut Call, pattern: &[Tracked]) -> Outcome<Vec<Tracke
         };
         call.spend(4 + piece.len() as u64 / 4)?;
         text.extend(piece);
+        if text.len() > LONGEST_TEXT {
+            return Err(call.unsupported("for so long a text"));
+        }
     }
     Ok(text)
 }

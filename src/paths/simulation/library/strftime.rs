@@ -4,6 +4,7 @@ use super::calendar::{self, Date, days_until};
 use super::locale::{DAYS, MONTHS};
 use super::{Call, Models, Outcome, Tracked};
 use crate::ir::signed;
+use crate::semantics::Domain;
 
 /// The range of each field of a `struct tm`. The year is one of four digits.
 const RANGES: [(i32, i32); 8] = [(0, 61), (0, 59), (0, 23), (0, 31), (0, 11), (-899, 8098), (0, 6), (0, 365)];
@@ -16,7 +17,8 @@ pub(super) const MODELS: Models = &[
         let text = format(call, &pattern, date)?;
         if text.len() as u64 >= size {
             // Some of the text has been stored by then.
-            call.memory.forget(crate::Span::sized(crate::Addr(to), size));
+            let unknown = call.terms.unknown(8);
+            call.fill(to, unknown, size)?;
             return call.returns(0);
         }
         call.store_string(to, &text)?;

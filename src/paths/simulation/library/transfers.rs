@@ -7,6 +7,7 @@ use crate::paths::simulation::kernel::{Node, O_ACCMODE, O_APPEND, O_RDONLY, O_WR
 const ENOSYS: i32 = 38;
 /// The buffers that `writev` takes at most.
 const MOST_BUFFERS: i32 = 1024;
+const MOST_BYTES: u64 = 1 << 22;
 
 pub(super) const MODELS: Models = &[
     ("splice", |call| {
@@ -40,6 +41,9 @@ pub(super) const MODELS: Models = &[
         let mut bytes = Vec::new();
         for entry in (0..count as u64).map(|index| table.wrapping_add(2 * word * index)) {
             let (from, size) = (call.load_word(entry)?, call.load_word(entry + word)?);
+            if size.saturating_add(bytes.len() as u64) > MOST_BYTES {
+                return Err(call.unsupported("for so many bytes"));
+            }
             bytes.extend(call.load_bytes(from, size)?);
         }
         match call.write(descriptor, &bytes)? {

@@ -13,6 +13,8 @@ use crate::paths::simulation::Outcome;
 use crate::paths::simulation::machine::Simulation;
 
 const MOST_STEPS: usize = 10_000;
+/// The most forks, times the groups, that one match remembers.
+const MOST_REMEMBERED: usize = 1 << 20;
 /// The bound of a group that has not matched.
 pub(super) const UNSET: i32 = -1;
 
@@ -71,6 +73,9 @@ impl Automaton {
         let mut ways = vec![(0, start, vec![UNSET; 2 * groups])];
         while let Some((index, at, mut bounds)) = ways.pop() {
             simulation.spend(1 + groups as u64 / 4)?;
+            if seen.len() * (1 + groups) > MOST_REMEMBERED {
+                return Err(simulation.lost("matches a pattern in more ways than binq simulates"));
+            }
             let byte = subject.text.get(at).copied();
             let next = match self.steps.get(index) {
                 Some(Step::Byte(own)) => (byte == Some(*own)).then_some((index + 1, at + 1)),
