@@ -18,6 +18,9 @@ const COMPILERS: [(&str, &str); 4] = [
     ("aarch64-linux-gnu-g++ -O1", "qemu-aarch64 -L /usr/aarch64-linux-gnu"),
 ];
 
+/// The most bytes that a question can want printed.
+const LONGEST_TEXT: usize = 1024;
+
 impl Build {
     fn all(name: &str) -> impl Iterator<Item = Build> {
         COMPILERS.into_iter().map(move |(compiler, emulator)| {
@@ -47,7 +50,9 @@ fn check_whole_output(name: &str) {
     for build in Build::all(name) {
         let output = build.run("./run");
         assert!(output.lines().count() > 10, "{output}");
-        build.command_for(&output).unwrap();
+        for piece in output.as_bytes().chunks(LONGEST_TEXT).map(|piece| str::from_utf8(piece).unwrap()) {
+            build.command_for(piece).unwrap_or_else(|error| panic!("{error}, for\n{piece}"));
+        }
     }
 }
 

@@ -76,6 +76,13 @@ KEEP string content(const char *path) {
     return string(istreambuf_iterator<char>(in), {});
 }
 
+KEEP void seek(istream &in) {
+    cout << in.tellg() << ' ';
+    in.clear();
+    cout << in.seekg(0, ios::end).tellg() << ' ' << in.seekg(4).get() << ' ' << in.tellg() << ' ';
+    cout << in.seekg(3, ios::cur).get() << ' ' << in.seekg(-2, ios::end).peek() << ' ' << in.tellg() << endl;
+}
+
 int main() {
     format(cout);
     cout.flags(ios::dec);
@@ -87,7 +94,11 @@ int main() {
     parse(from_string);
     ifstream from_file(string("input"));
     parse(from_file);
+    seek(from_string), seek(from_file);
     from_file.close();
+    fstream both("both", ios::in | ios::out | ios::trunc);
+    both << "written, then read";
+    both.seekg(9), seek(both);
     if (!freopen("input", "r", stdin)) return 1;
     parse(cin);
     ofstream log("log", ios::app);

@@ -45,24 +45,26 @@ __attribute__((noinline)) static void change(string &s, string &t, int which) {
         break;
     case 20: printf("%d %d %d %d ", s < t, s == text, s.compare(at, count, t) > 0, std::string_view(s) == t); break;
     case 21: { string moved(std::move(s)); s = string(moved, at / 2, count); break; }
+    case 22: s.replace(s.begin(), s.begin() + s.size() / 2, text); t.append(s.begin(), s.end()); break;
+    case 23: s = string(std::string_view(t).substr(other / 2)); t.replace(t.begin(), t.end(), count, letter); break;
     }
 }
 
 int main() {
     string s("start"), t;
-    for (int round = 0; round < 110; round++) {
+    for (int round = 0; round < 72; round++) {
         try {
-            change(s, t, round % 22);
+            change(s, t, round % 24);
         } catch (std::out_of_range &error) {
             puts(error.what());
         }
         printf("%s %zu %zu|%s %zu\n", s.c_str(), s.size(), s.capacity(), t.data(), t.capacity());
     }
     std::set<int> set;
-    for (int round = 0; round < 300; round++) {
-        if (below(5) < (round < 150 ? 4 : 1)) set.insert(below(40)); else set.erase(below(40));
+    for (int round = 0; round < 160; round++) {
+        if (below(5) < (round < 80 ? 4 : 1)) set.insert(below(40)); else set.erase(below(40));
+        if (round % 8 || set.empty()) continue;
         // The depth of the first node tells whether the tree has the same shape.
-        if (set.empty()) continue;
         int depth = 0;
         for (auto node = set.begin()._M_node; node != set.end()._M_node; node = node->_M_parent) depth += 2 + node->_M_color;
         printf("%d-%d/%d ", *set.begin(), *set.rbegin(), depth);

@@ -126,10 +126,11 @@ pub(super) fn bind(program: &Program, vertex: &Vertex) -> Option<Binding> {
     let callee = vertex.callee.as_ref()?;
     let (prototype, import) = (callee.prototype.as_deref(), program.import_of(callee));
     let version = import.and_then(|import| import.version.as_deref()).unwrap_or_default();
-    let is_library = callee.is_standard || VERSIONS.iter().any(|start| version.starts_with(start));
+    let is_gnu = VERSIONS.iter().any(|start| version.starts_with(start));
+    let is_library = callee.is_standard || is_gnu;
     let symbol = import.map_or(&*callee.name, |import| import.name.raw());
     let known = is_library.then(|| find(symbol).or_else(|| find(&prototype?.name))).flatten();
-    let known = known.or_else(|| cxx::find(symbol).filter(|_| is_library && import.is_some()));
+    let known = known.or_else(|| cxx::find(symbol).filter(|_| is_gnu));
     // A program has its own copies of many of the C++ library's templates, and may replace `operator new`.
     if !callee.is_external && prototype.is_some_and(|it| it.name.starts_with("_Z")) {
         return None;

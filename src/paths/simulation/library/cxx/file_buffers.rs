@@ -35,12 +35,14 @@ pub(super) const MODELS: Models = &[
 
 struct OpenBuffer {
     descriptor: i32,
-    /// Whether it may read, write or both. The first use decides, since a change of direction is not modelled.
+    /// Whether it may read, write or both. The first use after opening or seeking decides.
     directions: u32,
     mode: u32,
     bytes: Vec<Tracked>,
     /// The index of the next byte to read.
     next: usize,
+    /// Where the last seek went. At the end of a file, that is its size, which a search can change.
+    sought: Option<Tracked>,
 }
 
 /// By the addresses of their objects.
@@ -88,7 +90,7 @@ pub(super) fn open(call: &mut Call, this: u64, implied_mode: u32) -> Outcome<boo
 
 /// `mode` says whether it reads, writes or both.
 pub(super) fn attach(simulation: &mut Simulation, this: u64, descriptor: i32, mode: u32) -> Outcome {
-    let buffer = OpenBuffer { descriptor, directions: mode, mode, bytes: Vec::new(), next: 0 };
+    let buffer = OpenBuffer { descriptor, directions: mode, mode, bytes: Vec::new(), next: 0, sought: None };
     simulation.state::<OpenBuffers>().0.insert(this, buffer);
     allocation::check_operators(simulation)
 }
@@ -126,6 +128,29 @@ pub(super) fn step(simulation: &mut Simulation, this: u64, distance: isize) -> b
     held(simulation, this)
         .and_then(|buffer| buffer.next.checked_add_signed(distance).map(|it| buffer.next = it))
         .is_some()
+}
+
+/// After a seek, a buffer that can read and write may do either.
+pub(super) fn seek(simulation: &mut Simulation, this: u64, offset: i64, whence: i32) -> Outcome<Option<Tracked>> {
+    let Some(buffer) = held(simulation, this) else { return Ok(None) };
+    let (descriptor, sought, only_asks) = (buffer.descriptor, buffer.sought, (offset, whence) == (0, 1));
+    let is_writing = buffer.directions == WRITES;
+    let ahead = if whence == 1 && !is_writing { buffer.bytes.len().saturating_sub(buffer.next) as i64 } else { 0 };
+    if only_asks && is_writing {
+        return Err(simulation.unmodelled("asks where it reads in a stream that it writes"));
+    }
+    flush(simulation, this)?;
+    let moved = simulation.seek(descriptor, if only_asks { 0 } else { offset.saturating_sub(ahead) }, whence)?;
+    let moved = moved.map_err(|_| simulation.unmodelled("has a stream fail to seek"))?;
+    let position = simulation.terms.resize(moved, 64);
+    if only_asks {
+        let position = position.value().wrapping_sub(ahead as u64);
+        return Ok(sought.filter(|it| it.value() == position).or(Some(Tracked::new(position, 64))));
+    }
+    if let Some(buffer) = held(simulation, this) {
+        *buffer = OpenBuffer { directions: buffer.mode, bytes: Vec::new(), next: 0, sought: Some(position), ..*buffer };
+    }
+    Ok(Some(position))
 }
 
 pub(super) fn ask_for_more(simulation: &mut Simulation, this: u64, more: &[u8]) {

@@ -64,7 +64,10 @@ pub(super) const MODELS: Models = &[
         let character = call.skip(1)?.tracked(8)?;
         call.returns_tracked(character)
     }),
-    ("_ZNSt8ios_base{C1,C2,D1,D2}Ev _ZNSt9basic_ios<char>{C2,D2}Ev _ZNSt6locale{C1,C2,D1,D2}Ev", nothing),
+    ("_ZNSt8ios_base{C1,C2,D1,D2}Ev _ZNSt9basic_ios<char>{C2,D2}Ev", nothing),
+    // No model makes a locale other than C.
+    ("_ZNSt6locale{C1,C2,D1,D2}Ev _ZNSt6locale{C1,C2}ERKS_", nothing),
+    ("_ZSt9use_facetISt5ctypeIcEERKT_RKSt6locale", |call| character_facet(call).and_then(|facet| call.returns(facet))),
     ("_ZSt{ls,rs}<char>{<ostream>,<istream>}S6_St5_Setw", |call| manipulate(call, Field::Width, |_, width| width)),
     ("_ZSt{ls,rs}<char>{<ostream>,<istream>}S6_St13_Setprecision", |call| {
         manipulate(call, Field::Precision, |_, precision| precision)

@@ -16,10 +16,12 @@ mod insertion;
 mod ios;
 mod lists;
 mod objects;
+mod seeking;
 mod standard_exceptions;
 mod stream_buffers;
 mod stream_classes;
 mod string;
+mod string_access;
 mod string_buffers;
 mod string_members;
 mod string_search;
@@ -52,9 +54,11 @@ const TABLES: &[Models] = &[
     insertion::MODELS,
     ios::MODELS,
     lists::MODELS,
+    seeking::MODELS,
     standard_exceptions::MODELS,
     stream_buffers::MODELS,
     stream_classes::MODELS,
+    string_access::MODELS,
     string_buffers::MODELS,
     string_members::MODELS,
     string_search::MODELS,

@@ -136,7 +136,18 @@ impl Buffer {
         match self.kind {
             Kind::Stdio(file) => streams::put_back(simulation, file, byte).map(|()| true),
             Kind::File => Ok(file_buffers::step(simulation, self.addr, -1)),
-            Kind::String => string_buffers::step(simulation, self.addr, -1),
+            // Inlined code may have read on, and a write may have replaced the character.
+            Kind::String => Ok(string_buffers::step(simulation, self.addr, -1)?
+                && self.peek(simulation)?.is_some_and(|next| next.bits == byte.bits)),
+        }
+    }
+
+    /// Moves the place at which it reads as `lseek` does. Gives the new place in 64 bits, unless that fails.
+    pub fn seek(self, simulation: &mut Simulation, offset: i64, whence: i32) -> Outcome<Option<Tracked>> {
+        match self.kind {
+            Kind::Stdio(_) => Err(simulation.unmodelled("seeks in a standard stream")),
+            Kind::File => file_buffers::seek(simulation, self.addr, offset, whence),
+            Kind::String => string_buffers::seek(simulation, self.addr, offset, whence),
         }
     }
 

@@ -77,7 +77,7 @@ pub(super) const MODELS: Models = &[
     ("_ZNSt7__cxx11{19basic_i,19basic_o,18basic_}stringstream<allocated>D1Ev", |call| {
         Stream::this(call).and_then(|stream| string_buffers::destroy(call, stream.buffer))
     }),
-    ("_ZNKSt7__cxx11{19basic_i,19basic_o,18basic_}stringstream<allocated>3strEv", |call| {
+    ("_ZNK{,R}St7__cxx11{19basic_i,19basic_o,18basic_}stringstream<allocated>3strEv", |call| {
         let (result, stream) = (call.result_object()?, Stream::this(call)?);
         string_buffers::returns_text(call, result, stream.buffer)
     }),
@@ -202,7 +202,7 @@ impl Class {
 impl Stream {
     /// The call's next argument, which has the class that the function is a member of.
     fn this(call: &mut Call) -> Outcome<Stream> {
-        let member = call.symbol.trim_start_matches(['_', 'Z', 'N', 'K']);
+        let member = call.symbol.trim_start_matches(['_', 'Z', 'N', 'K', 'R']);
         let class = CLASSES.iter().find(|it| member.starts_with(it.name.trim_start_matches('N').trim_end_matches('E')));
         let (class, addr) = (class.ok_or_else(|| call.unsupported("for this class"))?, call.word()?);
         Ok(class.at(call, addr))

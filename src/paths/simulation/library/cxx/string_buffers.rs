@@ -16,7 +16,7 @@ const WRITE_NEXT: i64 = 5;
 const WRITE_END: i64 = 6;
 
 pub(super) const MODELS: Models = &[
-    ("_ZNKSt7__cxx1115basic_stringbuf<allocated>3strEv", |call| {
+    ("_ZNK{,R}St7__cxx1115basic_stringbuf<allocated>3strEv", |call| {
         let (result, this) = (call.result_object()?, call.word()?);
         returns_text(call, result, this)
     }),
@@ -85,6 +85,20 @@ pub(super) fn step(simulation: &mut Simulation, this: u64, distance: i64) -> Out
     let (base, next) = (simulation.member(this, READ_BASE)?, simulation.member(this, READ_NEXT)?);
     let Some(next) = next.checked_add_signed(distance).filter(|next| *next >= base) else { return Ok(false) };
     simulation.set_member(this, READ_NEXT, next).map(|()| true)
+}
+
+pub(super) fn seek(simulation: &mut Simulation, this: u64, offset: i64, whence: i32) -> Outcome<Option<Tracked>> {
+    if mode(simulation, this)? & READS == 0 {
+        return Ok(None);
+    }
+    let end = simulation.member(this, READ_END)?.max(simulation.member(this, WRITE_NEXT)?);
+    simulation.set_member(this, READ_END, end)?;
+    let origin = [READ_BASE, READ_NEXT, READ_END].get(whence as usize).copied().unwrap_or(READ_BASE);
+    let (base, origin) = (simulation.member(this, READ_BASE)?, simulation.member(this, origin)?);
+    let Some(next) = origin.checked_add_signed(offset).filter(|next| (base..=end).contains(next)) else {
+        return Ok(None);
+    };
+    simulation.set_member(this, READ_NEXT, next).map(|()| Some(Tracked::new(next - base, 64)))
 }
 
 pub(super) fn put(simulation: &mut Simulation, this: u64, bytes: &[Tracked]) -> Outcome<bool> {

@@ -1,8 +1,8 @@
-//! The members of `std::string` that make, read and change one. Code that is not optimized imports even the smallest.
+//! The members of `std::string` that make and change one.
 
-use super::standard_exceptions::{self, OUT_OF_RANGE};
 use super::string::{self, LOCAL_CAPACITY, Text};
-use super::{Call, Models, Outcome, Tracked, allocation};
+use super::string_access::begin;
+use super::{Call, Models, Outcome, Tracked};
 use crate::ir::BinaryOp;
 use crate::semantics::Domain;
 
@@ -64,6 +64,13 @@ pub(super) const MODELS: Models = &[
     ("_ZN<string>6insertE<iterator>{PKcS4_EEc,PKcS4_EE#c,PcS4_EEc}", |call| {
         edit_at_iterator(call, |call, _| Ok((0, operand(call, "")?)))
     }),
+    ("_ZN<string>7replaceE<iterator>PKcS4_EES9_{RKS4_,S8_,S8_#,#c,S8_S8_,S9_S9_,PcSA_,NS6_IPcS4_EESB_}", |call| {
+        change(call, replace_between)
+    }),
+    ("_ZN<string>{C1,C2}ENS4_12__sv_wrapperERKS3_", |call| {
+        let (this, length, addr) = (call.word()?, call.tracked_word()?, call.word()?);
+        Text::at(call, addr, length).and_then(|text| string::construct(call, this, &text))
+    }),
     ("_ZN<string>6resizeE#{,c}", |call| change(call, resize)),
     ("_ZN<string>7reserveE#", |call| {
         change(call, |call, this| size(call).and_then(|it| string::reserve(call, this, it)))
@@ -90,84 +97,6 @@ pub(super) const MODELS: Models = &[
         call.returns_tracked(text.length)
     }),
     ("_ZStpl<allocated>NSt7__cxx1112basic_stringIT_T0_T1_EE{PKS5_RKS8_,S5_RKS8_,RKS8_SA_}", concatenate),
-    ("_ZNK<string>{4size,6length}Ev", |call| read(call, |call, this| string::length(call, this))),
-    ("_ZNK<string>5emptyEv", |call| {
-        read(call, |call, this| string::length(call, this).map(|it| call.terms.with_constant(BinaryOp::Equal, it, 0)))
-    }),
-    ("_ZNK<string>8capacityEv", |call| {
-        read(call, |call, this| string::capacity(call, this).map(|it| call.word_of(it)))
-    }),
-    ("_ZNK<string>8max_sizeEv", |call| call.returns(string::largest_size(call))),
-    ("_ZN{,K}<string>{4data,5c_str,7_M_data,5front}Ev", |call| read(call, begin)),
-    ("_ZN{,K}<string>4backEv", |call| {
-        read(call, |call, this| end(call, this).map(|end| call.terms.with_constant(BinaryOp::Subtract, end, 1)))
-    }),
-    ("_ZN{,K}<string>{ix,2at}E#", |call| read(call, element)),
-    ("_ZN{,K}<string>{5begin,6cbegin}Ev", |call| {
-        call.returns_structure(|call| call.word().and_then(|this| Ok([begin(call, this)?])))
-    }),
-    ("_ZN{,K}<string>{3end,4cend}Ev", |call| {
-        call.returns_structure(|call| call.word().and_then(|this| Ok([end(call, this)?])))
-    }),
-    // A reverse iterator has a copy constructor, so it is returned in memory.
-    ("_ZN{,K}<string>{6rbegin,7crbegin,4rend,5crend}Ev", |call| {
-        let (result, this) = (call.result_object()?, call.word()?);
-        let place = if call.symbol.contains("begin") { end(call, this)? } else { begin(call, this)? };
-        call.store(result, place)?;
-        call.returns(result)
-    }),
-    ("_ZNK<string>cvSt17basic_string_viewIcS2_EEv", |call| {
-        call.returns_structure(|call| {
-            call.word().and_then(|this| Ok([string::length(call, this)?, begin(call, this)?]))
-        })
-    }),
-    ("_ZNK<string>13get_allocatorEv", |call| call.result_object().and_then(|result| call.returns(result))),
-    ("_ZN{,K}<string>16_M_get_allocatorEv", |call| change(call, |_, _| Ok(()))),
-    ("_ZN{,K}<string>13_M_local_dataEv", |call| {
-        call.word().and_then(|this| call.returns(string::local_data(call, this)))
-    }),
-    ("_ZNK<string>11_M_is_localEv", |call| {
-        read(call, |call, this| string::is_local(call, this).map(|it| call.word_of(it.into())))
-    }),
-    ("_ZN<string>{7_M_dataEPc,12_Alloc_hiderC1EPcRKS3_,12_Alloc_hiderC2EPcRKS3_}", |call| set_word(call, 0)),
-    ("_ZN<string>12_Alloc_hider{C1,C2}EPcOS3_", |call| set_word(call, 0)),
-    ("_ZN<string>9_M_lengthE#", |call| set_word(call, 1)),
-    ("_ZN<string>11_M_capacityE#", |call| set_word(call, 2)),
-    ("_ZN<string>13_M_set_lengthE#", |call| {
-        change(call, |call, this| call.tracked_word().and_then(|length| string::set_length(call, this, length)))
-    }),
-    ("_ZN<string>10_M_destroyE#", |call| {
-        change(call, |call, this| call.load_word(this).and_then(|data| allocation::delete(call, data)))
-    }),
-    ("_ZN<string>9_M_createER##", |call| {
-        let (place, old, width) = (call.skip(1)?.word()?, size(call)?, call.word_width());
-        let wanted = call.load(place, width).and_then(|wanted| call.current_size(wanted))?;
-        let (data, capacity) = string::create(call, wanted, old)?;
-        if capacity != wanted {
-            call.store_word(place, capacity)?;
-        }
-        call.returns(data)
-    }),
-    ("_ZN<string>13_S_copy_charsEPc{PKcS7_,S5_S5_,<iterator>PKcS4_EESA_,<iterator>S5_S4_EES8_}", |call| {
-        let (to, text) = (call.word()?, range(call)?);
-        call.store_bytes(to, &text.bytes)
-    }),
-    ("_ZN<string>{7_S_copyEPcPKc#,7_S_moveEPcPKc#,9_S_assignEPc#c}", |call| {
-        let (to, text) = (call.word()?, operand(call, "")?);
-        call.store_bytes(to, &text.bytes)
-    }),
-    ("_ZNK<string>8_M_checkE#PKc", |call| {
-        read(call, |call, this| {
-            let (position, function) = (call.tracked_word()?, call.plain_text()?);
-            string::check_position(call, this, position, &String::from_utf8_lossy(&function)).map(|_| position)
-        })
-    }),
-    ("_ZNK<string>8_M_limitE##", |call| {
-        read(call, |call, this| {
-            let (start, most) = (call.tracked_word()?, call.tracked_word()?);
-            string::limit(call, this, start, most)
-        })
-    }),
 ];
 
 /// The text that the call's last parameters give, whose types the symbol tells. `function` is for an exception.
@@ -202,12 +131,12 @@ pub(super) fn operand(call: &mut Call, function: &str) -> Outcome<Text> {
 }
 
 /// The next argument, which is a size or a place in a string.
-fn size(call: &mut Call) -> Outcome<u64> {
+pub(super) fn size(call: &mut Call) -> Outcome<u64> {
     call.tracked_word().and_then(|size| call.current_size(size))
 }
 
 /// The text between the next two arguments.
-fn range(call: &mut Call) -> Outcome<Text> {
+pub(super) fn range(call: &mut Call) -> Outcome<Text> {
     let (first, last) = (call.tracked_word()?, call.tracked_word()?);
     let (addr, length) = (call.current_size(first)?, call.terms.binary(BinaryOp::Subtract, &last, &first));
     if addr == 0 && length.value() > 0 {
@@ -218,7 +147,7 @@ fn range(call: &mut Call) -> Outcome<Text> {
 }
 
 /// A member that returns the string itself, or nothing.
-fn change(call: &mut Call, change: impl FnOnce(&mut Call, u64) -> Outcome) -> Outcome {
+pub(super) fn change(call: &mut Call, change: impl FnOnce(&mut Call, u64) -> Outcome) -> Outcome {
     let this = call.word()?;
     change(call, this)?;
     call.returns(this)
@@ -226,18 +155,6 @@ fn change(call: &mut Call, change: impl FnOnce(&mut Call, u64) -> Outcome) -> Ou
 
 fn with_operand(call: &mut Call, function: &str, apply: fn(&mut Call, u64, &Text) -> Outcome) -> Outcome {
     change(call, |call, this| operand(call, function).and_then(|text| apply(call, this, &text)))
-}
-
-fn read(call: &mut Call, read: fn(&mut Call, u64) -> Outcome<Tracked>) -> Outcome {
-    let this = call.word()?;
-    let result = read(call, this)?;
-    call.returns_tracked(result)
-}
-
-fn set_word(call: &mut Call, index: i64) -> Outcome {
-    let (this, value) = (call.word()?, call.tracked_word()?);
-    let place = call.member_address(this, index);
-    call.store(place, value)
 }
 
 fn construct_empty(call: &mut Call, this: u64) -> Outcome {
@@ -248,29 +165,6 @@ fn construct_empty(call: &mut Call, this: u64) -> Outcome {
 fn clear(call: &mut Call, this: u64) -> Outcome {
     let zero = call.word_of(0);
     string::set_length(call, this, zero)
-}
-
-fn begin(call: &mut Call, this: u64) -> Outcome<Tracked> {
-    call.load_word(this).map(|data| call.word_of(data))
-}
-
-fn end(call: &mut Call, this: u64) -> Outcome<Tracked> {
-    let (data, length) = (begin(call, this)?, string::length(call, this)?);
-    Ok(call.terms.binary(BinaryOp::Add, &data, &length))
-}
-
-fn element(call: &mut Call, this: u64) -> Outcome<Tracked> {
-    let (data, index) = (begin(call, this)?, call.tracked_word()?);
-    if call.symbol.contains("2atE") {
-        let length = string::length(call, this)?;
-        let is_inside = call.terms.binary(BinaryOp::Less, &index, &length);
-        if !call.decide(is_inside)? {
-            let (index, length) = (call.current_size(index)?, call.current_size(length)?);
-            let message = format!("basic_string::at: __n (which is {index}) >= this->size() (which is {length})");
-            return standard_exceptions::throw(call, OUT_OF_RANGE, Some(&Tracked::text(message.as_bytes())));
-        }
-    }
-    Ok(call.terms.binary(BinaryOp::Add, &data, &index))
 }
 
 /// A long string gives its block away, and gets that of `this` if there is one.
@@ -303,6 +197,22 @@ fn edit_at_iterator(call: &mut Call, edit: fn(&mut Call, u64) -> Outcome<(u64, T
         string::replace(call, this, start, removed, &text)?;
         begin(call, this).map(|data| [call.terms.with_constant(BinaryOp::Add, data, start)])
     })
+}
+
+fn replace_between(call: &mut Call, this: u64) -> Outcome {
+    let (first, last) = (size(call)?, size(call)?);
+    // The mangled name has `const char *` as a reference to an earlier part.
+    let text = match call.symbol.split_once("EES9_").map_or("", |it| it.1) {
+        "RKS4_" | "mc" | "jc" => operand(call, "")?,
+        "S8_" => call.word().and_then(|addr| Text::of_c_string(call, addr))?,
+        "S8_m" | "S8_j" => {
+            let (addr, length) = (call.word()?, call.tracked_word()?);
+            Text::at(call, addr, length)?
+        }
+        _ => range(call)?,
+    };
+    let (start, removed) = (first.wrapping_sub(call.load_word(this)?), call.word_of(last.wrapping_sub(first)));
+    string::replace(call, this, start, removed, &text)
 }
 
 /// Moves the string to a new block, with a gap that may be filled. The caller sets the length.
