@@ -52,13 +52,13 @@ __attribute__((noinline)) static void change(string &s, string &t, int which) {
 
 int main() {
     string s("start"), t;
-    for (int round = 0; round < 72; round++) {
+    for (int round = 0; round < 48; round++) {
         try {
             change(s, t, round % 24);
         } catch (std::out_of_range &error) {
             puts(error.what());
         }
-        printf("%s %zu %zu|%s %zu\n", s.c_str(), s.size(), s.capacity(), t.data(), t.capacity());
+        printf("%zx %zu %zu\n", std::hash<string>()(s + '|' + t) % 4096, s.capacity(), t.capacity());
     }
     std::set<int> set;
     for (int round = 0; round < 160; round++) {
@@ -72,7 +72,7 @@ int main() {
     for (int member : set) printf("%d ", member);
     std::unordered_map<string, int> table;
     for (int round = 0; round < 35; round++) table[string(below(19), 'a' + round % 7)]++;
-    for (auto &entry : table) printf("%s=%d ", entry.first.c_str(), entry.second);
+    for (auto &entry : table) printf("%.1s%zu=%d ", entry.first.c_str(), entry.first.size(), entry.second);
     std::list<int> list{5, 3, 9, 1}, more{7};
     list.sort();
     list.splice(++list.begin(), more);

@@ -39,6 +39,9 @@ enum Wanted {
 
 fn compare(call: &mut Call, own: &Text) -> Outcome {
     let other = operand(call, COMPARE)?;
+    // Once the lengths agree, a search can solve for each byte, however the program has changed the text.
+    let is_as_long = call.terms.binary(BinaryOp::Equal, &own.length, &other.length);
+    call.decide(is_as_long)?;
     if call.plan.is_traced {
         strings::wish_text(call, &own.bytes, &other.bytes);
         strings::wish_text(call, &other.bytes, &own.bytes);
