@@ -81,6 +81,7 @@ fn a_search_finds_the_input_for_each_message() {
         "jumped back",
         "equal word",
         "decoded word",
+        "reversed word",
         "caught it: a bad number",
         "found in line",
         "parsed field",

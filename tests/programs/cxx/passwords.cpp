@@ -33,6 +33,7 @@ int main(int argc, char **argv) {
     }
     if (!(cin >> word)) return 1;
     if (word == "open-sesame-and-more") cout << "equal word" << endl;
+    if (string(word.rbegin(), word.rend()) == "drowssap") cout << "reversed word" << endl;
     if (word.size() == 6) {
         size_t same = 0;
         while (same < word.size() && (word[same] ^ 3) == "pf`qfw"[same]) same++;

@@ -116,7 +116,12 @@ pub(super) fn compare(simulation: &mut Simulation, sides: [u64; 2], most: u64, k
 /// Proposes inputs that make one side equal to the other.
 pub(super) fn wish_text(simulation: &mut Simulation, text: &[Tracked], wanted: &[Tracked]) {
     let wanted: Vec<u8> = wanted.iter().map(|byte| byte.value() as u8).collect();
-    if let Some(changes) = wishes::equal(&mut simulation.terms, text, &wanted) {
+    // The program may have reversed its input.
+    let changes = wishes::equal(&mut simulation.terms, text, &wanted).or_else(|| {
+        let (text, wanted) = (Vec::from_iter(text.iter().copied().rev()), Vec::from_iter(wanted.iter().copied().rev()));
+        wishes::equal(&mut simulation.terms, &text, &wanted)
+    });
+    if let Some(changes) = changes {
         simulation.trace.hint(feature((simulation.context, &wanted)), changes, simulation.distance);
     }
 }

@@ -197,10 +197,9 @@ fn turned<'s>(simulation: &'s mut Simulation, this: u64, direction: u32) -> Outc
     if held(simulation, this).is_some_and(|buffer| buffer.mode & !buffer.directions & direction != 0) {
         return Err(simulation.unmodelled("reads and writes one file stream"));
     }
-    Ok(held(simulation, this).filter(|buffer| buffer.mode & direction != 0).map(|buffer| {
-        buffer.directions = direction;
-        buffer
-    }))
+    let Some(buffer) = held(simulation, this).filter(|buffer| buffer.mode & direction != 0) else { return Ok(None) };
+    buffer.directions = direction;
+    Ok(Some(buffer))
 }
 
 /// Where the object has the `__basic_file` that inlined code asks whether it is open.

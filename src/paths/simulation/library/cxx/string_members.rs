@@ -7,7 +7,7 @@ use crate::ir::BinaryOp;
 use crate::semantics::Domain;
 
 pub(super) const MODELS: Models = &[
-    ("_ZN<string>{C1,C2}E{v,RKS3_}", |call| change(call, |call, this| construct_empty(call, this))),
+    ("_ZN<string>{C1,C2}E{v,RKS3_}", |call| change(call, construct_empty)),
     (
         "_ZN<string>{C1,C2}E{PKc,PKc#,RKS4_,RKS4_#,RKS4_##,#c,St16initializer_listIcE}RKS3_ \
          _ZN<string>{C1,C2}E{RKS4_,RKS4_##} _ZN<string>{12_M_construct,18_M_construct_aux_2}E#c",
@@ -76,7 +76,7 @@ pub(super) const MODELS: Models = &[
         change(call, |call, this| size(call).and_then(|it| string::reserve(call, this, it)))
     }),
     ("_ZN<string>{7reserve,13shrink_to_fit}Ev", |call| change(call, shrink)),
-    ("_ZN<string>5clearEv", |call| change(call, |call, this| clear(call, this))),
+    ("_ZN<string>5clearEv", |call| change(call, clear)),
     ("_ZN<string>8pop_backEv", |call| {
         change(call, |call, this| {
             let (last, one, none) = (string::size(call, this)?.wrapping_sub(1), call.word_of(1), Text::empty(call));
