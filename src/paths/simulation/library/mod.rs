@@ -140,6 +140,11 @@ pub(super) fn bind(program: &Program, vertex: &Vertex) -> Option<Binding> {
     let (symbol, known) = names.iter().find_map(|name| Some((*name, Some(find(name)?)))).unwrap_or((own, None));
     let symbol = symbol.strip_prefix("_IO_").filter(|_| known.is_some()).unwrap_or(symbol);
     let known = known.or_else(|| cxx::find(symbol).filter(|_| is_library && import.is_some()));
+    let is_gnu = VERSIONS.iter().any(|start| version.starts_with(start));
+    let is_library = callee.is_standard || is_gnu;
+    let symbol = import.map_or(&*callee.name, |import| import.name.raw());
+    let known = is_library.then(|| find(symbol).or_else(|| find(&prototype?.name))).flatten();
+    let known = known.or_else(|| cxx::find(symbol).filter(|_| is_gnu));
     // A program has its own copies of many of the C++ library's templates, and may replace `operator new`.
     if !callee.is_external && prototype.is_some_and(|it| it.name.starts_with("_Z")) {
         return None;
