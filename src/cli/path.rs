@@ -255,9 +255,12 @@ fn save_witness(project: &Project, answer: &Answer, path: &Path) -> Result<Strin
             written.push(format!("{what} to {}", path.display()));
         }
     }
+    let command = answer.paths.first().and_then(|found| found.command.as_ref());
+    let has_more = command.is_some_and(|command| !command.environment.is_empty() || !command.files.is_empty());
+    let more = if has_more { "; the path also needs variables or files, which `--script` saves" } else { "" };
     Ok(match written.is_empty() {
-        true => format!("no path has standard input or arguments, so {} was not written", path.display()),
-        false => format!("wrote {}", written.join(", and ")),
+        true => format!("no path has standard input or arguments, so {} was not written{more}", path.display()),
+        false => format!("wrote {}{more}", written.join(", and ")),
     })
 }
 

@@ -157,7 +157,7 @@ limit_kinds! {
     Work "work" "the search used up its budget of work" "raise `--max-work`"
     Paths "paths" "too many paths were waiting" "try `--search depth-first`, or start nearer"
     Simulation "simulation" "a run does something that binq does not simulate" "start after it, or `--avoid` it"
-    Commands "commands" "none of the commands that the concolic search could make arrives" "use `--search auto`"
+    Commands "commands" "the concolic search has no more commands to try" "use `--search auto`"
     SolverTime "solver_time" "the solver could not decide a path" "raise `--solver-timeout`"
     Instruction "instruction" "a path depends on what an instruction leaves undefined, or on one that binq does not know"
         "`--summarize` its function, or start after it"

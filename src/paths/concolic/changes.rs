@@ -30,8 +30,15 @@ pub(super) fn apply(command: &Command, values: &[(&Unknown, u64, Width)], change
     }
     for &(unknown, value, _) in values {
         if let Unknown::Length(span) = unknown {
-            let text = new.bytes(&span.source).get(span.range.clone()).unwrap_or_default();
-            splices.push((span.clone(), resized(text, value as usize)));
+            // What is replaced within the part counts towards its new length.
+            let is_inside = |(own, _): &mut (InputSpan, Vec<u8>)| {
+                own.source == span.source && span.range.start <= own.range.start && own.range.end <= span.range.end
+            };
+            let mut inner = new.clone();
+            splice(&mut inner, splices.extract_if(.., is_inside).collect());
+            let (before, after) = (new.bytes(&span.source).len(), inner.bytes(&span.source));
+            let text = after.get(span.range.start..(span.range.end + after.len()).saturating_sub(before));
+            splices.push((span.clone(), resized(text.unwrap_or_default(), value as usize)));
         }
     }
     splice(&mut new, splices);

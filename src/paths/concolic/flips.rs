@@ -291,6 +291,11 @@ impl<'r> Flipper<'r> {
     fn nearest(&mut self, condition: &Expr, id: TermId, variable: &Expr, mut model: Model) -> Model {
         let Term { value: old, width, .. } = *self.terms.get(id);
         let is_whole = !matches!(self.terms.meaning(id), Some(Unknown::Byte(..) | Unknown::Float(_)));
+        // A program often uses only the low bits of a number that it has read.
+        for low in [8, 16, 32].into_iter().filter(|low| is_whole && *low < width) {
+            let other = model.with([(variable, signed(model.get(variable) & mask(low), low) as u64 & mask(width))]);
+            model = if self.solver.evaluate(condition, &other) == 1 { other } else { model };
+        }
         let (mut bad, mut good) = (i128::from(signed(old, width)), i128::from(signed(model.get(variable), width)));
         let mut next = bad;
         while next != good {

@@ -61,7 +61,7 @@ pub(crate) struct Explorer<'a> {
     coverage: Coverage,
     /// For the moves with each key that have been made, the merits of their seeds, sorted.
     tries: FxHashMap<Feature, Vec<u32>>,
-    /// What it has taken since someone last asked.
+    /// What it has taken since the engine last took this.
     pub usage: Usage,
     /// A path whose command is confirmed.
     pub found: Option<FoundPath>,

@@ -75,7 +75,8 @@ pub(super) fn list(command: &Command, run: &Run, question: &Question) -> Vec<Mov
         moves.push(Move::new(Action::Hint(index), hint.key, far(hint.distance) + scale(3, rank)));
     }
     let blind = far(trace.closest) + 20;
-    for (index, word) in command.arguments.iter().enumerate().filter(|(_, word)| word.starts_with(b"-")) {
+    let is_flag = |word: &[u8]| matches!(word, [b'-', _]) || word.starts_with(b"--") && !word.contains(&b'=');
+    for (index, word) in command.arguments.iter().enumerate().filter(|(_, word)| is_flag(word)) {
         let is_single = command.arguments.iter().filter(|other| *other == word).count() == 1;
         moves.extend(is_single.then(|| Move::new(Action::Repeat(index), feature(("again", word)), blind - 10)));
     }

@@ -166,7 +166,10 @@ impl Engine<'_, '_, '_> {
         self.start_commands();
         let mut limits = match self.shared.question.strategy {
             _ if self.has_enough() => Limits::new(),
-            Strategy::Concolic => [(LimitKind::Commands, Limit::everywhere(LimitKind::Commands))].into(),
+            Strategy::Concolic => {
+                let kind = self.stopped().unwrap_or(LimitKind::Commands);
+                [(kind, Limit::everywhere(kind))].into()
+            }
             _ => self.search_symbolically(),
         };
         self.finish_commands(&mut limits);

@@ -4,8 +4,8 @@
 //! a run that gets somewhere is evidence that the real program does. Whatever the simulation cannot know is undefined,
 //! and the run is *lost* as soon as control depends on it.
 //!
-//! A run can also be traced. It then records how each value was computed from the inputs, and which other inputs the
-//! library would like to see. The concolic search makes new commands from that.
+//! A run also records how each value was computed from the inputs, and which other inputs the library would like to
+//! see. The concolic search makes new commands from that.
 
 mod call;
 mod execute;
@@ -61,6 +61,7 @@ pub(crate) struct Plan {
     pub length: u64,
     /// Whether to stop where the guide sees no way to an end.
     pub is_pruned: bool,
+    /// Whether to record hints, and what other inputs would have read from tables. That takes longer.
     pub is_traced: bool,
     pub lists_blocks: bool,
 }

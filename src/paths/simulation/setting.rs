@@ -12,6 +12,8 @@ pub(crate) struct Consulted {
     pub clock: bool,
     /// The process, the user or the machine.
     pub identity: bool,
+    /// The owner, the times or the number of a file.
+    pub files: bool,
     /// What kind of file a standard stream is.
     pub streams: bool,
 }
@@ -22,7 +24,7 @@ const CLOCKS: (u64, u64) = (1_767_225_600, 378_000_000);
 impl Setting {
     /// The settings besides the default one in which a command is tried, if its first run has consulted these things.
     pub fn others(consulted: Consulted) -> impl Iterator<Item = Setting> {
-        (1..if consulted.clock || consulted.identity { 16 } else { 4 }).map(Setting)
+        (1..if consulted.clock || consulted.identity || consulted.files { 16 } else { 4 }).map(Setting)
     }
 
     /// `argv[0]`, for a file of this name.
@@ -83,6 +85,7 @@ impl Consulted {
         let parts = [
             (self.clock, "the time"),
             (self.identity, "the process, the user or the machine"),
+            (self.files, "the owner or the age of a file"),
             (self.streams, "the standard streams being pipes"),
         ];
         let asked: String = parts.iter().filter(|(is_asked, _)| *is_asked).map(|(_, it)| format!("{it}, ")).collect();

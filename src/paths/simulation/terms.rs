@@ -372,8 +372,30 @@ impl Domain for Terms {
     }
 
     fn float(&mut self, op: FloatOp, operands: [&Tracked; 3], width: Width) -> Tracked {
-        let bits = Concrete.float(op, operands.map(|operand| &operand.bits), width);
+        let bits = rough_float(op, operands.map(|operand| operand.bits), width);
         let is_plain = operands.iter().all(|operand| operand.term.is_none());
         if is_plain { bits.into() } else { self.record(bits, Node::Float { op, operands }) }
     }
+}
+
+/// A floating-point operation on numbers whose last bits may be undefined, as those of `sin` are. Over so small a range
+/// each operation is monotonic, so its results at the corners bound all others.
+fn rough_float(op: FloatOp, operands: [Bits; 3], width: Width) -> Bits {
+    let exact = Concrete.float(op, operands.each_ref(), width);
+    let is_integer = matches!(op, FloatOp::FromSigned | FloatOp::FromUnsigned);
+    let is_rough = |operand: &Bits| operand.undefined() >> (operand.width() / 3) == 0;
+    if exact.undefined() == 0 || is_integer || !operands.iter().all(is_rough) {
+        return exact;
+    }
+    // Two numbers may be equal anywhere between the corners.
+    if op == FloatOp::Equal && Concrete.binary(BinaryOp::Equal, &operands[0], &operands[1]).undefined() != 0 {
+        return exact;
+    }
+    let corner = |highs: usize| {
+        let end = |index: usize| operands[index].value() | (operands[index].undefined() * (highs as u64 >> index & 1));
+        Concrete.float(op, [0, 1, 2].map(|index| Bits::new(end(index), operands[index].width())).each_ref(), width)
+    };
+    let first = corner(0);
+    let differing = (0..8).map(corner).fold(0, |all, other| all | first.value() ^ other.value() | other.undefined());
+    Bits::partial(first.value(), u64::MAX.checked_shr(differing.leading_zeros()).unwrap_or(0), width)
 }

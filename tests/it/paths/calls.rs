@@ -96,16 +96,24 @@ const THREADS: &str = "void abort(void); __thread int calls; static __thread int
     void stored(void) { *(volatile int *)&calls = 1; own = 2; if (*(volatile int *)&calls != 1) abort(); }
     static __thread volatile int first, second = 3;
     __attribute__((noinline)) void set_both(void) { second = 2; first = 1; }
-    void apart(void) { set_both(); if (first != 1 || second != 2) abort(); }";
+    void apart(void) { set_both(); if (first != 1 || second != 2) abort(); }
+    extern __thread volatile int twin __attribute__((alias(\"calls\"))); void other(void);
+    void aliased(void) { *(volatile int *)&calls = 1; twin = 2; if (*(volatile int *)&calls == 2) abort(); }
+    void shared(void) { *(volatile int *)&calls = 1; other(); if (*(volatile int *)&calls == 2) abort(); }";
 
 fn check_threads(compiler: &str) {
     let shop = Workshop::new();
-    shop.file("threads.c", THREADS);
+    // Apple's linker has no aliases, and a distance from the thread pointer says nothing of who can name the variable.
+    let has_slots = !compiler.contains("apple") && !compiler.contains("local-exec");
+    shop.file("threads.c", if has_slots { THREADS } else { THREADS.split("extern").next().unwrap() });
     shell(&shop, &format!("{compiler} -O2 -fPIC -shared threads.c -o threads"));
     let project = Project::open(shop.path("threads")).unwrap();
     let from = |start| Search::from(project.address_of(start).unwrap()).to(project.address_of("abort").unwrap());
     let answer = project.search(&from("kept")).unwrap();
     assert_eq!([2, 3].map(|it| number(&answer, &format!("arg{it}")) as u32), [5, 6], "{compiler}");
+    for start in ["aliased", "shared"].into_iter().filter(|_| has_slots) {
+        assert_eq!(project.search(&from(start)).unwrap().verdict, Feasible, "{compiler}: {start}");
+    }
     for search in [from("kept").assert("arg2 == 0"), from("stored"), from("apart")] {
         let answer = project.search(&search).unwrap();
         assert_eq!(answer.verdict, Infeasible, "{compiler}: {answer:?}");

@@ -4,6 +4,7 @@ mod byte_order;
 mod calls;
 mod checks;
 mod command;
+mod commands;
 mod cxx;
 mod library;
 mod linking;

@@ -124,7 +124,7 @@ fn fill_status(call: &mut Call, node: Result<Node, i32>, to: u64, layout: StatLa
         node if mode & S_IFREG != 0 => call.size_of(node),
         _ => Tracked::new(0, 64),
     };
-    (call.consulted.identity, call.consulted.clock) = (true, true);
+    call.consulted.files = true;
     call.fill(to, Tracked::byte(0), layout.size)?;
     for (field, offset, bytes) in layout.fields {
         let value = match field {

@@ -132,18 +132,14 @@ pub(super) fn bind(program: &Program, vertex: &Vertex) -> Option<Binding> {
     let callee = vertex.callee.as_ref()?;
     let (prototype, import) = (callee.prototype.as_deref(), program.import_of(callee));
     let version = import.and_then(|import| import.version.as_deref()).unwrap_or_default();
-    let is_library = callee.is_standard || VERSIONS.iter().any(|start| version.starts_with(start));
+    let is_gnu = VERSIONS.iter().any(|start| version.starts_with(start));
+    let is_library = callee.is_standard || is_gnu;
     let own = import.map_or(&*callee.name, |import| import.name.raw());
     // A model reads the arguments that its symbol says, so it gets the name by which it was found.
     let mut names = linked_names(program, callee);
     names.extend([Some(own), prototype.map(|it| &*it.name)].into_iter().flatten().filter(|_| is_library));
     let (symbol, known) = names.iter().find_map(|name| Some((*name, Some(find(name)?)))).unwrap_or((own, None));
     let symbol = symbol.strip_prefix("_IO_").filter(|_| known.is_some()).unwrap_or(symbol);
-    let known = known.or_else(|| cxx::find(symbol).filter(|_| is_library && import.is_some()));
-    let is_gnu = VERSIONS.iter().any(|start| version.starts_with(start));
-    let is_library = callee.is_standard || is_gnu;
-    let symbol = import.map_or(&*callee.name, |import| import.name.raw());
-    let known = is_library.then(|| find(symbol).or_else(|| find(&prototype?.name))).flatten();
     let known = known.or_else(|| cxx::find(symbol).filter(|_| is_gnu));
     // A program has its own copies of many of the C++ library's templates, and may replace `operator new`.
     if !callee.is_external && prototype.is_some_and(|it| it.name.starts_with("_Z")) {

@@ -89,7 +89,7 @@ impl Scanner {
     pub fn skip_space(&mut self, simulation: &mut Simulation, wanted: &[u8]) -> Outcome<bool> {
         let has_space = !self.take(simulation, SPACES, true, usize::MAX)?.is_empty();
         let is_separate = has_space || self.last.is_some_and(|last| !(last.value() as u8).is_ascii_alphanumeric());
-        let is_first = self.taken == 0 && matches!(self.place, Place::Text(_));
+        let is_first = self.taken == 0 && (matches!(self.place, Place::Text(_)) || simulation.command.size() == 0);
         self.has_more(simulation, &[if is_separate || is_first { &b""[..] } else { b" " }, wanted].concat())
     }
 
