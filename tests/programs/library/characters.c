@@ -4,7 +4,8 @@
 #include <wchar.h>
 #include <wctype.h>
 
-#define CLASS(name) printf("%d %d %d %d, ", REAL(is##name)(c), !!is##name(c), isw##name(wide), iswctype(wide, wctype(#name)))
+#define CLASS(name) printf("%d %d %d %d, ", REAL(is##name)(c), !!is##name(c), isw##name(wide), \
+    iswctype(wide, wctype(#name)))
 
 static void classify(int c, wint_t wide) {
     printf("%d %d: ", c, wide);
@@ -44,7 +45,8 @@ static void convert(const char *text, size_t n) {
 }
 
 FAMILY(characters) {
-    for (int c = -128; c < 256; c += c < -2 || c > 128 ? 1 + below(16) : 1) classify(c, c > 128 ? below(0x3000) : c < 0 ? -1 : c);
+    for (int c = -128; c < 256; c += c < -2 || c > 128 ? 1 + below(16) : 1)
+        classify(c, c > 128 ? below(0x3000) : c < 0 ? -1 : c);
     SHOW(wctype("none")), SHOW(MB_CUR_MAX);
     REPEAT(25) convert(text_of("aabb \t\xe9", 6), below(8));
 }

@@ -14,10 +14,13 @@ static void describe_locale(void) {
     show_bytes(&conventions->int_frac_digits, 14);
     locale_t own = newlocale(LC_ALL_MASK, "C", 0);
     SHOW(uselocale(own) == LC_GLOBAL_LOCALE), SHOW(uselocale(0) == own);
-    TEXT(bindtextdomain("domain", "/nowhere")), TEXT(bind_textdomain_codeset("domain", "UTF-8")), TEXT(textdomain("domain"));
-    TEXT(gettext("a")), TEXT(dgettext("domain", "b")), TEXT(dcgettext(0, "c", LC_MESSAGES)), TEXT(ngettext("one", "many", below(3)));
+    TEXT(bindtextdomain("domain", "/nowhere")), TEXT(bind_textdomain_codeset("domain", "UTF-8")),
+        TEXT(textdomain("domain"));
+    TEXT(gettext("a")), TEXT(dgettext("domain", "b")), TEXT(dcgettext(0, "c", LC_MESSAGES)),
+        TEXT(ngettext("one", "many", below(3)));
     TEXT(dngettext(0, "one", "many", below(3))), TEXT(dcngettext(0, "one", "many", below(3), LC_MESSAGES));
-    TEXT(REAL(gettext)("a")), TEXT(REAL(dgettext)(0, "a")), TEXT(REAL(ngettext)("a", "b", 1)), TEXT(REAL(dngettext)(0, "a", "b", 2));
+    TEXT(REAL(gettext)("a")), TEXT(REAL(dgettext)(0, "a")), TEXT(REAL(ngettext)("a", "b", 1)),
+        TEXT(REAL(dngettext)(0, "a", "b", 2));
 }
 
 FAMILY(environment) {

@@ -15,12 +15,16 @@ static void listed(const char *pattern, ...) {
 static void use_signals(int number) {
     sigset_t set = {0}, old = {0};
     struct sigaction action = {.sa_handler = handle, .sa_flags = below(2) * SA_RESETHAND}, before;
-    SHOW(below(2) ? sigemptyset(&set) : sigfillset(&set)), SHOW(sigaddset(&set, number)), SHOW(sigdelset(&set, below(66)));
+    SHOW(below(2) ? sigemptyset(&set) : sigfillset(&set)), SHOW(sigaddset(&set, number)),
+        SHOW(sigdelset(&set, below(66)));
     SHOW(sigismember(&set, below(66))), show_bytes(&set, 8);
-    SHOW(sigprocmask(below(3), &set, 0)), sigemptyset(&set), SHOW(pthread_sigmask(SIG_SETMASK, &set, &old)), show_bytes(&old, 4);
+    SHOW(sigprocmask(below(3), &set, 0)), sigemptyset(&set), SHOW(pthread_sigmask(SIG_SETMASK, &set, &old)),
+        show_bytes(&old, 4);
     SHOW(signal(number, SIG_IGN) == SIG_ERR);
-    if (SHOW(sigaction(number, &action, &before)), sigaction(number, 0, &before) || number == SIGKILL || number == SIGSTOP) return;
-    show_bits(&before.sa_flags, 4), SHOW(below(2) ? raise(number) : kill(getpid(), number)), SHOW(__sysv_signal(number, SIG_DFL) == handle);
+    if (SHOW(sigaction(number, &action, &before)),
+        sigaction(number, 0, &before) || number == SIGKILL || number == SIGSTOP) return;
+    show_bits(&before.sa_flags, 4), SHOW(below(2) ? raise(number) : kill(getpid(), number)),
+        SHOW(__sysv_signal(number, SIG_DFL) == handle);
 }
 
 FAMILY(errors) {

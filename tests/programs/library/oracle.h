@@ -1,5 +1,5 @@
-// What the programs share that compare the models of the C library with the real one. Each calls a family of functions on
-// seeded random inputs, and prints all that they do. src/paths/simulation/tests.rs runs them.
+// What the programs share that compare the models of the C library with the real one. Each calls a family of functions
+// on seeded random inputs, and prints all that they do. src/paths/simulation/tests.rs runs them.
 #define _GNU_SOURCE
 #include <errno.h>
 #include <fcntl.h>

@@ -16,7 +16,8 @@ static double some_double(void) {
     case 0: return any.number;
     case 1: return (int)below(4000) / 8.0;
     case 2: return (int)below(2000000) / 1000.0 - 1000;
-    default: return strtod(one_of("0|-0|inf|-inf|nan|0.5|9.5|999999.5|999.9|0.0001|0.00009999999|1e15|5e-324|100000|0.05"), 0);
+    default: return strtod(one_of("0|-0|inf|-inf|nan|0.5|9.5|999999.5|999.9|"
+        "0.0001|0.00009999999|1e15|5e-324|100000|0.05"), 0);
     }
 }
 
@@ -38,7 +39,8 @@ FAMILY(printf) {
         SHOW(printf(format(one_of("ll|j|q"), "diuoxX"), number));
         SHOW(printf(format("", "aefgggAEFG"), some_double()));
 #if LDBL_MANT_DIG == 64
-        SHOW(printf(format("L", "efgEG"), strtold(one_of("0|0.1|-2.5|1e-4940|1e300|inf|nan|123456789.987654321|18446744073709551615"), 0)));
+        SHOW(printf(format("L", "aefgAEG"),
+            strtold(one_of("0|0.1|-2.5|1e-4940|1e300|inf|nan|123456789.987654321|18446744073709551615"), 0)));
 #endif
     }
     REPEAT(30) {
@@ -53,7 +55,8 @@ FAMILY(printf) {
         SHOW(sprintf(text, "%u", below(999))), SHOW(asprintf(&made, "%s.", text)), puts(made);
         SHOW(fprintf(stderr, "%s\n", text)), SHOW(dprintf(2 + 7 * below(2), "%s\n", text));
     }
-    listed("%d %s %f %lld %d %d %d %d %g%g%g%g%g%g%g%g%g\n", 1, "two", 3.0, 4LL << 40, 5, 6, 7, 8, 1., 2., 3., 4., 5., 6., 7., 8., 9.);
+    listed("%d %s %f %lld %d %d %d %d %g%g%g%g%g%g%g%g%g\n", 1, "two", 3.0, 4LL << 40, 5, 6, 7, 8, 1., 2., 3., 4.,
+        5., 6., 7., 8., 9.);
 #if LDBL_MANT_DIG == 64
     listed("%d %Lf %d %Lg\n", 1, 2.5L, 3, 0.1L);
 #endif

@@ -4,7 +4,8 @@
 FAMILY(random) {
     REPEAT(12) {
         unsigned state = random_bits();
-        REPEAT(5) SHOW(rand()), SHOW(random()), SHOW(rand_r(&state)), SHOW(lrand48()), SHOW(mrand48()), printf("%a\n", drand48());
+        REPEAT(5) SHOW(rand()), SHOW(random()), SHOW(rand_r(&state)), SHOW(lrand48()), SHOW(mrand48()),
+            printf("%a\n", drand48());
         (round % 2 ? srand : srandom)(round == 3 ? 0 : round == 4 ? INT_MAX : random_bits()), srand48(random_bits());
     }
     unsigned numbers[5] = {0};

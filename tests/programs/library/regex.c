@@ -9,9 +9,11 @@ static char *with_bars(char *pattern) {
 
 // Patterns of any kind, which are only compiled.
 static void compile(void) {
-    static const reg_syntax_t syntaxes[] = {RE_SYNTAX_GREP, RE_SYNTAX_EGREP, RE_SYNTAX_POSIX_BASIC, RE_SYNTAX_POSIX_EXTENDED,
+    static const reg_syntax_t syntaxes[] = {RE_SYNTAX_GREP, RE_SYNTAX_EGREP, RE_SYNTAX_POSIX_BASIC,
+        RE_SYNTAX_POSIX_EXTENDED,
         RE_SYNTAX_EMACS, RE_SYNTAX_AWK, RE_SYNTAX_POSIX_MINIMAL_EXTENDED, RE_SYNTAX_POSIX_MINIMAL_BASIC};
-    char *pattern = with_bars(below(3) ? pieces_of("a|\\|\\(|\\)|(|)|*|+|\\?|?|{|}|\\{|\\}|{1|\\{2|,|3|^|$|!|\\!|\\1|\\<|[|]|\n|{99999}", 6)
+    char *pattern = with_bars(below(3) ? pieces_of("a|\\|\\(|\\)|(|)|*|+|\\?|?|{|}|\\{|\\}|"
+            "{1|\\{2|,|3|^|$|!|\\!|\\1|\\<|[|]|\n|{99999}", 6)
         : strcat(one_of("["), pieces_of("a|z|B|-|-|-|]|]|]|]|^|[|[:|:]|[:alpha:]|[.a.]|[=a=]|[.ab.]|[:no:]|\\", 6)));
     regex_t buffer = {0};
     int syntax = below(8), flags = below(4);
@@ -50,8 +52,10 @@ static void match(void) {
         for (char *next = text; *next; next++) putchar(*next == '\n' ? 'N' : *next);
         printf("] %d ", regexec(&buffer, text, 4, groups, options));
         REPEAT(4) show_bits(&groups[round].rm_so, 1), show_bits(&groups[round].rm_eo, 1);
-        printf("%d %d ", re_match(&gnu, text, length, start, 0), at = re_search(&gnu, text, length, start, below(20) - 6, &registers));
-        for (int index = 0; at >= 0 && index < registers.num_regs; index++) show_bits(registers.start + index, 1), show_bits(registers.end + index, 1);
+        printf("%d %d ", re_match(&gnu, text, length, start, 0),
+            at = re_search(&gnu, text, length, start, below(20) - 6, &registers));
+        for (int index = 0; at >= 0 && index < registers.num_regs; index++) show_bits(registers.start + index, 1),
+            show_bits(registers.end + index, 1);
         puts("");
     }
     regfree(&buffer);

@@ -16,7 +16,8 @@ FAMILY(scanf) {
     char *text, *pattern;
     REPEAT(250) {
         text = pieces_of("1|23|0|-|+| | |\t|,|a|b|%|.|5.5|e|e3|0 |07|-8|4294967297|99999999999999999999", 5);
-        pattern = pieces_of("%d|%i|%u|%x|%o|%hhd|%hu|%ld|%llu|%2d|%*d|%s|%2s|%c|%3c|%[a-b1]|%[^,]|%n|%f|%lf|%3lg| |,|%%|a|%*s", 4);
+        pattern = pieces_of("%d|%i|%u|%x|%o|%hhd|%hu|%ld|%llu|%2d|%*d|"
+            "%s|%2s|%c|%3c|%[a-b1]|%[^,]|%n|%f|%lf|%3lg| |,|%%|a|%*s", 4);
         SCANS(sscanf, text, pattern);
         if (round % 5) continue;
         FILE *file = tmpfile();

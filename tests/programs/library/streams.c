@@ -56,7 +56,8 @@ FAMILY(streams) {
     REPEAT(25) use_file(one_of("r|r|r+|w|w+|a|a+|rb|wx|z"));
     SHOW(REAL(getchar)()), SHOW(getchar_unlocked());
     REPEAT(12) read_some(stdin);
-    SHOW(fseek(stdin, 0, SEEK_SET)), SHOW(ftell(stdin)), SHOW(fileno(stdin)), SHOW(!!__freading(stdin)), SHOW(!!__fwriting(stdout));
+    SHOW(fseek(stdin, 0, SEEK_SET)), SHOW(ftell(stdin)), SHOW(fileno(stdin)), SHOW(!!__freading(stdin)),
+        SHOW(!!__fwriting(stdout));
     FILE *file = fdopen(open("other", O_RDWR | O_CREAT, 0600), "w+");
     SHOW(fileno(file)), SHOW(!fdopen(0, "w")), SHOW(!fdopen(50, "r"));
     SHOW(fputs("lost", file)), SHOW(__fpending(file)), __fpurge(file), SHOW(__fpending(file));

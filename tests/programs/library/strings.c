@@ -4,7 +4,8 @@
 #include <sys/mman.h>
 
 static char to[48];
-#define STORES(call) (memset(to, '.', sizeof to), strcpy(to, b), show(#call, offset(call, to)), show_bytes(to, sizeof to))
+#define STORES(call) (memset(to, '.', sizeof to), strcpy(to, b), show(#call, offset(call, to)), \
+    show_bytes(to, sizeof to))
 
 static void search(char *a, char *b, int c, size_t n) {
     SHOW(strlen(a)), SHOW(strnlen(a, n));

@@ -18,7 +18,8 @@ static void use_threads(void) {
     pthread_key_t key;
     SHOW(pthread_mutex_init(&mutex, 0)), SHOW(pthread_mutex_lock(&mutex)), SHOW(pthread_mutex_unlock(&mutex));
     SHOW(pthread_mutex_trylock(&mutex)), SHOW(pthread_mutex_unlock(&mutex)), SHOW(pthread_mutex_destroy(&mutex));
-    SHOW(pthread_cond_init(&condition, 0)), SHOW(pthread_cond_signal(&condition)), SHOW(pthread_cond_broadcast(&condition));
+    SHOW(pthread_cond_init(&condition, 0)), SHOW(pthread_cond_signal(&condition)),
+        SHOW(pthread_cond_broadcast(&condition));
     SHOW(pthread_cond_destroy(&condition)), SHOW(pthread_once(&flag, once)), SHOW(pthread_once(&flag, once));
     SHOW(pthread_key_create(&key, 0)), TEXT(pthread_getspecific(key)), SHOW(pthread_setspecific(key, "value"));
     TEXT(pthread_getspecific(key));
@@ -32,10 +33,13 @@ FAMILY(system) {
     cpu_set_t *set = CPU_ALLOC(1024);
     SHOW(getpid() == gettid()), SHOW(getppid() > 0), SHOW(getuid() == geteuid()), SHOW(getgid() == getegid());
     SHOW(getpagesize() == sysconf(_SC_PAGESIZE)), SHOW(sysconf(_SC_CLK_TCK)), SHOW(SIGRTMIN), SHOW(SIGRTMAX);
-    SHOW(getrlimit(RLIMIT_NOFILE, &limit)), SHOW(limit.rlim_cur == getdtablesize()), SHOW(limit.rlim_cur == sysconf(_SC_OPEN_MAX));
+    SHOW(getrlimit(RLIMIT_NOFILE, &limit)), SHOW(limit.rlim_cur == getdtablesize()),
+        SHOW(limit.rlim_cur == sysconf(_SC_OPEN_MAX));
     SHOW(uname(&names)), puts(names.sysname), SHOW(gethostname(host, sizeof host)), SHOW(strcmp(host, names.nodename));
-    SHOW(sysinfo(&memory)), SHOW((uint64_t)memory.totalram * memory.mem_unit / getpagesize() == sysconf(_SC_PHYS_PAGES));
-    SHOW(sched_getaffinity(0, 128, set)), SHOW(CPU_COUNT_S(128, set) <= get_nprocs_conf()), SHOW(get_nprocs() > 0), CPU_FREE(set);
+    SHOW(sysinfo(&memory)),
+        SHOW((uint64_t)memory.totalram * memory.mem_unit / getpagesize() == sysconf(_SC_PHYS_PAGES));
+    SHOW(sched_getaffinity(0, 128, set)), SHOW(CPU_COUNT_S(128, set) <= get_nprocs_conf()), SHOW(get_nprocs() > 0),
+        CPU_FREE(set);
     use_threads();
     // A static program loads shared libraries for these, and the machine need not list the user.
 #ifndef IS_STATIC

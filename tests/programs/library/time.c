@@ -28,7 +28,8 @@ static void use_zone(void) {
     date.tm_isdst = -below(2);
     struct tm copy = date, other = date;
     if (sizeof time < 8 && (date.tm_year < 20 || date.tm_year > 120)) return;
-    SHOW(mktime(&date)), show_date("mktime", &date), SHOW(timegm(&copy)), show_date("timegm", &copy), SHOW(timelocal(&other));
+    SHOW(mktime(&date)), show_date("mktime", &date), SHOW(timegm(&copy)), show_date("timegm", &copy),
+        SHOW(timelocal(&other));
     printf("%f\n", difftime(time, far));
 }
 

@@ -182,7 +182,7 @@ fn map(call: &mut Call) -> Outcome {
     let open = call.open_file(descriptor).copied().filter(|_| flags & MAP_ANONYMOUS == 0);
     match open {
         None if flags & MAP_ANONYMOUS == 0 => return call.fails(EBADF),
-        _ if size == 0 || offset < 0 || offset as u64 % PAGE_SIZE != 0 => return call.fails(EINVAL),
+        _ if size == 0 || offset < 0 || !(offset as u64).is_multiple_of(PAGE_SIZE) => return call.fails(EINVAL),
         Some(open) if open.flags & O_ACCMODE == O_WRONLY => return call.fails(EACCES),
         Some(open) if open.node == Node::Folder || call.is_pipe(open.node) => return call.fails(ENODEV),
         Some(open) if flags & MAP_SHARED != 0 && open.flags & O_ACCMODE != 0 => {

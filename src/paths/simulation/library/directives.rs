@@ -89,7 +89,7 @@ impl<'f> Reader<'f> {
                 (Some(b'c'), b"" | b"l") => Some(Kind::Integer(32)),
                 (Some(b's'), b"" | b"l") | (Some(b'p'), b"") | (Some(b'n'), _) => Some(Kind::Integer(word)),
                 (Some(b'a' | b'e' | b'f' | b'g' | b'A' | b'E' | b'F' | b'G'), b"" | b"l") => Some(Kind::Double),
-                (Some(b'e' | b'f' | b'g' | b'E' | b'F' | b'G'), b"L") => Some(Kind::LongDouble),
+                (Some(b'a' | b'e' | b'f' | b'g' | b'A' | b'E' | b'F' | b'G'), b"L") => Some(Kind::LongDouble),
                 _ => return None,
             };
             let argument = if let Some(kind) = kind { Some(self.argument(number, kind)?) } else { None };

@@ -59,11 +59,12 @@ pub(super) fn find(simulation: &mut Simulation, name: &[u8]) -> Outcome<Option<u
 
 fn entries(simulation: &mut Simulation) -> Outcome<Vec<u64>> {
     let (table, mut entries) = (simulation.pointer_variable("environ")?, Vec::new());
-    while table != 0 {
-        match simulation.load_word(table + entries.len() as u64 * simulation.word_size())? {
-            0 => break,
-            entry => entries.push(entry),
-        }
+    if table == 0 {
+        return Ok(entries);
+    }
+    while let entry @ 1.. = simulation.load_word(table + entries.len() as u64 * simulation.word_size())? {
+        simulation.spend(1)?;
+        entries.push(entry);
     }
     Ok(entries)
 }

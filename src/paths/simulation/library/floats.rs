@@ -7,8 +7,11 @@ use super::errors::ERANGE;
 use super::numbers::{candidate, finish, is_space};
 use super::{Call, Models, Outcome, Simulation, Tracked};
 use crate::ir::{FloatOp, Width};
-use crate::paths::simulation::inputs::Unknown;
+use crate::paths::simulation::inputs::{Change, Unknown};
 use crate::semantics::Domain;
+
+/// No term stands for a `long double`, so a search tries these in its place.
+const PROPOSALS: [&str; 7] = ["0", "2", "-1", "0.5", "inf", "nan", "1e9999"];
 
 pub(super) const MODELS: Models = &[
     ("atof", |call| convert(call, 64, false)),
@@ -95,6 +98,9 @@ fn convert(call: &mut Call, width: Width, has_end: bool) -> Outcome {
         call.set_errno(ERANGE)?;
     }
     if width == EXTENDED {
+        if let Some(span) = parsed.as_ref().and_then(|it| call.terms.span_of(&text[it.range.clone()])) {
+            PROPOSALS.iter().for_each(|it| call.suggest(it, Change::Replace(span.clone(), it.as_bytes().into())));
+        }
         let bits = parsed.map_or(0, |it| it.bits);
         return call.push_extended([bits as u64, (bits >> 64) as u64]);
     }

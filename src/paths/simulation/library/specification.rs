@@ -110,7 +110,7 @@ impl Specification {
         let (prefix, digits) = match (size, conversion.to_ascii_lowercase()) {
             (Size::Nan, _) => ("", "nan".into()),
             (Size::Infinite, _) => ("", "inf".into()),
-            (Size::Finite(binary), b'a') => ("0x", self.hexadecimal(binary)),
+            (Size::Finite(binary), b'a') => ("0x", self.hexadecimal(binary, if width == 64 { 13 } else { 15 })),
             (Size::Finite(binary), conversion) => ("", self.decimal(&Decimal::of(binary), conversion)),
         };
         let prefix = format!("{}{prefix}", self.sign(is_negative));
@@ -135,13 +135,16 @@ impl Specification {
         self.with_fraction(rounded.text(point.min(1) - 1..point), &fraction, trims)
     }
 
-    /// For a `double`, whose fraction has 13 digits.
-    fn hexadecimal(&self, Binary { significand, exponent }: Binary) -> String {
-        let count = self.precision.unwrap_or(13);
-        let (rounded, _) = shift_and_round(significand, 52 - 4 * count.min(13) as i64);
-        let digits = format!("{rounded:0width$x}{}", "0".repeat(count.saturating_sub(13)), width = count.min(13) + 1);
+    /// `places` is how many digits of the significand come after the point.
+    fn hexadecimal(&self, Binary { significand, exponent }: Binary, places: usize) -> String {
+        let count = self.precision.unwrap_or(places);
+        let kept = count.min(places);
+        let (rounded, _) = shift_and_round(significand, 4 * (places - kept) as i64);
+        // Rounding may carry out of a first digit of `f`.
+        let shift = if rounded >> (4 * kept) > 15 { 4 } else { 0 };
+        let digits = format!("{:0width$x}{}", rounded >> shift, "0".repeat(count - kept), width = kept + 1);
         let number = self.with_fraction(digits[..1].into(), &digits[1..], self.precision.is_none());
-        format!("{number}p{:+}", if significand == 0 { 0 } else { exponent + 52 })
+        format!("{number}p{:+}", if significand == 0 { 0 } else { exponent + 4 * places as i64 + shift })
     }
 
     fn with_fraction(&self, whole: String, fraction: &str, trims: bool) -> String {
