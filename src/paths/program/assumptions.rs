@@ -25,6 +25,7 @@ pub(crate) fn describe(globals: Globals, trusted: &Trusted) -> Vec<String> {
     let mut assumptions = vec![
         "control flow is as recovered, and nothing overwrites a return address".to_owned(),
         "a function pointer leads to another file, or to a function whose address the program takes".into(),
+        "no branch depends on where the stack, the heap or the file lies in memory".into(),
         "no other thread, process or signal handler writes memory".into(),
         "no input, and nothing read from a file, points into the stack frames and heap blocks of the run".into(),
     ];

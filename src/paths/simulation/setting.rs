@@ -37,6 +37,11 @@ impl Setting {
         self.0 >> descriptor.min(1) & 1 == 1
     }
 
+    /// Whether `strcmp` and its like give only a sign, as they do on some processors. Otherwise they give a difference.
+    pub fn compares_by_sign(self) -> bool {
+        self.0 % 2 == 1
+    }
+
     /// The bytes by which the stack and the heap are moved.
     pub fn displacement(self) -> u64 {
         if self.0 == 0 { 0 } else { 16 * self.choose("addresses", 4096) }

@@ -88,7 +88,8 @@ fn what_a_command_cannot_decide_is_not_confirmed() {
         "strlen(argv[0]) > 60",
         "fopen(\"/etc/hostname\", \"r\")",
         "((volatile int *)&argc)[40] == 0x5eed",
-        "((unsigned long)malloc(1) >> 4 & 1)",
+        "!((unsigned long)malloc(1) >> 4 & 1)",
+        "argc == 2 && strcmp(argv[1], argv[0]) == -3",
     ];
     for condition in conditions {
         let it = subject("cc -O0", &format!("if ({condition}) target();"));
@@ -104,7 +105,7 @@ fn what_a_command_cannot_decide_is_not_confirmed() {
 #[test]
 fn a_text_is_printed_however_it_is_made() {
     let it = subject(
-        "cc -O1",
+        "cc -O1 -fno-builtin",
         r#"if (argc < 3) return fputs("too few words\n", stderr);
            if (!strcmp(argv[1], "sum")) printf("total: %d for %s\n", 3 * atoi(argv[2]) + 1, argv[argc - 1]);
            if (!strcmp(argv[1], "lost")) printf("never flushed"), _exit(0);
@@ -118,7 +119,7 @@ fn a_text_is_printed_however_it_is_made() {
         assert!(path.confirmed && printed.contains(text), "{text}: {:?} prints {printed}", path.command);
     }
     assert!(it.ask(&search("never flushed")).paths.iter().all(|path| !path.confirmed));
-    assert_eq!(it.ask(&search("too few words").strategy(Strategy::Concolic).avoid(it.at("fwrite"))).verdict, Unknown);
+    assert_eq!(it.ask(&search("too few words").strategy(Strategy::Concolic).avoid(it.at("fputs"))).verdict, Unknown);
 }
 
 #[test]

@@ -144,7 +144,10 @@ fn wish_equal(simulation: &mut Simulation, sides: [u64; 2], most: u64, kind: Com
 
 fn compare_arguments(call: &mut Call, has_limit: bool, kind: Comparison) -> Outcome {
     let (sides, most) = (call.words()?, if has_limit { call.word()? } else { u64::MAX });
-    let difference = compare(call, sides, most, kind)?;
+    let mut difference = compare(call, sides, most, kind)?;
+    if call.plan.setting.compares_by_sign() {
+        difference = Tracked::new((difference.value() as i32).signum() as u64, 32);
+    }
     call.returns_tracked(difference)
 }
 
