@@ -11,14 +11,14 @@ DATE_LONG_OPTIONS_WITH_VALUE = {
     b"--rfc-3339": b"--rfc-3",
 }
 # These write only to standard output and error, whatever their arguments are.
-READ_ONLY_PROGRAMS = {"base64", "cut", "grep"}
+READ_ONLY_PROGRAMS = {"base64", "cmp", "cut", "grep", "join", "nl", "tr"}
 
 
 def hazard(program: str, command: Command) -> str | None:
     """What the command might do, if it is not known to be harmless."""
     if program == "date":
         return "it could set the clock" if _may_set_clock(command) else None
-    if program == "gzip":
+    if program in ("gzip", "uniq"):
         return "it could replace files outside its folder" if _may_leave_folder(command) else None
     return None if program in READ_ONLY_PROGRAMS else f"bench/hazards.py does not say what {program} can change"
 

@@ -323,6 +323,13 @@ impl Layout {
         }
     }
 
+    /// Whether `span` has a field that a relocation should have filled. MinGW's fields are right as they are, since
+    /// the slot that they name stands in for the variable.
+    pub fn has_unapplied_fixup(&self, span: Span) -> bool {
+        let rest = self.fixups[self.fixups.partition_point(|fixup| fixup.addr < span.start)..].iter();
+        !self.target.is_microsoft() && rest.take_while(|it| it.addr < span.end).any(|it| it.value.is_none())
+    }
+
     /// Whether `slot` holds the function that finds a thread's variable. On Apple's systems that is an import.
     pub fn has_tls_function(&self, slot: Addr) -> bool {
         self.relocation_at(slot).is_some_and(Relocation::is_tls_descriptor)

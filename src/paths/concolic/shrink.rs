@@ -22,8 +22,11 @@ impl Explorer<'_> {
     pub(super) fn shrink(&mut self, command: Command, plan: Plan) -> Command {
         let end = self.usage.instructions + BUDGET;
         let mut shrinker = Shrinker { explorer: self, best: command, plan, end };
-        for source in shrinker.best.sources().iter().rev() {
-            shrinker.attempt(|command| remove(command, source));
+        // An option's value can go only after the option has.
+        for _ in 0..2 {
+            for source in shrinker.best.sources().iter().rev() {
+                shrinker.attempt(|command| remove(command, source));
+            }
         }
         for source in shrinker.best.sources() {
             shrinker.cut(&source);

@@ -39,10 +39,7 @@ impl Engine<'_, '_, '_> {
         match self.paths.first() {
             Some(path) if !path.confirmed => self.try_commands(self.costs.concolic + PATIENCE),
             None if !limits.is_empty() => self.try_commands(u64::MAX),
-            _ => {
-                self.costs.earned = 0;
-                self.try_commands(0);
-            }
+            _ => self.absorb_commands(),
         }
         let Some(explorer) = self.explorer.as_mut().filter(|_| self.paths.is_empty()) else { return };
         self.paths.extend(explorer.fallback.take());
@@ -69,27 +66,29 @@ impl Engine<'_, '_, '_> {
     /// Runs the concolic search until it has cost so much in all, and has had what it has earned.
     fn try_commands(&mut self, cost: u64) {
         loop {
-            let has_ended = self.stopped().is_some() || self.costs.concolic >= cost.max(self.costs.earned);
-            let Some(explorer) = &mut self.explorer else { return };
-            let is_due = !has_ended && explorer.has_moves();
-            if is_due {
-                explorer.step();
-            }
-            let usage = std::mem::take(&mut explorer.usage);
-            if let Some(path) = explorer.found.clone() {
-                self.paths = vec![path];
-            }
-            self.costs.concolic += usage.instructions + usage.spent.cost();
-            if usage.has_progressed {
-                self.costs.earned = HEAD_START + 2 * self.costs.concolic;
-            }
-            self.toil += usage.instructions + usage.spent.work();
-            self.statistics.paths_explored += usage.runs * u64::from(self.seeks_commands);
-            self.statistics.instructions += usage.instructions;
-            self.count(usage.spent);
-            if !is_due {
-                return;
+            self.absorb_commands();
+            let is_due = self.stopped().is_none() && self.costs.concolic < cost.max(self.costs.earned);
+            match self.explorer.as_mut().filter(|explorer| is_due && explorer.has_moves()) {
+                Some(explorer) => explorer.step(),
+                None => return,
             }
         }
+    }
+
+    /// Takes over what the concolic search has found and what it has spent.
+    fn absorb_commands(&mut self) {
+        let Some(explorer) = &mut self.explorer else { return };
+        let usage = std::mem::take(&mut explorer.usage);
+        if let Some(path) = explorer.found.clone() {
+            self.paths = vec![path];
+        }
+        self.costs.concolic += usage.instructions + usage.spent.cost();
+        if usage.has_progressed {
+            self.costs.earned = HEAD_START + 2 * self.costs.concolic;
+        }
+        self.toil += usage.instructions + usage.spent.work();
+        self.statistics.paths_explored += usage.runs * u64::from(self.seeks_commands);
+        self.statistics.instructions += usage.instructions;
+        self.count(usage.spent);
     }
 }

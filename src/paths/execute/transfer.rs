@@ -15,7 +15,7 @@ use crate::paths::state::notes::{Fate, UnitNotes};
 use crate::semantics::{Expr, Value};
 use crate::{Addr, EdgeKind, Span};
 
-/// The most targets that are enumerated, for a pointer among the inputs and for one that is computed.
+/// The most targets that are enumerated, for a pointer among the inputs or beyond a table, and for one that is computed.
 const MOST_TARGETS: (usize, usize) = (4, 300);
 /// The most functions that an unknown pointer is tried as.
 const MOST_GUESSES: usize = 8;
@@ -91,15 +91,16 @@ impl Executor<'_> {
             return (NextAddresses { addresses: vec![Addr(addr)], complete: true }, false);
         }
         let (is_return, is_foreign) = (kind == Some(ExitKind::Return), self.terms.dictionary.traits(target).foreign);
-        let most = if is_foreign || is_return { MOST_TARGETS.0 } else { MOST_TARGETS.1 }.max(vertex.edges.len());
-        // A path is made only for those that its constraints allow, so it is enough to know all that could be.
-        let is_table = vertex.edges.iter().any(|(_, kind)| *kind == EdgeKind::Table);
-        let possible = is_table.then(|| self.solver.all_values(target, most)).flatten();
-        if let Some(values) = possible.or_else(|| self.solver.values(&state.constraints, target, most)) {
-            return (NextAddresses { addresses: values.into_iter().map(Addr).collect(), complete: true }, false);
-        }
+        // A path is made only for a case of a table that its constraints allow, so the solver need not list those.
         let tables = vertex.edges.iter().filter(|(_, kind)| *kind == EdgeKind::Table).map(|(target, _)| *target);
-        let mut addresses: Vec<Addr> = tables.chain(state.control.back().filter(|_| is_return)).collect();
+        let mut addresses: Vec<Addr> = tables.collect();
+        let most = if is_foreign || is_return || !addresses.is_empty() { MOST_TARGETS.0 } else { MOST_TARGETS.1 };
+        let cases_known = addresses.iter().map(|addr| target.is_not(addr.0)).collect();
+        if let Some(values) = self.solver.values_where(&state.constraints, cases_known, target, most) {
+            addresses.extend(values.into_iter().map(Addr));
+            return (NextAddresses { addresses, complete: true }, false);
+        }
+        addresses.extend(state.control.back().filter(|_| is_return));
         let is_unknown = is_foreign && addresses.is_empty();
         let guesses = if is_unknown { self.terms.program.pointed_at() } else { &[] };
         addresses

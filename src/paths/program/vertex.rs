@@ -166,9 +166,8 @@ impl Program<'_> {
             let is_mode = |set: &Register| self.architecture.abi().float_modes.iter().any(|it| it.cell() == set.cell());
             let sets_float_modes =
                 code.ops().iter().any(|op| matches!(op, ir::Op::Set(register, _) if is_mode(register)));
-            let (next, fixups) = (addr + decoded.size.into(), &self.layout.fixups);
-            let own = fixups[fixups.partition_point(|it| it.addr < addr)..].iter().take_while(|it| it.addr < next);
-            let is_unlinked = own.clone().any(|fixup| fixup.value.is_none());
+            let next = addr + decoded.size.into();
+            let is_unlinked = self.layout.has_unapplied_fixup(Span { start: addr, end: next });
             Instruction { addr, next, code, divides, moves_stack, sets_float_modes, is_unlinked }
         };
         self.code().instructions(Span::sized(vertex.addr, vertex.bytes.len() as u64)).map(lift).collect()

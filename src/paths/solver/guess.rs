@@ -51,17 +51,6 @@ pub(super) fn used_bits(graph: &Graph, cone: &[Id], roots: &[Id]) -> Vec<(Id, u6
 /// Whether some values satisfy `roots`, if their variables have few enough bits to try all within `budget`
 /// evaluations of a term. The graph then has them.
 pub(super) fn exhaust(graph: &mut Graph, cone: &[Id], roots: &[Id], budget: usize) -> Option<bool> {
-    try_all(graph, cone, roots, budget, |graph| roots.iter().all(|root| graph.value(*root) == 1))
-}
-
-/// The same for any `test` of the values of `roots`.
-pub(super) fn try_all(
-    graph: &mut Graph,
-    cone: &[Id],
-    roots: &[Id],
-    budget: usize,
-    mut test: impl FnMut(&Graph) -> bool,
-) -> Option<bool> {
     let variables: Vec<(usize, u64)> =
         used_bits(graph, cone, roots).iter().map(|(id, bits)| (*id as usize, *bits)).collect();
     let bits: u32 = variables.iter().map(|(_, bits)| bits.count_ones()).sum();
@@ -71,7 +60,7 @@ pub(super) fn try_all(
     variables.iter().for_each(|(id, _)| graph.values[*id] = 0);
     loop {
         graph.evaluate(cone);
-        if test(graph) {
+        if roots.iter().all(|root| graph.value(*root) == 1) {
             return Some(true);
         }
         // Counts up, in the bits that are used.

@@ -1,15 +1,9 @@
 //! The values that an expression can have. No answer depends on the model that a path happens to carry.
 
-use std::collections::BTreeSet;
-
 use super::constraints::Constraints;
-use super::graph::Graph;
-use super::{Effort, Outcome, Solver, guess};
+use super::{Effort, Outcome, Solver};
 use crate::ir::mask;
 use crate::semantics::{Expr, StridedInterval, Value};
-
-/// The terms that trying all values of an expression may evaluate.
-const ALL_VALUES_BUDGET: usize = 400_000;
 
 /// How far an expression ranges.
 pub(crate) enum Range {
@@ -23,7 +17,18 @@ pub(crate) enum Range {
 impl Solver<'_> {
     /// The values of `expr`, sorted, if there are at most `most` and the solver can tell.
     pub fn values(&mut self, known: &Constraints, expr: &Expr, most: usize) -> Option<Vec<u64>> {
-        let (mut found, mut others) = (Vec::new(), Vec::new());
+        self.values_where(known, Vec::new(), expr, most)
+    }
+
+    /// The same, where the conditions `others` hold too.
+    pub fn values_where(
+        &mut self,
+        known: &Constraints,
+        mut others: Vec<Expr>,
+        expr: &Expr,
+        most: usize,
+    ) -> Option<Vec<u64>> {
+        let mut found = Vec::new();
         while found.len() <= most {
             let Some(value) = self.example(known, &others, expr)? else {
                 found.sort_unstable();
@@ -33,15 +38,6 @@ impl Solver<'_> {
             others.push(expr.is_not(value));
         }
         None
-    }
-
-    /// The values that `expr` has for any inputs, sorted, if few bits decide it and there are at most `most`.
-    pub fn all_values(&mut self, expr: &Expr, most: usize) -> Option<Vec<u64>> {
-        let root = self.graph.add(expr);
-        let (cone, mut found) = (self.graph.cone(&[root]), BTreeSet::new());
-        let note = |graph: &Graph| found.insert(graph.value(root)) && found.len() > most;
-        let has_more = guess::try_all(&mut self.graph, &cone, &[root], ALL_VALUES_BUDGET, note)?;
-        (!has_more).then(|| found.into_iter().collect())
     }
 
     /// What the interval domain makes of `expr`, where `guard` holds.
