@@ -39,7 +39,7 @@ const SHORT_TEXT: u64 = 11;
 /// What a question counts for in a budget of work, where an instruction is 1; what one to z3 adds, and a hard one.
 const WORK: [u64; 3] = [20, 200, 2000];
 /// The same three, by the time that they take.
-const COST: [u64; 3] = [300, 50_000, 2_000_000];
+const COST: [u64; 3] = [300, 50_000, 5_000_000];
 
 /// A value for each variable; 0 for those that it does not name.
 #[derive(Clone, Default)]

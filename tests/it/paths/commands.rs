@@ -42,6 +42,7 @@ fn each_kind_of_input_is_found_without_its_size() {
            int depth = 0, loud = 0;
            for (int c; (c = getopt_long(argc, argv, "v", names, 0)) != -1;) c == 300 ? depth = atoi(optarg) : loud++;
            if (depth == -7305 && loud == 3 && argc - optind == 2) target();"#,
+        r#"opterr = 0; if (getopt(argc, argv, "ab") == '?' && optopt == 'H') target();"#,
         r#"char *mode = getenv("MODE"); if (mode && strlen(mode) == 11 && mode[10] == '!') target();"#,
         r#"unsigned low, high; scanf("%x %x", &low, &high); if (low == 0xc0ffee && high == 0xfacade) target();"#,
         r#"if (getc_unlocked(stdin) == 'o' && getc_unlocked(stdin) == 'k') target();"#,

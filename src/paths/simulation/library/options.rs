@@ -24,6 +24,8 @@ struct Progress {
     /// The operands that were passed over lie from the first of these up to the second.
     operands: (u64, u64),
     unknown: i32,
+    /// The last short option, as the command has it.
+    letter: Option<Tracked>,
     /// The index in the command at which another option can go.
     insertion: Option<usize>,
 }
@@ -102,7 +104,9 @@ fn next_option(call: &mut Call) -> Outcome {
     *call.state() = progress;
     call.store_int(index_at, index as i32)?;
     call.store_word(value_at?, value)?;
-    call.store_int(unknown_at?, progress.unknown)?;
+    let refused = progress.letter.filter(|letter| letter.value() as i32 == progress.unknown);
+    let refused = refused.map_or(Tracked::new(progress.unknown as u64, 32), |letter| call.terms.resize(letter, 32));
+    call.store(unknown_at?, refused)?;
     call.mark(result);
     call.returns_int(result)
 }
@@ -194,6 +198,7 @@ impl Parser<'_, '_, '_> {
 
     fn short_option(&mut self) -> Outcome<i32> {
         let letter = self.call.load_number(self.progress.next, 8)? as u8;
+        self.progress.letter = Some(self.call.load(self.progress.next, 8)?);
         self.progress.next += 1;
         let (rest, has_rest) = (self.progress.next, self.call.load_number(self.progress.next, 8)? != 0);
         self.index += u64::from(!has_rest);
