@@ -28,6 +28,8 @@ bench:
 	@scripts/install.sh bench
 	python3 bench/accuracy.py
 	python3 bench/speed.py
+	python3 bench/messages.py
+	python3 bench/generated.py --seeds 0..5000 --timeout 3
 	python3 bench/paths.py
 	python3 bench/patching.py
 	python3 bench/datalog.py
